@@ -1,13 +1,13 @@
 /** The public API. Everything here is promised to later releases; docs/library.md describes it. */
 
 import { type StreamConfig, streamSettings } from "./config/stream-config.js";
+import { type BatchCallback, type RunningStream, type StreamOptions, startStream } from "./library/stream.js";
 import type { RuntimeSettings } from "./model/settings.js";
-import { type BatchCallback, type RunningStream, type StreamOptions, startStream } from "./pipeline/stream.js";
 
-export { DeltaTable } from "./commands/library/delta-table.js";
-export type { MergeBuilder } from "./commands/library/merge-builder.js";
-export type { CreateOptions, ScanOptions } from "./commands/library/requests.js";
-export type { WriteOptions, WriteReport } from "./commands/library/write-report.js";
+export { DeltaTable } from "./library/delta-table.js";
+export type { MergeBuilder } from "./library/merge-builder.js";
+export type { CreateOptions, ScanOptions } from "./library/requests.js";
+export type { WriteOptions, WriteReport } from "./library/write-report.js";
 export { AlluviumError, type ErrorKind } from "./model/errors.js";
 export type { BatchProgress } from "./model/progress.js";
 export type { BatchCallback, RunningStream, RuntimeSettings, StreamConfig, StreamOptions };

@@ -5,8 +5,8 @@ import { expect, test } from "vitest";
 
 /** A room may import from those after it. */
 const ROOMS = [
-  ...["cli", "index.ts", "config", "monitoring", "pipeline", "sources", "formats", "apply"],
-  ...["commands", "write", "sql", "engine", "delta", "storage", "model"],
+  ...["cli", "index.ts", "config", "library", "monitoring", "operations", "pipeline", "sources", "formats", "apply"],
+  ...["statements", "write", "table", "sql", "engine", "delta", "storage", "model"],
 ];
 
 const SOLE_USERS = {

@@ -3,9 +3,9 @@ import type { Relation } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
 import type { RecordShape, Rejection } from "../model/change-batch.js";
 import type { RowCounts } from "../model/progress.js";
+import type { Table } from "../table/table.js";
 import type { Proposal } from "../write/commit.js";
 import type { StagedChanges } from "../write/staged.js";
-import type { Table } from "../write/table.js";
 
 export type ApplyCounts = Omit<RowCounts, "rejected">;
 

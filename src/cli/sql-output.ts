@@ -1,8 +1,8 @@
-import type { ScriptOutput } from "../commands/script-context.js";
-import { isNumber, type TextRow, textRows } from "../commands/text-rows.js";
 import type { Relation } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
 import type { Schema } from "../model/data-type.js";
+import type { ScriptOutput } from "../statements/script-context.js";
+import { isNumber, type TextRow, textRows } from "../statements/text-rows.js";
 import { printable } from "./terminal-text.js";
 
 interface Stream {

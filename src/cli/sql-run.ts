@@ -1,14 +1,14 @@
 import { createReadStream } from "node:fs";
 import { resolve } from "node:path";
-import { locationOf } from "../commands/namespace.js";
-import { runScript } from "../commands/script.js";
 import { decodeSavedText } from "../config/encodings.js";
 import { bytesOf } from "../config/values/quantities.js";
 import { parseFlag } from "../delta/properties.js";
 import { AlluviumError, messageOf } from "../model/errors.js";
 import type { RuntimeSettings } from "../model/settings.js";
 import { MAX_SQL_CHARACTERS } from "../sql/parse/limits.js";
-import { defaultRuntimeSettings, openRuntime } from "../write/runtime.js";
+import { locationOf } from "../statements/namespace.js";
+import { runScript } from "../statements/script.js";
+import { defaultRuntimeSettings, openRuntime } from "../table/runtime.js";
 import { createLogger } from "./logger.js";
 import { type OutputOptions, type Streams, TerminalOutput } from "./sql-output.js";
 

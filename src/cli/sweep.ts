@@ -12,7 +12,7 @@ export function register(program: Command): void {
 async function sweepTable(path: string, options: ChangeOptions & { readonly before?: string }): Promise<void> {
   const [{ Workbench }, { sweep }] = await Promise.all([
     import("./on-call/workbench.js"),
-    import("../pipeline/on-call/sweep.js"),
+    import("../operations/sweep.js"),
   ]);
   await Workbench.use(path, options, async (bench) => {
     const target = await bench.oneTable();

@@ -1,7 +1,7 @@
 import { dirname, resolve } from "node:path";
 import { AlluviumError } from "../model/errors.js";
 import type { Settings } from "../model/settings.js";
-import { defaultRuntimeSettings } from "../write/runtime.js";
+import { defaultRuntimeSettings } from "../table/runtime.js";
 import { containerMemoryBudget } from "./container-memory.js";
 import { parseConfigText, readConfigText } from "./document.js";
 import { pipelinesFrom } from "./pipeline-settings.js";

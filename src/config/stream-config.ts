@@ -1,6 +1,6 @@
+import type { StreamSettings } from "../library/stream.js";
 import { AlluviumError, itemAt } from "../model/errors.js";
 import type { RuntimeSettings } from "../model/settings.js";
-import type { StreamSettings } from "../pipeline/stream.js";
 import { settingsFrom } from "./load.js";
 
 type Section = Readonly<Record<string, unknown>>;

@@ -5,7 +5,7 @@ import type { RuntimeSettings } from "../model/settings.js";
 import { Gate } from "./gate.js";
 import { IndexCache } from "./key-index/index-cache.js";
 import { KeyBitmaps } from "./key-index/key-bitmaps.js";
-import { registerScripts } from "./render/scripted/scripts.js";
+import { registerScripts } from "./scripted/scripts.js";
 import { Session, type SessionHost } from "./session.js";
 import { WorkFolder } from "./work-folder.js";
 

@@ -7,7 +7,7 @@ import type { Decoded, Decoder } from "../formats/decoder.js";
 import type { RecordShape, Rejection } from "../model/change-batch.js";
 import { itemAt } from "../model/errors.js";
 import type { SourceRecord } from "../model/record.js";
-import type { BadRecord } from "./bad-record.js";
+import type { BadRecord } from "./dead-letters/bad-record.js";
 
 /** How many of these bad records, from the first, may be set aside. */
 export type Allowance = (bad: readonly BadRecord[]) => Promise<number>;

@@ -3,7 +3,7 @@ import type { Logger } from "../model/logger.js";
 import type { LanePosition } from "../model/record.js";
 import type { PipelineSettings } from "../model/settings.js";
 import type { Source } from "../sources/source.js";
-import type { Runtime } from "../write/runtime.js";
+import type { Runtime } from "../table/runtime.js";
 import type { MemoryBudget } from "./memory-budget.js";
 import type { Reports } from "./reports.js";
 

@@ -4,7 +4,7 @@ import { concat, concatMap, defer, fromEvent, isObservable, Observable, of, take
 import type { PipelineEvent } from "../model/progress.js";
 import type { PipelineSettings } from "../model/settings.js";
 import { openSource } from "../sources/open-source.js";
-import type { Runtime } from "../write/runtime.js";
+import type { Runtime } from "../table/runtime.js";
 import type { PipelineScope } from "./context.js";
 import { MemoryBudget } from "./memory-budget.js";
 import { Reports } from "./reports.js";

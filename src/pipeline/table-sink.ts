@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Snapshot } from "../delta/snapshot.js";
 import { commit } from "../write/commit.js";
-import { stopError } from "./bad-record.js";
 import { type Positions, reachOf, type Slice, startOf } from "./batch.js";
 import { BatchMeter } from "./batch-meter.js";
 import type { BatchPlan } from "./batch-planner.js";
 import type { PipelineContext } from "./context.js";
+import { stopError } from "./dead-letters/bad-record.js";
 import type { Destination, Horizon, LaneEvent, Standing } from "./destination.js";
 import { outlastOutage } from "./outage.js";
 import { beginsNow, lastBatchId } from "./positions.js";

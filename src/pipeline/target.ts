@@ -5,10 +5,10 @@ import { createDecoder, type Decoder } from "../formats/decoder.js";
 import { AlluviumError } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import type { PipelineSettings, TargetSettings } from "../model/settings.js";
-import type { Table } from "../write/table.js";
+import type { Table } from "../table/table.js";
 import { BatchPlanner } from "./batch-planner.js";
 import type { PipelineScope } from "./context.js";
-import { DeadLetters } from "./dead-letters.js";
+import { DeadLetters } from "./dead-letters/dead-letters.js";
 import { storedPositions } from "./positions.js";
 import { isRouted } from "./routing/template.js";
 

@@ -6,10 +6,10 @@ import { indexOfField } from "../model/data-type.js";
 import { hasKind, messageOf } from "../model/errors.js";
 import type { FileHealth, UpkeepTask } from "../model/progress.js";
 import type { UpkeepSettings } from "../model/settings.js";
+import type { Runtime } from "../table/runtime.js";
+import type { Table } from "../table/table.js";
 import { commit } from "../write/commit.js";
 import { compact } from "../write/compaction.js";
-import type { Runtime } from "../write/runtime.js";
-import type { Table } from "../write/table.js";
 import { planCompaction, VACUUM_EVERY_MS } from "../write/upkeep-plan.js";
 import type { TableReport } from "./reports.js";
 

@@ -1,6 +1,6 @@
 import type { Logger } from "../model/logger.js";
 import type { SourceSettings, TargetSettings } from "../model/settings.js";
-import type { Runtime } from "../write/runtime.js";
+import type { Runtime } from "../table/runtime.js";
 import type { Source } from "./source.js";
 
 const TOPIC_REFRESH_MS = 5000;

@@ -4,8 +4,8 @@ import { CHANGE_DATA_FOLDER } from "../delta/paths.js";
 import { columnNames, type Relation } from "../engine/relation.js";
 import { scanTable } from "../engine/scan.js";
 import type { Session } from "../engine/session.js";
+import type { Table } from "../table/table.js";
 import { writeDataFiles } from "./data-files.js";
-import type { Table } from "./table.js";
 
 /** `RowChanges`, with the dropped files among `files`. */
 export interface FeedInput {

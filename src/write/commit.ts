@@ -6,9 +6,9 @@ import { storePathOf } from "../delta/paths.js";
 import { isEnabled } from "../delta/properties.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import { AlluviumError, hasKind, invariant, messageOf } from "../model/errors.js";
+import type { Table } from "../table/table.js";
 import { rebase } from "./rebase.js";
 import { type FileChanges, fileActions } from "./staged.js";
-import type { Table } from "./table.js";
 
 export interface Proposal {
   readonly operation: string;

@@ -11,14 +11,14 @@ import { liveRecordsOf } from "../delta/statistics.js";
 import { typeChangesOf } from "../delta/type-widening.js";
 import type { Session } from "../engine/session.js";
 import { AlluviumError } from "../model/errors.js";
+import type { Runtime } from "../table/runtime.js";
+import type { Table } from "../table/table.js";
 import { commit, removeUncommitted } from "./commit.js";
 import { packInOrder, targetBytesOf } from "./file-groups.js";
 import { applyMasks } from "./masks.js";
 import { Rewrite, type RewriteLayout } from "./rewrite.js";
 import { trackingColumns } from "./row-tracking.js";
-import type { Runtime } from "./runtime.js";
 import { type FileChanges, type Mask, totalBytes } from "./staged.js";
-import type { Table } from "./table.js";
 
 export interface CompactionProgress {
   readonly doneRows: number;

@@ -103,7 +103,7 @@ async function expressionRules(definition: TableDefinition, valueSql: (index: nu
   if (checks.length === 0 && schema.every((field) => generationExpression(field) === undefined)) return [];
   const [{ bindConditionText }, { renderExpression }, { generated }] = await Promise.all([
     import("../sql/bind/text.js"),
-    import("../engine/render/expression.js"),
+    import("../sql/render/expression.js"),
     computedColumns(definition),
   ]);
 

@@ -8,9 +8,9 @@ import { Gate } from "../engine/gate.js";
 import { columnName } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
 import { invariant, itemAt } from "../model/errors.js";
+import type { Table } from "../table/table.js";
 import { type HiddenColumn, type ParquetLayout, rowGroupRowsFor, writeParquetFile } from "./parquet-file.js";
 import { measureRows, type RowsSize } from "./row-size.js";
-import type { Table } from "./table.js";
 
 export interface DataFileOptions {
   readonly targetFileBytes: number;

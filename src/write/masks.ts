@@ -4,8 +4,8 @@ import { numRecordsOf, withDeletionVector } from "../delta/statistics.js";
 import type { Session } from "../engine/session.js";
 import { quotePath } from "../engine/sql-text.js";
 import { invariant, itemAt } from "../model/errors.js";
+import type { Table } from "../table/table.js";
 import type { AppliedMask, Mask } from "./staged.js";
-import type { Table } from "./table.js";
 
 /** Merges masks into their files' deletion vectors, and writes those as one file. */
 export async function applyMasks(table: Table, masks: readonly Mask[]): Promise<AppliedMask[]> {

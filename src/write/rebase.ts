@@ -2,9 +2,9 @@ import { type AddFile, deletionVectorId } from "../delta/actions.js";
 import { storePathOf } from "../delta/paths.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import { AlluviumError } from "../model/errors.js";
+import type { Table } from "../table/table.js";
 import { applyMasks } from "./masks.js";
 import type { AppliedMask, FileChanges, Mask } from "./staged.js";
-import type { Table } from "./table.js";
 
 /**
  * Moves staged changes on to a later snapshot. The data files stay as they are, and masks merge with the winners'.

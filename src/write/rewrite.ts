@@ -10,13 +10,13 @@ import { columnName } from "../engine/relation.js";
 import { scanTable } from "../engine/scan.js";
 import type { Session } from "../engine/session.js";
 import { itemAt } from "../model/errors.js";
+import type { Table } from "../table/table.js";
 import { writeDataFiles } from "./data-files.js";
 import { liveBytes } from "./file-groups.js";
 import { countLiveRows } from "./masks.js";
 import { measureRows } from "./row-size.js";
 import { trackingColumns } from "./row-tracking.js";
 import type { Mask } from "./staged.js";
-import type { Table } from "./table.js";
 import { curveTags, zValues } from "./z-order.js";
 
 export interface RewriteLayout {

@@ -9,6 +9,7 @@ import { columnName, columnNames, type Relation } from "../engine/relation.js";
 import { scanTable } from "../engine/scan.js";
 import type { Session } from "../engine/session.js";
 import { AlluviumError, invariant, itemAt } from "../model/errors.js";
+import type { Table } from "../table/table.js";
 import { writeChangeFiles } from "./change-files.js";
 import { violationError, violationSql } from "./constraints.js";
 import { writeDataFiles } from "./data-files.js";
@@ -18,7 +19,6 @@ import type { RowChanges } from "./row-changes.js";
 import { rawBytesSql } from "./row-size.js";
 import { trackingColumns } from "./row-tracking.js";
 import { type Mask, type StagedChanges, withCounts } from "./staged.js";
-import type { Table } from "./table.js";
 
 export interface StageOptions {
   /** Indexes of the columns that new files are sorted by. */

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { removalOf } from "../../src/delta/actions.js";
-import { warehouses } from "../commands/warehouse.js";
+import { warehouses } from "../statements/warehouse.js";
 import { commit, mask } from "./tables.js";
 
 const warehouse = warehouses();

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { locateKeys } from "../../src/engine/locate.js";
 import { DOUBLE, field, LONG, STRING } from "../../src/model/data-type.js";
 import { silentLogger } from "../../src/model/logger.js";
-import { openRuntime } from "../../src/write/runtime.js";
+import { openRuntime } from "../../src/table/runtime.js";
 import { testRuntime } from "../support/runtime.js";
 import { TestTable } from "../write/tables.js";
 

@@ -3,7 +3,7 @@ import { onTestFinished } from "vitest";
 import { silentLogger } from "../../src/model/logger.js";
 import { KafkaSource } from "../../src/sources/kafka/kafka-source.js";
 import { createStores } from "../../src/storage/stores.js";
-import { defaultRuntimeSettings } from "../../src/write/runtime.js";
+import { defaultRuntimeSettings } from "../../src/table/runtime.js";
 import { Reader } from "../sources/reading.js";
 
 /** A reader of a Kafka source, stopped when the test ends. It has a group to itself unless it is given one. */

@@ -1,5 +1,5 @@
 import { afterEach, expect, test, vi } from "vitest";
-import { DeadLetters } from "../../src/pipeline/dead-letters.js";
+import { DeadLetters } from "../../src/pipeline/dead-letters/dead-letters.js";
 import { RouteRegister } from "../../src/pipeline/routing/route-register.js";
 import { TableProgress } from "../../src/pipeline/table-progress.js";
 import { LocalStore } from "../../src/storage/local-store.js";

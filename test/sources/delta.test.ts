@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { loadConfig } from "../../src/config/load.js";
 import { silentLogger } from "../../src/model/logger.js";
 import { openSource } from "../../src/sources/open-source.js";
-import { Warehouse } from "../commands/warehouse.js";
+import { Warehouse } from "../statements/warehouse.js";
 import { readWithDeltaRs } from "../support/delta-rs.js";
 import { change, eventually, testProject } from "../support/project.js";
 import { Reader } from "./reading.js";

@@ -2,7 +2,7 @@ import { cp, readdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { writerFeaturesOf } from "../../src/delta/protocol.js";
-import { type Warehouse, warehouses } from "../commands/warehouse.js";
+import { type Warehouse, warehouses } from "../statements/warehouse.js";
 import { readWithDeltaRs } from "../support/delta-rs.js";
 import { type Spark, sharedSpark } from "../support/spark.js";
 

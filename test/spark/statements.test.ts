@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { Warehouse, warehouses } from "../commands/warehouse.js";
+import { Warehouse, warehouses } from "../statements/warehouse.js";
 import { Dice } from "../support/dice.js";
 import { sharedSpark } from "../support/spark.js";
 import { StatementGenerator } from "./statement-generator.js";

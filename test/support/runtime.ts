@@ -6,7 +6,7 @@ import { columnName } from "../../src/engine/relation.js";
 import { scanTable } from "../../src/engine/scan.js";
 import { type Logger, silentLogger } from "../../src/model/logger.js";
 import { createStores, type Stores } from "../../src/storage/stores.js";
-import { defaultRuntimeSettings, openRuntime, type Runtime } from "../../src/write/runtime.js";
+import { defaultRuntimeSettings, openRuntime, type Runtime } from "../../src/table/runtime.js";
 
 export interface TestRuntime extends Runtime {
   /** A temporary folder for tables. */

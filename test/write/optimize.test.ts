@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { optimize } from "../../src/commands/optimize.js";
 import { quotePath } from "../../src/engine/sql-text.js";
-import { warehouses } from "../commands/warehouse.js";
+import { optimize } from "../../src/statements/optimize.js";
+import { warehouses } from "../statements/warehouse.js";
 
 const open = warehouses();
 

@@ -1,5 +1,5 @@
 /** The Spark SQL in a pipeline's settings. Import this file lazily: it loads the SQL front end. */
-import { renderExpression } from "../../engine/render/expression.js";
+
 import { type DataType, findField, foldName, type Schema, structOf } from "../../model/data-type.js";
 import { AlluviumError, hasKind } from "../../model/errors.js";
 import { isDeterministic, referencedColumns } from "../../model/expressions.js";
@@ -8,6 +8,7 @@ import type { TargetSettings } from "../../model/settings.js";
 import { bindCondition, bindExpression } from "../../sql/bind/expression.js";
 import { scopeOf } from "../../sql/bind/scope.js";
 import { parseExpression } from "../../sql/parse/parse.js";
+import { renderExpression } from "../../sql/render/expression.js";
 import type { Expression, Name } from "../../sql/syntax.js";
 import { fitted } from "./fitting.js";
 import { type Formula, inputName } from "./formula.js";

@@ -20,6 +20,6 @@ export async function tableRules(definition: TableDefinition): Promise<TableRule
 
 async function rendered(exprs: ReadonlyMap<number, Expr>): Promise<Map<number, string>> {
   if (exprs.size === 0) return new Map();
-  const { renderExpression } = await import("../../engine/render/expression.js");
+  const { renderExpression } = await import("../../sql/render/expression.js");
   return new Map([...exprs].map(([column, expr]) => [column, renderExpression(expr)]));
 }

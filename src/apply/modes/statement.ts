@@ -1,11 +1,12 @@
 /** `sql` mode: one statement, or one call of a library user's callback, a batch. Import this file lazily. */
-import { planStatement } from "../../commands/plan-statement.js";
+
 import type { TableDefinition } from "../../delta/definition.js";
 import type { Relation } from "../../engine/relation.js";
 import type { ChangeBatch } from "../../model/change-batch.js";
 import { field, findField } from "../../model/data-type.js";
 import { AlluviumError, hasKind } from "../../model/errors.js";
 import { parseRowStatement } from "../../sql/parse/parse.js";
+import { planStatement } from "../../statements/plan-statement.js";
 import { type Changes, rejectionsOf } from "../changes/interpret.js";
 import { inSetting } from "../layout/expressions.js";
 import { includesName, passesThrough } from "../layout/shape.js";

@@ -1,6 +1,6 @@
 import { silentLogger } from "../../model/logger.js";
-import { rehearseRun } from "../../pipeline/on-call/rehearse-run.js";
-import { openRuntime } from "../../write/runtime.js";
+import { rehearseRun } from "../../operations/rehearse-run.js";
+import { openRuntime } from "../../table/runtime.js";
 import { Workbench } from "./workbench.js";
 
 /** Runs each pipeline on its first records without keeping anything, and says what it did. */

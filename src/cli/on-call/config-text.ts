@@ -1,6 +1,6 @@
 import { stringify } from "yaml";
 import { findField, typeName } from "../../model/data-type.js";
-import type { Findings } from "../../pipeline/on-call/sample.js";
+import type { Findings } from "../../operations/sample.js";
 import { printable } from "../terminal-text.js";
 
 /** A pipeline as a config spells it, before anything is known of its records. */

@@ -1,7 +1,7 @@
 import { AlluviumError } from "../../model/errors.js";
-import { acceptingGaps, type MovePlanner, moveOffsets, setting, skipping } from "../../pipeline/on-call/offsets.js";
-import { type PipelineTable, withSource } from "../../pipeline/on-call/pipeline-tables.js";
-import { lanesOf } from "../../pipeline/on-call/status.js";
+import { acceptingGaps, type MovePlanner, moveOffsets, setting, skipping } from "../../operations/offsets.js";
+import { type PipelineTable, withSource } from "../../operations/pipeline-tables.js";
+import { lanesOf } from "../../operations/status.js";
 import type { OffsetsOptions } from "./options.js";
 import { laneText } from "./show-status.js";
 import { Workbench } from "./workbench.js";

@@ -1,5 +1,5 @@
 import { AlluviumError } from "../../model/errors.js";
-import { replay } from "../../pipeline/on-call/replay.js";
+import { replay } from "../../operations/replay.js";
 import { isRouted } from "../../pipeline/routing/template.js";
 import type { ChangeOptions } from "./options.js";
 import { Workbench } from "./workbench.js";

@@ -1,8 +1,8 @@
 import type { Config } from "../../config/load.js";
 import { messageOf } from "../../model/errors.js";
 import { bytesText, countText, durationText } from "../../monitoring/amounts.js";
-import { withSource } from "../../pipeline/on-call/pipeline-tables.js";
-import { type LaneStatus, statusOf, type TableStatus } from "../../pipeline/on-call/status.js";
+import { withSource } from "../../operations/pipeline-tables.js";
+import { type LaneStatus, statusOf, type TableStatus } from "../../operations/status.js";
 import type { TableChoice } from "./options.js";
 import { Workbench } from "./workbench.js";
 

@@ -1,11 +1,11 @@
 import { type Config, loadConfig } from "../../config/load.js";
 import { AlluviumError } from "../../model/errors.js";
 import { shortLocation } from "../../monitoring/short-location.js";
+import { type PipelineTable, tablesOf, unfedLanesOf } from "../../operations/pipeline-tables.js";
 import type { PipelineScope } from "../../pipeline/context.js";
-import { type PipelineTable, tablesOf, unfedLanesOf } from "../../pipeline/on-call/pipeline-tables.js";
 import { rehearse } from "../../storage/rehearsal.js";
 import { createStores } from "../../storage/stores.js";
-import { openRuntime } from "../../write/runtime.js";
+import { openRuntime } from "../../table/runtime.js";
 import { createLogger } from "../logger.js";
 import { printable } from "../terminal-text.js";
 import type { ChangeOptions } from "./options.js";

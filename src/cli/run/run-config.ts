@@ -4,7 +4,7 @@ import type { PipelineEvent } from "../../model/progress.js";
 import { withShortLocation } from "../../monitoring/short-location.js";
 import { StatusBoard } from "../../monitoring/status-board.js";
 import { runPipelines } from "../../pipeline/daemon.js";
-import { openRuntime } from "../../write/runtime.js";
+import { openRuntime } from "../../table/runtime.js";
 import { createLogger } from "../logger.js";
 import { ProgressDisplay } from "./progress-display.js";
 import { pipelinesOnHangup } from "./reload.js";

@@ -1,10 +1,10 @@
 import { from, lastValueFrom, mergeMap } from "rxjs";
 import { hasKind } from "../../model/errors.js";
 import type { LanePosition, SourceRecord } from "../../model/record.js";
-import { stopError } from "../bad-record.js";
 import { type Batch, type Positions, reachOf, type Slice } from "../batch.js";
 import type { PipelineContext } from "../context.js";
-import { DeadLetters } from "../dead-letters.js";
+import { stopError } from "../dead-letters/bad-record.js";
+import { DeadLetters } from "../dead-letters/dead-letters.js";
 import { type Destination, type Horizon, type LaneEvent, ReadAgain } from "../destination.js";
 import { outlastOutage } from "../outage.js";
 import type { TableReport } from "../reports.js";

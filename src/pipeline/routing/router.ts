@@ -2,7 +2,7 @@ import type { Decoder } from "../../formats/decoder.js";
 import { AlluviumError } from "../../model/errors.js";
 import type { SourceRecord } from "../../model/record.js";
 import type { PipelineSettings } from "../../model/settings.js";
-import type { BadRecord } from "../bad-record.js";
+import type { BadRecord } from "../dead-letters/bad-record.js";
 import { type Route, type RouteNames, routeFor, routesByTopic } from "./template.js";
 
 /** A batch's records, by where they go. Each list is in arrival order. */

@@ -8,7 +8,7 @@ import { scanTable } from "../../engine/scan.js";
 import type { Session } from "../../engine/session.js";
 import { indexOfField, type Schema, sameName } from "../../model/data-type.js";
 import type { ApplySettings } from "../../model/settings.js";
-import type { Table } from "../../write/table.js";
+import type { Table } from "../../table/table.js";
 import { payloadSql } from "./envelope.js";
 import { type NumberedRows, numberRows } from "./pages.js";
 

@@ -9,7 +9,7 @@ import type { Session } from "../../engine/session.js";
 import { type AlluviumError, hasKind, itemAt } from "../../model/errors.js";
 import type { SourceRecord } from "../../model/record.js";
 import type { ApplySettings } from "../../model/settings.js";
-import type { Table } from "../../write/table.js";
+import type { Table } from "../../table/table.js";
 import { gapError } from "../faults.js";
 import {
   BEFORE_SNAPSHOT,

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
-import { isPlainCast } from "../../engine/render/cast.js";
-import { tenTo } from "../../engine/render/scripted/decimals.js";
+import { tenTo } from "../../engine/scripted/decimals.js";
 import { type DataType, isIntegral, typeName } from "../../model/data-type.js";
 import { literal } from "../../model/expressions.js";
 import type { CastMode, Expr, Literal } from "../../model/plan.js";
+import { isPlainCast } from "../render/cast.js";
 import { canImplicitlyCast, isAtomic, isNumeric, partsAgree, type Widening, widestType } from "./coercion.js";
 import { mismatch, reject } from "./errors.js";
 

@@ -1,5 +1,5 @@
-import { INTEGER_BITS, magnitude, parseDecimal, rescale } from "../../engine/render/scripted/decimals.js";
-import { parseDateText, parseTimestampText } from "../../engine/render/scripted/time-text.js";
+import { INTEGER_BITS, magnitude, parseDecimal, rescale } from "../../engine/scripted/decimals.js";
+import { parseDateText, parseTimestampText } from "../../engine/scripted/time-text.js";
 import {
   BINARY,
   BOOLEAN,

@@ -1,5 +1,5 @@
 /** Comparisons, and the other operators that give a boolean. */
-import { javaRegex } from "../../engine/render/java-regex.js";
+import { javaRegex } from "../../engine/scripted/java-regex.js";
 import { BOOLEAN, type DataType, STRING, typeName } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import { call } from "../../model/expressions.js";

@@ -1,11 +1,11 @@
 /** Literals take short cuts, in our renderer and in DuckDB. The cases that Spark judges must hold for columns too. */
 import { expect, test } from "vitest";
-import { planRelation } from "../../../src/engine/render/plan.js";
 import type { Session } from "../../../src/engine/session.js";
 import { bindExpression } from "../../../src/sql/bind/expression.js";
 import { scopeOf } from "../../../src/sql/bind/scope.js";
 import { ONE_ROW, project } from "../../../src/sql/bind/steps.js";
 import { parseExpression } from "../../../src/sql/parse/parse.js";
+import { planRelation } from "../../../src/sql/render/plan.js";
 import { CASE_FILES, casesIn, isQuery } from "../../spark/expression-cases.js";
 import { asFailure, resultOf, useEngine } from "./evaluate.js";
 

@@ -2,7 +2,6 @@
 import { afterAll, beforeAll } from "vitest";
 import type { Engine } from "../../../src/engine/engine.js";
 import { columnName } from "../../../src/engine/relation.js";
-import { planRelation } from "../../../src/engine/render/plan.js";
 import type { Session } from "../../../src/engine/session.js";
 import { quoteName, structField } from "../../../src/engine/sql-text.js";
 import type { DataType } from "../../../src/model/data-type.js";
@@ -12,6 +11,7 @@ import type { Catalog } from "../../../src/sql/bind/catalog.js";
 import { catalogName } from "../../../src/sql/bind/labels.js";
 import { bindQuery } from "../../../src/sql/bind/query.js";
 import { parseScript } from "../../../src/sql/parse/parse.js";
+import { planRelation } from "../../../src/sql/render/plan.js";
 import { openTestRuntime, type TestRuntime } from "../../support/runtime.js";
 import type { SparkFailure, SparkResult } from "../../support/spark.js";
 

@@ -1,9 +1,9 @@
 import { describe, expect, test } from "vitest";
-import { renderExpression } from "../../../src/engine/render/expression.js";
 import { field, INTEGER, LONG, STRING } from "../../../src/model/data-type.js";
 import { column } from "../../../src/model/expressions.js";
 import { storeCast } from "../../../src/sql/bind/cast.js";
 import { bindExpressionText } from "../../../src/sql/bind/text.js";
+import { renderExpression } from "../../../src/sql/render/expression.js";
 import { useEngine } from "./evaluate.js";
 
 const { engine, query, table, value } = useEngine();

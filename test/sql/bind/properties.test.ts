@@ -1,7 +1,7 @@
 /** Many operations have a fast route in SQL for common values. Each must agree with exact arithmetic, or with the slow route. */
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { REGEX_SCRIPTS } from "../../../src/engine/render/scripted/regexes.js";
+import { REGEX_SCRIPTS } from "../../../src/engine/scripted/regexes.js";
 import { useEngine } from "./evaluate.js";
 
 const { query, table } = useEngine();

@@ -1,6 +1,4 @@
 import { describe, expect, test } from "vitest";
-import { renderCondition, renderExpression } from "../../../src/engine/render/expression.js";
-import { openSubqueries, planRelation } from "../../../src/engine/render/plan.js";
 import { DATE, field, LONG } from "../../../src/model/data-type.js";
 import { conjunctsOf } from "../../../src/model/expressions.js";
 import type { Catalog } from "../../../src/sql/bind/catalog.js";
@@ -8,6 +6,8 @@ import { bindCondition } from "../../../src/sql/bind/expression.js";
 import { allowSubqueries, bindQuery } from "../../../src/sql/bind/query.js";
 import { scopeOf } from "../../../src/sql/bind/scope.js";
 import { parseExpression } from "../../../src/sql/parse/parse.js";
+import { renderCondition, renderExpression } from "../../../src/sql/render/expression.js";
+import { openSubqueries, planRelation } from "../../../src/sql/render/plan.js";
 import { NO_TABLES, parseQuery, resultOf, useEngine } from "./evaluate.js";
 
 const { engine, query, table } = useEngine();

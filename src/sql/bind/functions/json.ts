@@ -1,4 +1,4 @@
-import { readTimePattern } from "../../../engine/render/time-pattern.js";
+import { readTimePattern } from "../../../engine/scripted/time-pattern.js";
 import { arrayOf, type DataType, INTEGER, STRING, typeName } from "../../../model/data-type.js";
 import { call, literal, operandsOf } from "../../../model/expressions.js";
 import type { Expr } from "../../../model/plan.js";

@@ -1,4 +1,4 @@
-import { readTimePattern } from "../../../engine/render/time-pattern.js";
+import { readTimePattern } from "../../../engine/scripted/time-pattern.js";
 import {
   BOOLEAN,
   DATE,

@@ -1,0 +1,62 @@
+import type { Snapshot } from "../delta/snapshot.js";
+import type { TargetSettings } from "../model/settings.js";
+import { furthest, type Positions } from "../pipeline/batch.js";
+import type { PipelineScope } from "../pipeline/context.js";
+import { storedPositions } from "../pipeline/positions.js";
+import { Routes } from "../pipeline/routing/routes.js";
+import { isRouted, type Route } from "../pipeline/routing/template.js";
+import { openSource } from "../sources/open-source.js";
+import type { Source } from "../sources/source.js";
+import type { Table } from "../table/table.js";
+
+/** One table of a pipeline, as seen from outside a running daemon. */
+export interface PipelineTable {
+  readonly scope: PipelineScope;
+  readonly settings: TargetSettings;
+  readonly table: Table;
+  /** With no route, this stands for the lanes that feed no table yet, and its table never exists. */
+  readonly routing?: { readonly routes: Routes; readonly route?: Route };
+}
+
+export async function tablesOf(scope: PipelineScope): Promise<PipelineTable[]> {
+  const { settings, runtime } = scope;
+  if (!isRouted(settings)) return [{ scope, settings, table: await runtime.table(settings.table.path) }];
+  const routes = await Routes.open(scope);
+  await routes.refresh();
+  const known = [...routes.starts.keys()].sort((left, right) => left.id.localeCompare(right.id));
+  return Promise.all(
+    known.map(async (route) => ({
+      scope,
+      settings: route.settings,
+      table: await runtime.table(route.settings.table.path),
+      routing: { routes, route },
+    })),
+  );
+}
+
+export async function unfedLanesOf(scope: PipelineScope): Promise<PipelineTable[]> {
+  const { settings, runtime } = scope;
+  if (!isRouted(settings)) return [];
+  const routes = await Routes.open(scope);
+  await routes.refresh();
+  return [{ scope, settings, table: await runtime.table(settings.table.path), routing: { routes } }];
+}
+
+/** Where a run would resume each of the table's lanes. */
+export function resumePositions({ scope, routing }: PipelineTable, read: Snapshot | undefined): Positions {
+  const stored = storedPositions(read, scope.settings.name);
+  if (!routing) return stored;
+  const { routes, route } = routing;
+  if (route) return furthest(stored, routes.lanesOf(route));
+  return new Map([...routes.laneStarts].filter(([laneId]) => !routes.feedsTable(laneId)));
+}
+
+export async function withSource<T>(scope: PipelineScope, work: (source: Source) => Promise<T>): Promise<T> {
+  const { settings, runtime, logger } = scope;
+  const source = await openSource(settings.source, runtime, logger, settings);
+  try {
+    return await work(source);
+  } finally {
+    await source.close();
+  }
+}

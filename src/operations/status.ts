@@ -1,0 +1,99 @@
+import type { Snapshot } from "../delta/snapshot.js";
+import { columnRange, leafColumn } from "../delta/statistics.js";
+import { messageOf } from "../model/errors.js";
+import type { FileHealth } from "../model/progress.js";
+import { DeadLetters } from "../pipeline/dead-letters/dead-letters.js";
+import { lastBatchId } from "../pipeline/positions.js";
+import { fileHealthOf } from "../pipeline/upkeep.js";
+import type { LaneExtent } from "../sources/source.js";
+import { waitingSql } from "./letters.js";
+import { type PipelineTable, resumePositions } from "./pipeline-tables.js";
+
+export interface LaneStatus {
+  readonly lane: string;
+  /** The last offset applied. */
+  readonly applied: number | undefined;
+  /** The offsets that the source holds, where it answered. */
+  readonly first: number | undefined;
+  readonly last: number | undefined;
+}
+
+export interface TableStatus {
+  readonly version?: number;
+  readonly batchId?: number;
+  readonly lastBatchAt?: string;
+  /** The newest database time among the stored rows. */
+  readonly sourceTime?: string;
+  readonly offsets: readonly LaneStatus[];
+  readonly lag?: number;
+  readonly deadLetters?: { readonly total: number; readonly waiting: number };
+  readonly files?: FileHealth;
+  /** Why the table could not be read. */
+  readonly error?: string;
+}
+
+/** Reads only. `extents` is absent where the source is out of reach. */
+export async function statusOf(
+  target: PipelineTable,
+  extents: ReadonlyMap<string, LaneExtent> | undefined,
+): Promise<TableStatus> {
+  try {
+    const read = await target.table.refresh();
+    const offsets = lanesOf(target, read, extents);
+    const behind = offsets.map(({ applied, first = 0, last = -1 }) => Math.max(0, last - (applied ?? first - 1)));
+    return {
+      ...(read && progressOf(read, target.scope.settings.name)),
+      offsets,
+      // A Delta source's offsets are versions and rows in one number, so their difference counts nothing.
+      lag:
+        target.scope.settings.source.kind === "delta"
+          ? undefined
+          : extents && behind.reduce((sum, records) => sum + records, 0),
+      deadLetters: await deadLettersOf(target, read),
+      files: read && fileHealthOf(read),
+    };
+  } catch (error) {
+    return { offsets: [], error: messageOf(error) };
+  }
+}
+
+export function lanesOf(
+  target: PipelineTable,
+  read: Snapshot | undefined,
+  extents: ReadonlyMap<string, LaneExtent> | undefined,
+): LaneStatus[] {
+  const positions = resumePositions(target, read);
+  const lanes = new Set([...positions.keys(), ...(target.routing ? [] : (extents?.keys() ?? []))]);
+  return [...lanes].sort(new Intl.Collator("en", { numeric: true }).compare).map((lane) => {
+    const extent = extents?.get(lane);
+    return { lane, applied: positions.get(lane)?.offset, first: extent && extent.after + 1, last: extent?.through };
+  });
+}
+
+function progressOf(read: Snapshot, pipeline: string): Partial<TableStatus> {
+  const batchId = lastBatchId(read, pipeline);
+  const isoTime = (epochMs: number | undefined): string | undefined =>
+    epochMs ? new Date(epochMs).toISOString() : undefined;
+  return {
+    version: read.version,
+    batchId: batchId < 0 ? undefined : batchId,
+    lastBatchAt: isoTime(read.transactions.get(pipeline)?.lastUpdated),
+    sourceTime: isoTime(newestSourceTimeMs(read)),
+  };
+}
+
+function newestSourceTimeMs({ definition, files }: Snapshot): number | undefined {
+  const column = leafColumn(definition, ["_cdc_source_time"]);
+  const bounds = column ? files.map((file) => Number(columnRange(file, column).max ?? 0)) : [];
+  return Math.floor(bounds.reduce((newest, micros) => Math.max(newest, micros), 0) / 1000);
+}
+
+async function deadLettersOf(target: PipelineTable, read: Snapshot | undefined): Promise<TableStatus["deadLetters"]> {
+  const { scope, settings } = target;
+  const letters = await DeadLetters.open(scope, settings);
+  if (!letters) return undefined;
+  const waiting = `count(*) FILTER (${waitingSql(read, scope.settings.name)})`;
+  const list = `count(*)::DOUBLE AS total, (${waiting})::DOUBLE AS waiting`;
+  const [counts = { total: 0, waiting: 0 }] = await letters.select<{ total: number; waiting: number }>(list, "true");
+  return counts;
+}

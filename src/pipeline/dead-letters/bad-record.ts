@@ -1,0 +1,24 @@
+import { AlluviumError } from "../../model/errors.js";
+import { describePlace, type SourceRecord } from "../../model/record.js";
+import type { ErrorSettings } from "../../model/settings.js";
+
+export interface BadRecord {
+  readonly record: SourceRecord;
+  readonly reason: string;
+  /** The setting or command that mends it, where one is known. */
+  readonly hint?: string;
+}
+
+/** Why a table stops at a bad record, and the ways on. */
+export function stopError({ record, reason, hint }: BadRecord, errors: ErrorSettings): AlluviumError {
+  const skip = `run \`alluvium offsets CONFIG --skip ${shellWord(`${record.lane.id}=${record.offset}`)}\` to drop it`;
+  const wayOn = errors.deadLetter
+    ? `More than errors.maxRejected (${errors.maxRejected}) records were bad within an hour: mend the cause, raise that setting, or ${skip}.`
+    : `Set errors.deadLetter to set such records aside, or ${skip}.`;
+  const place = describePlace(record.lane.placeOf(record));
+  return new AlluviumError("data", reason, { place, hint: hint ? `${hint} ${wayOn}` : wayOn });
+}
+
+function shellWord(text: string): string {
+  return /^[\w.:=/-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}

@@ -1,0 +1,22 @@
+/** Bound expressions as DuckDB SQL, for statements that are composed elsewhere. */
+
+import { columnName } from "../../engine/relation.js";
+import type { Expr } from "../../model/plan.js";
+import { type Context, render, renderTest } from "./scalar.js";
+import { renderSubquery } from "./steps.js";
+
+type ColumnSql = (index: number) => string;
+
+function contextOf(columnSql: ColumnSql): Context {
+  return { column: (index) => columnSql(index), subquery: (expr, outer) => renderSubquery(expr.plan, outer, 1) };
+}
+
+/** An expression that holds subqueries must have been through `openSubqueries`. */
+export function renderExpression(expr: Expr, columnSql: ColumnSql = columnName): string {
+  return render(expr, contextOf(columnSql));
+}
+
+/** For WHERE and ON alone. It keeps a top-level `AND` flat, so that equalities in it can drive a hash join. */
+export function renderCondition(expr: Expr, columnSql: ColumnSql = columnName): string {
+  return renderTest(expr, contextOf(columnSql));
+}

@@ -1,0 +1,103 @@
+import type { TableDefinition } from "../../delta/definition.js";
+import { columnName } from "../../engine/relation.js";
+import { type Field, type Schema, sameName } from "../../model/data-type.js";
+import { itemAt } from "../../model/errors.js";
+import { column, literal } from "../../model/expressions.js";
+import type { Expr } from "../../model/plan.js";
+import { fieldOf, makeStruct } from "../../sql/bind/nested.js";
+import { placed } from "../../sql/refusal.js";
+import { renderExpression } from "../../sql/render/expression.js";
+import { computedColumns } from "../../write/computed-columns.js";
+import { type BoundAssignment, checkConflicts } from "./assignments.js";
+import { type StoreRules, storeValue } from "./store-value.js";
+
+/** A whole row of a table. */
+export interface NewRow {
+  /** One for each column. */
+  readonly values: readonly Expr[];
+  /** The generated columns that nothing assigns, which are worked out from `values`. */
+  readonly generated: ReadonlyMap<number, Expr>;
+}
+
+/** `stored` is the schema of the row being updated, whose columns come first in the input. Without it the row is new. */
+export async function newRow(
+  definition: TableDefinition,
+  assignments: readonly BoundAssignment[],
+  fields: StoreRules["fields"],
+  stored?: Schema,
+): Promise<NewRow> {
+  checkConflicts(assignments);
+  const computed = await computedColumns(definition);
+  const generated = new Map(computed.generated);
+  const values = definition.schema.map((field, index) => {
+    const none = literal(field.type, null);
+    const own = assignments
+      .filter(({ path }) => sameName(itemAt(path, 0), field.name))
+      .map((one) =>
+        one.value === "default" && one.path.length === 1
+          ? { ...one, value: computed.defaults.get(index) ?? one.value }
+          : one,
+      );
+    if (own.some(({ value }) => value !== "default")) generated.delete(index);
+    if (generated.has(index)) return none;
+    if (!stored) return assigned(field, computed.defaults.get(index) ?? none, own, 1, fields);
+    const before = stored[index];
+    const old = before ? storeValue(column(index, before.type), field.type, [field.name], { fields: "evolved" }) : none;
+    return assigned(field, old, own, 1, fields);
+  });
+  return { values, generated };
+}
+
+function assigned(
+  field: Field,
+  old: Expr,
+  assignments: readonly BoundAssignment[],
+  depth: number,
+  fields: StoreRules["fields"],
+): Expr {
+  const [first] = assignments;
+  if (!first) return old;
+  const { at, path, value, keepsOtherFields } = first;
+  if (path.length === depth) {
+    try {
+      if (value === "default") return literal(field.type, null);
+      return storeValue(value, field.type, path, { fields, stored: keepsOtherFields ? old : undefined });
+    } catch (error) {
+      throw placed(error, at);
+    }
+  }
+  const members = field.type.kind === "struct" ? field.type.fields : [];
+  return makeStruct(
+    members.map((member, index) => {
+      const own = assignments.filter((one) => sameName(itemAt(one.path, depth), member.name));
+      return { name: member.name, value: assigned(member, fieldOf(old, index), own, depth + 1, fields) };
+    }),
+  );
+}
+
+function selectList(values: readonly Expr[]): string {
+  return values.map((value, index) => `${renderExpression(value)} AS ${columnName(index)}`).join(", ");
+}
+
+/** `from` is all that follows FROM. */
+function rowsSql({ values, generated }: NewRow, from: string, working: string): string {
+  const sql = `SELECT ${selectList(values)}, ${working} FROM ${from}`;
+  if (generated.size === 0) return sql;
+  const completed = values.map(({ type }, index) => generated.get(index) ?? column(index, type));
+  return `SELECT ${selectList(completed)}, file, pos, keep FROM (${sql})`;
+}
+
+// These three give the columns of `RowChanges`.
+
+export function insertedRowsSql(row: NewRow, from: string): string {
+  return rowsSql(row, from, "CAST(NULL AS INTEGER) AS file, CAST(NULL AS BIGINT) AS pos, true AS keep");
+}
+
+export function updatedRowsSql(row: NewRow, from: string): string {
+  return rowsSql(row, from, "file, pos, true AS keep");
+}
+
+export function deletedRowsSql(schema: Schema, from: string): string {
+  const values = schema.map(({ type }) => literal(type, null));
+  return rowsSql({ values, generated: new Map() }, from, "file, pos, false AS keep");
+}

@@ -1,0 +1,71 @@
+import { type AddFile, deletionVectorId, removalOf } from "../../delta/actions.js";
+import { assertWritable } from "../../delta/features.js";
+import { storePathOf } from "../../delta/paths.js";
+import { restoreDefinition } from "../../delta/redefine.js";
+import type { Snapshot } from "../../delta/snapshot.js";
+import type { Session } from "../../engine/session.js";
+import { AlluviumError } from "../../model/errors.js";
+import type { TimeTravel } from "../../sql/syntax.js";
+import type { Table } from "../../table/table.js";
+import type { Proposal } from "../../write/commit.js";
+import { totalBytes } from "../../write/staged.js";
+import { assertNotAppendOnly } from "../../write/writer.js";
+import { snapshotAsOf } from "../time-travel.js";
+
+const CHECKS_AT_ONCE = 32;
+
+/** The files of one snapshot that the other lacks, or has with another deletion vector. */
+function onlyIn(snapshot: Snapshot, other: Snapshot): AddFile[] {
+  return snapshot.files.filter((file) => {
+    const twin = other.filesByPath.get(storePathOf(file));
+    return !twin || deletionVectorId(twin.deletionVector) !== deletionVectorId(file.deletionVector);
+  });
+}
+
+/** Brings back an earlier version's rows and definition. Transaction ids, and so a pipeline's offsets, stay. */
+export async function planRestore(
+  session: Session,
+  table: Table,
+  read: Snapshot,
+  to: TimeTravel,
+): Promise<Omit<Proposal, "staged">> {
+  assertWritable(read.definition, table.location);
+  const earlier = await snapshotAsOf(session, table, to);
+  const [restored, removed] = [onlyIn(earlier, read), onlyIn(read, earlier)];
+  if (removed.length > 0) assertNotAppendOnly(table, read.definition);
+  for (let start = 0; start < restored.length; start += CHECKS_AT_ONCE) {
+    await Promise.all(
+      restored.slice(start, start + CHECKS_AT_ONCE).map((file) => assertKept(table, file, earlier.version)),
+    );
+  }
+  const now = Date.now();
+  return {
+    operation: "RESTORE",
+    parameters: { version: String(earlier.version) },
+    metrics: {
+      numRestoredFiles: restored.length,
+      restoredFilesSize: totalBytes(restored),
+      numRemovedFiles: removed.length,
+      removedFilesSize: totalBytes(removed),
+      numOfFilesAfterRestore: earlier.files.length,
+      tableSizeAfterRestore: totalBytes(earlier.files),
+    },
+    definition: restoreDefinition(read.definition, earlier.definition),
+    actions: [
+      ...removed.map((file) => ({ remove: removalOf(file, true, now) })),
+      ...restored.map((file) => ({ add: { ...file, dataChange: true } })),
+    ],
+    reads: { wholeTable: true },
+  };
+}
+
+async function assertKept(table: Table, file: AddFile, version: number): Promise<void> {
+  const path = storePathOf(file);
+  if (!(await table.store.stat(path))) {
+    throw new AlluviumError("data", `version ${version} needs the file ${path}, which is gone`, {
+      errorClass: "DELTA_RESTORE_MISSING_FILES",
+      hint: "VACUUM has probably removed it. Restore a later version.",
+    });
+  }
+  await table.log.deletionVectors.load(file);
+}

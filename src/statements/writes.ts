@@ -1,0 +1,99 @@
+/** The statements that end in one commit. */
+import type { Snapshot } from "../delta/snapshot.js";
+import { sparkName } from "../model/data-type.js";
+import { nameText } from "../sql/refusal.js";
+import type { AlterTable, CreateTable, RowStatement, Statement } from "../sql/statements.js";
+import type { Name } from "../sql/syntax.js";
+import type { Table } from "../table/table.js";
+import type { Proposal } from "../write/commit.js";
+import { missingTable, StatementCatalog } from "./catalog.js";
+import { locationOf } from "./namespace.js";
+import { stageStatement } from "./plan-statement.js";
+import type { ScriptContext } from "./script-context.js";
+import { planAlter } from "./tables/alter.js";
+import { planCreate } from "./tables/create.js";
+import { planRestore } from "./tables/restore.js";
+import { type CountedProposal, transact, type WriteResult } from "./transact.js";
+import { writtenTable } from "./written-table.js";
+
+type Plan = (
+  catalog: StatementCatalog,
+  table: Table,
+  read: Snapshot | undefined,
+) => Promise<CountedProposal | undefined>;
+
+function summaryOf(result: WriteResult): string {
+  if (result.kind !== "committed") {
+    return result.kind === "unchanged" ? "nothing changed" : "skipped, since the table already holds this transaction";
+  }
+  const { rowsInserted: inserted, rowsUpdated: updated, rowsDeleted: deleted } = result.counts ?? {};
+  const rows = Object.entries({ inserted, updated, deleted }).flatMap(([verb, count]) =>
+    count ? [`${count} ${verb}`] : [],
+  );
+  return [`version ${result.version}`, ...rows].join(", ");
+}
+
+async function write(
+  context: ScriptContext,
+  verb: string,
+  name: Name,
+  plan: Plan,
+  idempotency?: Proposal["idempotency"],
+): Promise<WriteResult> {
+  const { runtime, names, settings } = context;
+  const table = await runtime.table(await names.locate(writtenTable(names, name)));
+  const result = await transact(runtime, table, { idempotency, userMetadata: settings.userMetadata }, (session, read) =>
+    plan(new StatementCatalog(session, context), table, read),
+  );
+  context.notice(`${verb} ${nameText(name)}: ${summaryOf(result)}`);
+  return result;
+}
+
+export async function changeRows(context: ScriptContext, written: RowStatement): Promise<void> {
+  const { evolvesSchemas, idempotency } = context.settings;
+  const statement = evolvesSchemas && "schemaEvolution" in written ? { ...written, schemaEvolution: true } : written;
+  const plan: Plan = (catalog, table, read) => stageStatement(catalog, table, read, statement);
+  await write(context, statement.kind.toUpperCase(), statement.target.name, plan, idempotency);
+}
+
+export async function createTable(context: ScriptContext, statement: CreateTable): Promise<void> {
+  const { table: name, location } = statement;
+  const { names, settings } = context;
+  // Refuses a view's name, which would otherwise lead to the table behind it.
+  await names.locate(name);
+  if (location !== undefined) {
+    names.set(name, { kind: "table", location: locationOf(location) });
+    context.notice(`there is no catalog: after this call, ${nameText(name)} is delta.${sparkName(location)}`);
+  }
+  await write(context, "CREATE TABLE", name, async (catalog, table, read) => {
+    // With no columns of its own, it only gives a name to a table that is there.
+    const isNaming = read && location !== undefined && !statement.query && statement.columns.length === 0;
+    return isNaming ? undefined : planCreate(catalog, table, read, statement, settings.newTableProperties);
+  });
+}
+
+export async function alterTable(context: ScriptContext, statement: AlterTable): Promise<void> {
+  await context.names.locate(statement.table);
+  await write(context, "ALTER TABLE", statement.table, async ({ session }, table, read) => {
+    if (!read) throw missingTable(statement.table, table);
+    return planAlter(session, table, read, statement);
+  });
+}
+
+export async function restore(
+  context: ScriptContext,
+  statement: Extract<Statement, { kind: "restore" }>,
+): Promise<void> {
+  await context.names.locate(statement.table);
+  let holdsProgress = false;
+  const result = await write(context, "RESTORE", statement.table, async ({ session }, table, read) => {
+    if (!read) throw missingTable(statement.table, table);
+    holdsProgress = read.transactions.size > 0;
+    return planRestore(session, table, read, statement.to);
+  });
+  if (result.kind === "committed" && holdsProgress) {
+    context.notice(
+      "offsets and remembered deletes were not restored: a pipeline goes on from where it was, and does not apply the undone changes again",
+    );
+  }
+}
