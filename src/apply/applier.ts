@@ -14,7 +14,7 @@ import type { BatchWriter, PlanOptions, PlanOutcome, RetypeOutcome } from "./out
 import { planBatch } from "./plan.js";
 import { StateStore } from "./state/state-store.js";
 import { expireMarkers, vacuumState } from "./state/upkeep.js";
-import type { Target } from "./work.js";
+import type { ApplyScope } from "./work.js";
 
 export interface ApplierOptions {
   readonly pipeline: string;
@@ -51,7 +51,7 @@ export async function createApplier(options: ApplierOptions): Promise<Applier> {
   const hasSql = apply.set.size > 0 || (apply.deleteWhen ?? apply.truncateWhen ?? apply.keepWhere) !== undefined;
   const expressions = hasSql ? new (await import("./layout/expressions.js")).Expressions(settings) : undefined;
   const states = new StateStore(table.store, pipeline);
-  const target: Target = { settings, table, runtime, logger, batchWriter, expressions, states };
+  const target: ApplyScope = { settings, table, runtime, logger, batchWriter, expressions, states };
   const ordering = [...apply.keys, ...(typeof apply.sequenceBy === "string" ? [] : apply.sequenceBy)];
   return {
     ignoresColumn: (name) =>

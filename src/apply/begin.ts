@@ -3,16 +3,16 @@ import type { Session } from "../engine/session.js";
 import type { RecordShape } from "../model/change-batch.js";
 import { layoutOf } from "./layout/layout.js";
 import { underSettings } from "./state/ordering.js";
-import type { Target, Work } from "./work.js";
+import type { ApplyScope, BatchContext } from "./work.js";
 
 /** Starts a plan for records of this shape. Nothing, while a new table would have no column. */
 export async function beginWork(
   session: Session,
-  target: Target,
+  target: ApplyScope,
   read: Snapshot | undefined,
   shape: RecordShape,
   replay = false,
-): Promise<Work | undefined> {
+): Promise<BatchContext | undefined> {
   const { state, warnings } = underSettings(target, read?.definition, await target.states.load(read));
   // In `sql` mode the layout is that of `batch`: what becomes of the table is up to the statement.
   const current = target.settings.apply.mode === "sql" ? undefined : read?.definition;

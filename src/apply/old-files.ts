@@ -3,13 +3,13 @@ import { isEnabled } from "../delta/properties.js";
 import { typesWithin } from "../delta/schema.js";
 import { type DataType, findField, sameType, structOf } from "../model/data-type.js";
 import { totalBytes } from "../write/staged.js";
-import type { Work } from "./work.js";
+import type { BatchContext } from "./work.js";
 
 /** Writing this much again holds a batch up for some seconds. */
 const MAX_REWRITTEN_BYTES = 256 * 1024 * 1024;
 
 /** Whether to write the table again for that reader: only where it is quick, and no other reader can tell. */
-export function rewritesForReaders({ read, layout, settings, warnings }: Work): boolean {
+export function rewritesForReaders({ read, layout, settings, warnings }: BatchContext): boolean {
   if (!read || read.files.length === 0 || read.definition === layout.definition) return false;
   if (!growsInCollection(structOf(read.definition.schema), structOf(layout.definition.schema))) return false;
   const features = ["appendOnly", "changeDataFeed", "rowTracking"] as const;

@@ -13,7 +13,7 @@ import { DELETED, type OrderKind, POSITION, SEQUENCE, SNAPSHOT, SOURCE_TIME } fr
 import { anySql } from "./sql-parts.js";
 import type { MarkerColumn } from "./state/marker-files.js";
 import type { MarkerFile } from "./state/state.js";
-import type { Work } from "./work.js";
+import type { BatchContext } from "./work.js";
 
 export const LOG_RESTART_WARNING =
   "A change has a lower log position than the one before it, but a later time, so the database's log has restarted " +
@@ -40,7 +40,7 @@ export function judge(kind: OrderKind, replay: boolean, later: Standing, earlier
 }
 
 /** `judge` gives "wins". */
-export function winsSql({ layout, replay }: Work, later: string, earlier: string): string {
+export function winsSql({ layout, replay }: BatchContext, later: string, earlier: string): string {
   const bySource = layout.sequence.kind === "source";
   if (replay) {
     const inTime = bySource ? ` AND (${later}.source_time >= ${earlier}.source_time) IS NOT FALSE` : "";
@@ -51,7 +51,7 @@ export function winsSql({ layout, replay }: Work, later: string, earlier: string
 }
 
 /** `judge` gives "restart", unless it gives "wins". */
-export function restartsSql({ layout }: Work, later: string, earlier: string): string {
+export function restartsSql({ layout }: BatchContext, later: string, earlier: string): string {
   if (layout.sequence.kind !== "source") return "false";
   return `(${later}.seq < ${earlier}.seq AND ${later}.source_time > ${earlier}.source_time) IS TRUE`;
 }
@@ -78,12 +78,12 @@ function storesEveryPart({ sequence: { parts } }: Layout): boolean {
 }
 
 /** Whether a stored row's sequence is read from the `sequenceBy` columns themselves. */
-export function sequenceIsInRow({ layout, settings }: Work): boolean {
+export function sequenceIsInRow({ layout, settings }: BatchContext): boolean {
   return storesEveryPart(layout) && !settings.apply.softDelete;
 }
 
 /** `seq`, `source_time` and `snapshot` of a stored row. */
-export function storedOrder(work: Work): [string, string][] {
+export function storedOrder(work: BatchContext): [string, string][] {
   const { layout } = work;
   const bySource = layout.sequence.kind === "source";
   return [
@@ -93,7 +93,7 @@ export function storedOrder(work: Work): [string, string][] {
   ];
 }
 
-function storedSequence(work: Work): string {
+function storedSequence(work: BatchContext): string {
   const { layout } = work;
   if (!layout.sequence.type) return nullOf(VOID);
   if (sequenceIsInRow(work)) return columnsSequenceSql(layout);
@@ -118,7 +118,7 @@ export class Horizon {
 
   /** `leastText` is the batch's lowest sequence: null if no change has one, undefined to have everything read. */
   constructor(
-    private readonly work: Work,
+    private readonly work: BatchContext,
     private readonly leastText: string | null | undefined,
   ) {
     this.least = typeof leastText === "string" ? this.parse(leastText) : undefined;

@@ -14,14 +14,19 @@ export interface PlanOptions {
   readonly replay?: boolean;
 }
 
-export type BatchWrite = Proposal & { readonly staged?: StagedChanges };
+export type StatementWrite = Proposal & { readonly staged?: StagedChanges };
 
 /** Takes the place of the statement in `sql` mode. */
 export interface BatchWriter {
   /** The `_cdc_` columns that the batch is to have. */
   readonly cdcColumns: readonly string[];
   /** Nothing, where the batch writes nothing. */
-  plan(session: Session, table: Table, read: Snapshot | undefined, batch: Relation): Promise<BatchWrite | undefined>;
+  plan(
+    session: Session,
+    table: Table,
+    read: Snapshot | undefined,
+    batch: Relation,
+  ): Promise<StatementWrite | undefined>;
 }
 
 /** A batch whose files are written, and which counts once its proposal is committed. */

@@ -10,11 +10,11 @@ import { planTruncate } from "./modes/truncate.js";
 import { planUpsert } from "./modes/upsert.js";
 import type { PlanOptions, PlanOutcome, Rejected } from "./outcome.js";
 import { propose } from "./proposal.js";
-import { type Effect, NO_EFFECT, type Target, type Work } from "./work.js";
+import { type ApplyScope, type BatchContext, type Effect, NO_EFFECT } from "./work.js";
 
 export async function planBatch(
   session: Session,
-  target: Target,
+  target: ApplyScope,
   read: Snapshot | undefined,
   batch: ChangeBatch,
   { replay }: PlanOptions,
@@ -32,7 +32,7 @@ export async function planBatch(
 }
 
 const EFFECTS = {
-  upsert: (work: Work, changes: Changes): Promise<Effect | Rejected> =>
+  upsert: (work: BatchContext, changes: Changes): Promise<Effect | Rejected> =>
     changes.truncates ? planTruncate(work, changes) : planUpsert(work, changes),
   history: planHistory,
   "insert-new": planInsertNew,

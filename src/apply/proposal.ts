@@ -10,7 +10,7 @@ import type { ApplyCounts, Planned } from "./outcome.js";
 import { isUndisturbed } from "./rivals.js";
 import { record } from "./state/record-effect.js";
 import { rewritingAll } from "./stored-rows.js";
-import type { Effect, Work } from "./work.js";
+import type { BatchContext, Effect } from "./work.js";
 
 export function allCounts(counts: Partial<ApplyCounts>): ApplyCounts {
   const { rejected: _, ...none } = NO_ROWS;
@@ -18,7 +18,7 @@ export function allCounts(counts: Partial<ApplyCounts>): ApplyCounts {
 }
 
 /** Writes a batch's files, and proposes the commit that makes them count. */
-export async function propose(work: Work, effect: Effect, sourceRows: number): Promise<Planned> {
+export async function propose(work: BatchContext, effect: Effect, sourceRows: number): Promise<Planned> {
   const { session, table, read, layout, settings } = work;
   const began = performance.now();
   const lossy = read && (await findLossyRecast(session, work, read, layout.recast));
@@ -58,13 +58,13 @@ export async function propose(work: Work, effect: Effect, sourceRows: number): P
   };
 }
 
-function parametersOf({ settings, layout }: Work): Proposal["parameters"] {
+function parametersOf({ settings, layout }: BatchContext): Proposal["parameters"] {
   const { mode } = settings.apply;
   return mode === "append" ? { outputMode: "Append" } : { mode, keys: JSON.stringify(layout.shape.keys) };
 }
 
 /** Under the names that Delta gives them. */
-function metricsOf({ settings }: Work, { counts }: StagedChanges, sourceRows: number): Proposal["metrics"] {
+function metricsOf({ settings }: BatchContext, { counts }: StagedChanges, sourceRows: number): Proposal["metrics"] {
   if (settings.apply.mode !== "append") return { numSourceRows: sourceRows, ...mergeMetrics(counts) };
   return {
     numAddedFiles: counts.filesAdded,

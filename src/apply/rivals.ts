@@ -5,14 +5,14 @@ import { hasRows } from "./sql-parts.js";
 import { markersOf } from "./state/markers.js";
 import type { MarkerFile } from "./state/state.js";
 import { locate } from "./stored-rows.js";
-import type { Effect, Work } from "./work.js";
+import type { BatchContext, Effect } from "./work.js";
 
 /**
  * The commit itself notices a row that both sides remove. This finds what it cannot: new rows or markers for the
  * batch's keys, and truncates.
  */
 export async function isUndisturbed(
-  work: Work,
+  work: BatchContext,
   dependsOn: Effect["dependsOn"],
   winners: readonly Commit[],
   latest: Snapshot,

@@ -8,10 +8,10 @@ import { indexOfField } from "../model/data-type.js";
 import { itemAt } from "../model/errors.js";
 import type { RowChanges } from "../write/row-changes.js";
 import { allSql, selectList, tableColumns } from "./sql-parts.js";
-import type { Work } from "./work.js";
+import type { BatchContext } from "./work.js";
 
 /** With `file` and `pos`. */
-export async function scanStored(work: Work, files: readonly AddFile[]): Promise<string> {
+export async function scanStored(work: BatchContext, files: readonly AddFile[]): Promise<string> {
   const { session, table, read, layout } = work;
   if (!layout.rewrites || !read) return `(${(await scanTable(session, table.view(layout.definition), files)).sql})`;
   const old = await scanTable(session, table.view(read.definition), files);
@@ -27,7 +27,7 @@ export async function scanStored(work: Work, files: readonly AddFile[]): Promise
 
 /** `keys` has `key0`… and the working columns that are to come back in `matches`. */
 export async function locate(
-  work: Work,
+  work: BatchContext,
   keys: string,
   files: readonly AddFile[] = work.read?.files ?? [],
 ): Promise<LocatedRows> {
@@ -53,7 +53,7 @@ export async function locate(
 }
 
 /** The located rows that some matches name, with the matches' columns. No other file is read. */
-export async function readMatches({ session }: Work, located: LocatedRows, matches: string): Promise<string> {
+export async function readMatches({ session }: BatchContext, located: LocatedRows, matches: string): Promise<string> {
   const holders = await session.rows<{ file: number }>(`SELECT DISTINCT file FROM ${matches} WHERE file IS NOT NULL`);
   const wanted = new Set(holders.map(({ file }) => itemAt(located.files, file)));
   const { sql } = await located.rowsIn((file) => wanted.has(file));
@@ -61,7 +61,10 @@ export async function readMatches({ session }: Work, located: LocatedRows, match
 }
 
 /** The same changes, made by writing the whole table again. */
-export async function rewritingAll(work: Work, { rows, files, dropFiles = [] }: RowChanges): Promise<RowChanges> {
+export async function rewritingAll(
+  work: BatchContext,
+  { rows, files, dropFiles = [] }: RowChanges,
+): Promise<RowChanges> {
   const all = work.read?.files ?? [];
   const known = new Set([...files, ...dropFiles]);
   const dropped = new Set(dropFiles);

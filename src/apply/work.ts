@@ -12,7 +12,7 @@ import type { State } from "./state/state.js";
 import type { StateStore } from "./state/state-store.js";
 
 /** One pipeline's use of one table. */
-export interface Target {
+export interface ApplyScope {
   readonly settings: TargetSettings;
   readonly table: Table;
   readonly runtime: Runtime;
@@ -24,7 +24,7 @@ export interface Target {
 }
 
 /** One plan in the making. */
-export interface Work extends Target {
+export interface BatchContext extends ApplyScope {
   readonly session: Session;
   readonly read: Snapshot | undefined;
   readonly state: State;

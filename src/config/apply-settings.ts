@@ -1,5 +1,5 @@
 import { foldName, sameName } from "../model/data-type.js";
-import type { ApplySettings, Format, Mode } from "../model/settings.js";
+import type { ApplySettings, Format, ModeName } from "../model/settings.js";
 import { placeWithin } from "./problems.js";
 import type { Reading } from "./reading.js";
 import type { TARGET } from "./schema/target.js";
@@ -14,16 +14,16 @@ const MODES_OF = {
   trackHistoryExcept: ["history"],
   within: ["insert-new"],
   sql: ["sql"],
-} as const satisfies Partial<Record<keyof ApplyValues, readonly Mode[]>>;
+} as const satisfies Partial<Record<keyof ApplyValues, readonly ModeName[]>>;
 
 /** These only describe the input, so they are true in any mode, and worth no more than a warning where unused. */
 const MODES_USING = {
   keys: ["upsert", "history", "insert-new"],
   sequenceBy: ["upsert", "history"],
   rememberDeletes: ["upsert", "history"],
-} as const satisfies Partial<Record<keyof ApplyValues, readonly Mode[]>>;
+} as const satisfies Partial<Record<keyof ApplyValues, readonly ModeName[]>>;
 
-export function usesKeys(mode: Mode): boolean {
+export function usesKeys(mode: ModeName): boolean {
   return MODES_USING.keys.some((keyed) => keyed === mode);
 }
 
@@ -55,7 +55,9 @@ export function applySettings(reading: TargetReading, format: Format): ApplySett
 
 function checkMode(reading: TargetReading): void {
   const { apply } = reading.values;
-  const idle = (modesByKey: Readonly<Record<string, readonly Mode[]>>): (readonly [string, readonly Mode[]])[] =>
+  const idle = (
+    modesByKey: Readonly<Record<string, readonly ModeName[]>>,
+  ): (readonly [string, readonly ModeName[]])[] =>
     Object.entries(modesByKey).filter(([key, modes]) => {
       const value = apply[key as keyof ApplyValues];
       const isOn = Array.isArray(value) ? value.length > 0 : Boolean(value);

@@ -24,7 +24,7 @@ interface MaskedFile {
 }
 
 /** All the rows of a data file that are masked, not only the new ones. */
-export interface Mask {
+export interface DeletedRows {
   /** The data file's path, as the log has it. */
   readonly path: string;
   readonly rows: RowSet;
@@ -86,7 +86,7 @@ export class DeletionVectors {
   }
 
   /** Writes the masks as one file, and gives a descriptor for each. */
-  async write(masks: readonly Mask[]): Promise<DeletionVectorDescriptor[]> {
+  async write(masks: readonly DeletedRows[]): Promise<DeletionVectorDescriptor[]> {
     if (masks.length === 0) return [];
     const uuid = randomUUID();
     const pathOrInlineDv = DELETION_VECTOR_FOLDER + encodeZ85(Buffer.from(uuid.replaceAll("-", ""), "hex"));

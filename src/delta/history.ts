@@ -16,7 +16,7 @@ export async function readCommit(store: Store, version: number): Promise<Commit 
 }
 
 /** When each retained version was committed. Times never fall as versions rise. */
-export class Timeline {
+export class CommitTimes {
   private constructor(
     private readonly store: Store,
     /** From this version on, the time is inside the commit, and copying the table does not change it. */
@@ -24,7 +24,7 @@ export class Timeline {
     private readonly commits: readonly Pick<LogFile, "version" | "modifiedMs">[],
   ) {}
 
-  static async of(store: Store, { version: latest, definition }: Snapshot): Promise<Timeline> {
+  static async of(store: Store, { version: latest, definition }: Snapshot): Promise<CommitTimes> {
     const commits: Pick<LogFile, "version" | "modifiedMs">[] = [];
     for await (const { kind, version, modifiedMs } of listLog(store)) {
       if (kind !== "commit" || version > latest) continue;
@@ -33,7 +33,7 @@ export class Timeline {
     const firstTimed = isEnabled(definition, "inCommitTimestamp")
       ? (wholeNumberOf(definition.properties, ICT_SINCE_VERSION) ?? 0)
       : Number.POSITIVE_INFINITY;
-    return new Timeline(store, firstTimed, commits);
+    return new CommitTimes(store, firstTimed, commits);
   }
 
   /** The nearest version on one side of a time, if there is one. */

@@ -1,3 +1,4 @@
+import { type Clock, systemClock } from "../model/clock.js";
 import { AlluviumError, hasKind } from "../model/errors.js";
 import type { Store } from "../storage/store.js";
 import { parseEntries, printCommit } from "./action-codec.js";
@@ -6,7 +7,7 @@ import { CheckpointSchedule } from "./checkpoint/schedule.js";
 import { completeCommit } from "./commit-actions.js";
 import { DeletionVectors } from "./deletion-vectors.js";
 import { assertWritable } from "./features.js";
-import { readCommit, Timeline, type TimeSide } from "./history.js";
+import { CommitTimes, readCommit, type TimeSide } from "./history.js";
 import { expireLog } from "./log-expiry.js";
 import { commitPath, listLog } from "./log-files.js";
 import {
@@ -23,7 +24,7 @@ import { storePathOf } from "./paths.js";
 import { anchorHolds, Replay, replaySegment } from "./replay.js";
 import type { Snapshot } from "./snapshot.js";
 
-export type CommitOutcome = { readonly kind: "committed"; readonly snapshot: Snapshot } | { readonly kind: "taken" };
+export type AppendOutcome = { readonly kind: "committed"; readonly snapshot: Snapshot } | { readonly kind: "taken" };
 
 export type TablePoint = { readonly version: number } | { readonly timestampMs: number };
 
@@ -47,7 +48,10 @@ export class DeltaLog {
   #visited: Snapshot | undefined;
   #refreshing: Promise<unknown> = Promise.resolve();
 
-  constructor(store: Store) {
+  constructor(
+    store: Store,
+    readonly clock: Clock = systemClock,
+  ) {
     this.store = store;
     this.deletionVectors = new DeletionVectors(store);
   }
@@ -83,7 +87,7 @@ export class DeltaLog {
 
   /** The nearest version on one side of a time. */
   async versionAt(timestampMs: number, side: TimeSide): Promise<number> {
-    const timeline = await Timeline.of(this.store, await this.existing());
+    const timeline = await CommitTimes.of(this.store, await this.existing());
     const version = await timeline.versionAt(timestampMs, side);
     if (version === undefined) throw await timeline.outOfRange(timestampMs, side);
     return version;
@@ -116,11 +120,11 @@ export class DeltaLog {
    * Commits the version after `read`. "taken" means that it did not happen: see `since` for why. After a `transient`
    * error it may have, and the next refresh will tell.
    */
-  async tryCommit(read: Snapshot | undefined, given: readonly Action[]): Promise<CommitOutcome> {
+  async tryCommit(read: Snapshot | undefined, given: readonly Action[]): Promise<AppendOutcome> {
     const { store } = this;
     const version = (read?.version ?? -1) + 1;
     const path = commitPath(version);
-    const bytes = printCommit(completeCommit(read, given, store.location, Date.now()));
+    const bytes = printCommit(completeCommit(read, given, store.location, this.clock.now()));
     // Read back from its bytes, the commit gives exactly the snapshot that any other reader will see.
     const commit = { version, bytes, actions: parseEntries(store, path, bytes) };
     const snapshot = this.#advance(read, [commit], commit);
@@ -159,11 +163,11 @@ export class DeltaLog {
     // Another instance may have written the one that was due.
     if (segment.checkpoint?.version === snapshot.version || (wasDue && !this.checkpointDue(snapshot))) return;
     const { writeCheckpoint } = await import("./checkpoint/write.js");
-    this.#schedule.saw(snapshot.version, await writeCheckpoint(store, segment, snapshot, Date.now()));
+    this.#schedule.saw(snapshot.version, await writeCheckpoint(store, segment, snapshot, this.clock.now()));
   }
 
   /** Removes log files past the table's retention, and says how many. */
-  expire(snapshot: Snapshot, now = Date.now()): Promise<number> {
+  expire(snapshot: Snapshot, now = this.clock.now()): Promise<number> {
     return expireLog(this.store, snapshot, now);
   }
 
@@ -179,7 +183,7 @@ export class DeltaLog {
   /** An expiry that failed in part can spare one commit and take those after it, so after an old one the log is listed. */
   async #mayFollow(read: Snapshot): Promise<boolean> {
     if (!(await anchorHolds(this.store, read.anchor))) return false;
-    if (Date.now() - read.timestamp < TOO_YOUNG_TO_EXPIRE_MS) return true;
+    if (this.clock.now() - read.timestamp < TOO_YOUNG_TO_EXPIRE_MS) return true;
     if (((await findSegment(this.store))?.version ?? -1) <= read.version) return true;
     if (this.#known === read) this.#known = undefined;
     return false;

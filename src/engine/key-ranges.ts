@@ -8,7 +8,7 @@ import { itemAt } from "../model/errors.js";
 import { columnName, type Relation } from "./relation.js";
 import type { Session } from "./session.js";
 
-export interface KeyPart {
+export interface KeyPartBounds {
   readonly min: string | null;
   readonly max: string | null;
   readonly hasNull: boolean;
@@ -16,7 +16,7 @@ export interface KeyPart {
 
 export interface KeySummary {
   readonly count: number;
-  readonly parts: readonly KeyPart[];
+  readonly parts: readonly KeyPartBounds[];
 }
 
 export async function summarizeKeys(session: Session, keys: Relation, width: number): Promise<KeySummary> {

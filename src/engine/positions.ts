@@ -1,6 +1,6 @@
 import duckdb from "@duckdb/node-bindings";
 import { itemAt } from "../model/errors.js";
-import type { RowSource, Session } from "./session.js";
+import type { RowSupply, Session } from "./session.js";
 
 /** Row numbers, by the index of their file. They cross between DuckDB and JavaScript in bulk. */
 export type PositionsByFile = ReadonlyMap<number, Uint32Array>;
@@ -48,7 +48,7 @@ export async function loadPositions(
 const MIN_SOURCE_ROWS = 2048;
 
 /** Rows whose columns are all 32-bit integers, from parts that each have those columns. */
-export function* wordSources(parts: Iterable<readonly Uint32Array[]>): Generator<RowSource> {
+export function* wordSources(parts: Iterable<readonly Uint32Array[]>): Generator<RowSupply> {
   let [waiting, rows] = [[] as (readonly Uint32Array[])[], 0];
   for (const part of parts) {
     waiting.push(part);
@@ -72,7 +72,7 @@ function joined(parts: readonly (readonly Uint32Array[])[], rows: number): Uint3
   });
 }
 
-function wordSource(columns: readonly Uint32Array[]): RowSource {
+function wordSource(columns: readonly Uint32Array[]): RowSupply {
   return {
     rowCount: itemAt(columns, 0).length,
     fill(vectors: readonly duckdb.Vector[], start: number, count: number): void {

@@ -14,7 +14,7 @@ import type { Session } from "./session.js";
 import { quotePath, quoteText, sqlType } from "./sql-text.js";
 import type { TableView } from "./table-view.js";
 
-export interface ScanOptions {
+export interface TableScanOptions {
   /** More columns of the files, by their stored names. They follow the table's own in the schema. */
   readonly extraColumns?: Schema;
   /** Reads only the files at these indexes; `file` still indexes them all. */
@@ -42,7 +42,7 @@ export async function scanTable(
   session: Session,
   table: TableView,
   files: readonly AddFile[],
-  options: ScanOptions = {},
+  options: TableScanOptions = {},
 ): Promise<Relation> {
   const schema = schemaOf(table.definition, options);
   const scanned = (options.only ?? [...files.keys()]).map((index) => ({ index, file: itemAt(files, index) }));
@@ -58,12 +58,12 @@ export async function scanTable(
   return { sql: options.withMaskedRows ? stored : await withoutMaskedRows(session, table, scanned, stored), schema };
 }
 
-function schemaOf({ schema }: TableDefinition, { extraColumns }: ScanOptions): Schema {
+function schemaOf({ schema }: TableDefinition, { extraColumns }: TableScanOptions): Schema {
   return extraColumns ? [...schema, ...extraColumns] : schema;
 }
 
 /** Selects one value as every column of a scan. */
-function placeholdersSql(value: string, schema: Schema, options: ScanOptions): string {
+function placeholdersSql(value: string, schema: Schema, options: TableScanOptions): string {
   const working = options.withRowTracking ? ["pos", "row_id", "row_version"] : ["pos"];
   const columns = [
     ...(options.columns ?? [...schema.keys()]).map(
@@ -79,7 +79,7 @@ function placeholdersSql(value: string, schema: Schema, options: ScanOptions): s
  * Given a schema, DuckDB 2.0 takes any list of files for one row, ignores `explicit_cardinality`, and builds its hash
  * tables from the whole table. This branch has no rows, but the planner counts it as having as many as the files.
  */
-function sizeHintSql(scanned: readonly ScannedFile[], schema: Schema, options: ScanOptions): string[] {
+function sizeHintSql(scanned: readonly ScannedFile[], schema: Schema, options: TableScanOptions): string[] {
   const rows = scanned.reduce(
     (sum, { file }) => sum + (numRecordsOf(file) ?? Math.ceil(file.size / GUESSED_ROW_BYTES)),
     0,
@@ -95,7 +95,7 @@ function layoutSql(
   { members, storedName }: FileLayout,
   scanned: readonly ScannedFile[],
   localPaths: readonly string[],
-  options: ScanOptions,
+  options: TableScanOptions,
 ): string {
   const files = members.map((member) => itemAt(scanned, member));
   const perFile = (type: DataType, valueIn: (file: AddFile) => string): string =>

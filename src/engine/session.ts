@@ -17,7 +17,7 @@ import type { WorkFolder } from "./work-folder.js";
 /** Writes `count` rows, from the row `start` on, into the vectors of one chunk. */
 export type ChunkFiller = (vectors: readonly duckdb.Vector[], start: number, count: number) => void;
 
-export interface RowSource {
+export interface RowSupply {
   readonly rowCount: number;
   readonly fill: ChunkFiller;
 }
@@ -126,7 +126,7 @@ export class Session {
   }
 
   /** Makes a temporary table with these column definitions, fills it a chunk at a time, and returns its name. */
-  async loadTable(columns: readonly string[], sources: Iterable<RowSource>): Promise<string> {
+  async loadTable(columns: readonly string[], sources: Iterable<RowSupply>): Promise<string> {
     const name = this.uniqueName();
     await this.run(`CREATE TEMP TABLE ${name} (${columns.join(", ")})`);
     await this.gated(async () => {

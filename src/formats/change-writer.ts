@@ -1,7 +1,7 @@
 import { Op } from "../model/change-batch.js";
 import { foldName } from "../model/data-type.js";
 import { ABSENT, type SourceRecord } from "../model/record.js";
-import type { Mode } from "../model/settings.js";
+import type { ModeName } from "../model/settings.js";
 import { ChangeEvent } from "./adapters/format-adapter.js";
 import { BadRecord, shown } from "./bad-record.js";
 import type { ChangeColumns } from "./change-columns.js";
@@ -249,7 +249,7 @@ export class ChangeWriter {
 }
 
 /** The other modes take records as they arrive. */
-export function ordersChanges(mode: Mode): boolean {
+export function ordersChanges(mode: ModeName): boolean {
   return mode === "upsert" || mode === "history";
 }
 

@@ -5,7 +5,7 @@ import type { Logger } from "../model/logger.js";
 import type { SourceRecord } from "../model/record.js";
 import type { ApplySettings, Format, SchemaRegistrySettings, TableSettings } from "../model/settings.js";
 import { ADAPTERS } from "./adapters/adapters.js";
-import { ChangeEvent, type Route } from "./adapters/format-adapter.js";
+import { ChangeEvent, type SourceTable } from "./adapters/format-adapter.js";
 import { cannotOrder } from "./adapters/position.js";
 import { BadRecord } from "./bad-record.js";
 import { BatchBuilder, type Refusal } from "./batch-builder.js";
@@ -47,7 +47,7 @@ export interface Decoded {
 }
 
 /** `none` is for a record that changes no table, such as a heartbeat. A fault is for one too broken to name a table. */
-export type RouteOutcome = Route | "none" | { readonly fault: string };
+export type RouteOutcome = SourceTable | "none" | { readonly fault: string };
 
 /**
  * Turns records into typed changes. The result, its warnings apart, depends on the arguments alone, and is what
@@ -119,7 +119,7 @@ const routedEvent = new ChangeEvent();
 
 function routeOf(context: DecodingContext, record: SourceRecord): Promise<RouteOutcome> {
   return withSchemas((): RouteOutcome => {
-    let route: Route = {};
+    let route: SourceTable = {};
     try {
       const value = context.payloads.value(record);
       route = context.adapter.route(value.tape, value.root);

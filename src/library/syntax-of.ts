@@ -1,17 +1,17 @@
 /** The library's arguments as syntax, so that its calls and SQL text take one path from here on. */
 import { AlluviumError } from "../model/errors.js";
 import { parseExpression, parseName } from "../sql/parse/parse.js";
-import type { Assignment, Written } from "../sql/statements.js";
-import type { Position, TableSource } from "../sql/syntax.js";
+import type { Assignment, StoredExpression } from "../sql/statements.js";
+import type { TableSource, TextPlace } from "../sql/syntax.js";
 
 /** Column names, each with a Spark SQL expression: `{ qty: "s.qty + 1", state: "'open'" }`. */
 export type Assignments = Readonly<Record<string, string>>;
 
-export const START: Position = { line: 1, column: 1 };
+export const START: TextPlace = { line: 1, column: 1 };
 export const TARGET = "target";
 export const SOURCE = "source";
 
-export function written(text: string): Written {
+export function written(text: string): StoredExpression {
   if (typeof text !== "string") {
     throw new AlluviumError("config", `expected Spark SQL text, not ${typeof text}`, {
       hint: 'Write a value as SQL, such as "42".',
@@ -20,7 +20,7 @@ export function written(text: string): Written {
   return { expression: parseExpression(text), text };
 }
 
-export function optional(text: string | undefined): Written | undefined {
+export function optional(text: string | undefined): StoredExpression | undefined {
   return text === undefined ? undefined : written(text);
 }
 

@@ -35,6 +35,37 @@ export interface SourceRecord {
   readonly fault?: string;
 }
 
+/** Records of one lane that came together, in order. */
+export interface RecordBlock {
+  readonly length: number;
+  at(index: number): SourceRecord | undefined;
+}
+
+export function recordsOf(block: RecordBlock, limit = block.length): SourceRecord[] {
+  return Array.from({ length: Math.min(limit, block.length) }, (_, index) => block.at(index) as SourceRecord);
+}
+
+/** A record by itself, such as a dead letter's. */
+export function recordOf(
+  lane: Lane,
+  offset: number,
+  key: Uint8Array | null,
+  value: Uint8Array | null,
+  fault?: string,
+): SourceRecord {
+  const keyBytes = key?.length ?? 0;
+  return {
+    lane,
+    offset,
+    bytes: Buffer.concat([key, value].filter((part) => part !== null)),
+    keyStart: key ? 0 : ABSENT,
+    keyEnd: key ? keyBytes : ABSENT,
+    valueStart: value ? keyBytes : ABSENT,
+    valueEnd: value ? keyBytes + value.length : ABSENT,
+    fault,
+  };
+}
+
 /** How far a lane has been applied. */
 export interface LanePosition {
   /** The last offset applied; -1 before offset 0. */

@@ -72,8 +72,8 @@ export type SourceSettings = KafkaSourceSettings | FileSourceSettings | DeltaSou
 export const FORMATS = ["debezium", "debezium-flat", "maxwell", "canal", "ogg", "dms", "json"] as const;
 export type Format = (typeof FORMATS)[number];
 
-export const MODES = ["upsert", "history", "insert-new", "append", "sql"] as const;
-export type Mode = (typeof MODES)[number];
+export const MODE_NAMES = ["upsert", "history", "insert-new", "append", "sql"] as const;
+export type ModeName = (typeof MODE_NAMES)[number];
 
 export interface TableSettings {
   /** A folder or an `s3://` address. It may hold `{topic}`, `{db}`, `{schema}` and `{table}`. */
@@ -85,7 +85,7 @@ export interface TableSettings {
 }
 
 export interface ApplySettings {
-  readonly mode: Mode;
+  readonly mode: ModeName;
   /** Empty: the record's own key fields. */
   readonly keys: readonly string[];
   readonly sequenceBy: "source" | "arrival" | readonly string[];

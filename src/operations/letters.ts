@@ -6,13 +6,11 @@
 import type { Snapshot } from "../delta/snapshot.js";
 import { columnName } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
-import { ABSENT, type Lane, type SourceRecord } from "../model/record.js";
+import { type Lane, recordOf, type SourceRecord } from "../model/record.js";
 import { amongSql, type DeadLetters } from "../pipeline/dead-letters/dead-letters.js";
 import { LETTER_SCHEMA, letterColumn } from "../pipeline/dead-letters/stored-form.js";
 
-export interface Letter extends SourceRecord {
-  readonly id: string;
-}
+export type Letter = SourceRecord & { readonly id: string };
 
 interface LetterRow {
   readonly id: string;
@@ -90,17 +88,8 @@ function letterOf({ id, lane, position, topic, partition, file, key, value, reas
     topic !== null && partition !== null
       ? { kind: "kafka", topic, partition, offset }
       : { kind: "file", file: file ?? lane, line: offset };
-  const keyBytes = key?.length ?? 0;
-  return {
-    id,
-    lane: { id: lane, placeOf, topicOf: () => topic ?? undefined, fingerprint: () => undefined },
-    offset,
-    bytes: Buffer.concat([key, value].filter((part) => part !== null)),
-    keyStart: key ? 0 : ABSENT,
-    keyEnd: key ? keyBytes : ABSENT,
-    valueStart: value ? keyBytes : ABSENT,
-    valueEnd: value ? keyBytes + value.length : ABSENT,
-    // Its source could not read it, and with no content it would pass for a tombstone.
-    ...(!key && !value && { fault: reason }),
-  };
+  const origin: Lane = { id: lane, placeOf, topicOf: () => topic ?? undefined, fingerprint: () => undefined };
+  // Its source could not read it, and with no content it would pass for a tombstone.
+  const fault = !key && !value ? reason : undefined;
+  return Object.assign(recordOf(origin, offset, key, value, fault), { id });
 }

@@ -2,7 +2,7 @@
 
 import type { Snapshot } from "../delta/snapshot.js";
 import { AlluviumError } from "../model/errors.js";
-import { describePlace, type LanePosition, type SourceRecord } from "../model/record.js";
+import { describePlace, type LanePosition, recordsOf, type SourceRecord } from "../model/record.js";
 import type { Positions } from "../pipeline/batch.js";
 import { NO_FINGERPRINT, positionTransactions, storedPositions } from "../pipeline/positions.js";
 import { GapError } from "../sources/faults.js";
@@ -69,7 +69,7 @@ export function skipping(lane: string, offset: number): MovePlanner {
     for await (const event of readFrom(source, positions, lane)) {
       if (event.kind === "lost" && event.lane.id === lane) throw event.error;
       if (event.kind !== "records" || event.lane.id !== lane) continue;
-      for (const record of event.records) {
+      for (const record of recordsOf(event.block)) {
         const owner = await ownerOf(target, record);
         const place = describePlace(record.lane.placeOf(record));
         if (record.offset === offset) {

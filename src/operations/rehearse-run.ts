@@ -1,5 +1,6 @@
 import type { TableDefinition } from "../delta/definition.js";
 import { findField, sameType, typeName } from "../model/data-type.js";
+import { recordsOf } from "../model/record.js";
 import type { PipelineSettings, TargetSettings } from "../model/settings.js";
 import { runPipelines } from "../pipeline/daemon.js";
 import { openSource } from "../sources/open-source.js";
@@ -74,11 +75,11 @@ function sampleOf(source: Source, starts: Map<string, number>): Source {
           continue;
         }
         const before = taken.get(event.lane.id) ?? 0;
-        const records = event.records.slice(0, RECORDS_A_LANE - before);
+        const records = recordsOf(event.block, RECORDS_A_LANE - before);
         taken.set(event.lane.id, before + records.length);
         const last = records.at(-1);
-        if (last) yield { ...event, records, through: last.offset };
-        seen += event.records.length;
+        if (last) yield { ...event, block: records, through: last.offset };
+        seen += event.block.length;
         if (seen >= RECORDS_READ_IN_ALL) return;
       }
     },

@@ -2,8 +2,8 @@ import { withTypeAt } from "../apply/layout/type-paths.js";
 import { OWN_COLUMN_PREFIX, type RecordShape } from "../model/change-batch.js";
 import { findField } from "../model/data-type.js";
 import { AlluviumError, itemAt } from "../model/errors.js";
-import { describePlace, type SourceRecord } from "../model/record.js";
-import type { Format, Mode } from "../model/settings.js";
+import { describePlace, recordsOf, type SourceRecord } from "../model/record.js";
+import type { Format, ModeName } from "../model/settings.js";
 import type { PipelineScope } from "../pipeline/context.js";
 import { decoderFor } from "../pipeline/target.js";
 import { withSource } from "./pipeline-tables.js";
@@ -28,7 +28,7 @@ export function sampleRecords(scope: PipelineScope, count: number): Promise<Sour
       signal: new AbortController().signal,
     })) {
       if (event.kind === "lost") throw event.error;
-      if (event.kind === "records") records.push(...event.records.slice(0, count - records.length));
+      if (event.kind === "records") records.push(...recordsOf(event.block, count - records.length));
       if (records.length >= count) break;
     }
     if (records.length > 0) return records;
@@ -65,7 +65,7 @@ async function read(
   scope: PipelineScope,
   records: readonly SourceRecord[],
   format: Format,
-  mode: Mode,
+  mode: ModeName,
 ): Promise<Findings> {
   const { settings, logger } = scope;
   const apply = { ...settings.apply, mode, sequenceBy: "arrival" } as const;

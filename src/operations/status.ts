@@ -18,7 +18,7 @@ export interface LaneStatus {
   readonly last: number | undefined;
 }
 
-export interface TableStatus {
+export interface StoredStatus {
   readonly version?: number;
   readonly batchId?: number;
   readonly lastBatchAt?: string;
@@ -36,7 +36,7 @@ export interface TableStatus {
 export async function statusOf(
   target: PipelineTable,
   extents: ReadonlyMap<string, LaneExtent> | undefined,
-): Promise<TableStatus> {
+): Promise<StoredStatus> {
   try {
     const read = await target.table.refresh();
     const offsets = lanesOf(target, read, extents);
@@ -70,7 +70,7 @@ export function lanesOf(
   });
 }
 
-function progressOf(read: Snapshot, pipeline: string): Partial<TableStatus> {
+function progressOf(read: Snapshot, pipeline: string): Partial<StoredStatus> {
   const batchId = lastBatchId(read, pipeline);
   const isoTime = (epochMs: number | undefined): string | undefined =>
     epochMs ? new Date(epochMs).toISOString() : undefined;
@@ -88,7 +88,7 @@ function newestSourceTimeMs({ definition, files }: Snapshot): number | undefined
   return Math.floor(bounds.reduce((newest, micros) => Math.max(newest, micros), 0) / 1000);
 }
 
-async function deadLettersOf(target: PipelineTable, read: Snapshot | undefined): Promise<TableStatus["deadLetters"]> {
+async function deadLettersOf(target: PipelineTable, read: Snapshot | undefined): Promise<StoredStatus["deadLetters"]> {
   const { scope, settings } = target;
   const letters = await DeadLetters.open(scope, settings);
   if (!letters) return undefined;

@@ -1,4 +1,4 @@
-import { type Lane, type LanePosition, type SourceRecord, sizeOf } from "../model/record.js";
+import { type Lane, type LanePosition, type RecordBlock, type SourceRecord, sizeOf } from "../model/record.js";
 import type { BatchSettings } from "../model/settings.js";
 
 /** Positions by lane id. */
@@ -66,12 +66,12 @@ export class BatchBuilder {
   }
 
   /** Takes records from index `from` until the batch is full, and gives the index of the first that it left. */
-  add(lane: Lane, records: readonly SourceRecord[], from: number): number {
+  add(lane: Lane, block: RecordBlock, from: number): number {
     const cursor = this.cursors.get(lane.id) ?? Number.NEGATIVE_INFINITY;
     let last: SourceRecord | undefined;
     let index = from;
-    for (; index < records.length && !this.isFull; index++) {
-      const record = records[index] as SourceRecord;
+    for (; index < block.length && !this.isFull; index++) {
+      const record = block.at(index) as SourceRecord;
       if (record.offset <= cursor) continue;
       this.records.push(record);
       this.bytes += sizeOf(record);

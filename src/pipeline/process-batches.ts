@@ -100,18 +100,18 @@ class Cutter {
     this.inFlight$.next(0);
   }
 
-  private async take({ lane, records, through }: Extract<SourceEvent, { kind: "records" }>): Promise<void> {
+  private async take({ lane, block, through }: Extract<SourceEvent, { kind: "records" }>): Promise<void> {
     let next = 0;
     do {
       const before = this.builder.heldBytes;
-      next = this.builder.add(lane, records, next);
-      if (next === records.length) this.builder.pass(lane, through);
+      next = this.builder.add(lane, block, next);
+      if (next === block.length) this.builder.pass(lane, through);
       this.charge(this.builder.heldBytes - before);
       if (this.builder.isFull || this.budget.isSpent) {
         this.cut();
         await firstValueFrom(merge(this.inFlight$, this.budget.changes$).pipe(first(() => this.hasRoom)));
       }
-    } while (next < records.length && !this.closed);
+    } while (next < block.length && !this.closed);
   }
 
   /** An idle pipeline may always read a little, so that one that is stuck cannot starve the rest. */

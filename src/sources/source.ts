@@ -1,17 +1,17 @@
 import type { AlluviumError } from "../model/errors.js";
-import type { Lane, LanePosition, SourceRecord } from "../model/record.js";
+import type { Lane, LanePosition, RecordBlock } from "../model/record.js";
 
 export type SourceEvent =
   /** Reading of a lane begins, or begins again, with the first record after this offset. */
   | { readonly kind: "opened"; readonly lane: Lane; readonly after: number }
   /**
    * The lane's next records. `through` is at or past the last of them, and also covers offsets that hold nothing
-   * to deliver (aborted or compacted records, markers, empty lines), so `records` may be empty.
+   * to deliver (aborted or compacted records, markers, empty lines), so the block may be empty.
    */
   | {
       readonly kind: "records";
       readonly lane: Lane;
-      readonly records: readonly SourceRecord[];
+      readonly block: RecordBlock;
       readonly through: number;
     }
   /** Another instance has the lane now. */

@@ -1,12 +1,12 @@
 import { type Schema, sparkName } from "../model/data-type.js";
 import { AlluviumError } from "../model/errors.js";
-import { type Name, type Position, placeOf } from "./syntax.js";
+import { type Name, placeOf, type TextPlace } from "./syntax.js";
 
-export function refusal(errorClass: string, reason: string, at: Position, hint?: string): AlluviumError {
+export function refusal(errorClass: string, reason: string, at: TextPlace, hint?: string): AlluviumError {
   return new AlluviumError("data", reason, { errorClass, place: placeOf(at), hint });
 }
 
-export function unsupported(feature: string, at: Position, hint = "docs/sql.md lists what is."): AlluviumError {
+export function unsupported(feature: string, at: TextPlace, hint = "docs/sql.md lists what is."): AlluviumError {
   return new AlluviumError("unsupported", `${feature} is not supported`, {
     errorClass: "UNSUPPORTED_FEATURE",
     place: placeOf(at),
@@ -15,7 +15,7 @@ export function unsupported(feature: string, at: Position, hint = "docs/sql.md l
 }
 
 /** Gives an error that has no place yet the place of the statement or clause that caused it. */
-export function placed(error: unknown, at: Position): unknown {
+export function placed(error: unknown, at: TextPlace): unknown {
   if (!(error instanceof AlluviumError) || error.place !== undefined || error.kind === "bug") return error;
   const { kind, reason, errorClass, hint, cause } = error;
   return new AlluviumError(kind, reason, { errorClass, place: placeOf(at), hint, cause });

@@ -1,11 +1,11 @@
 /** The trees that short forms of a query stand for. */
-import type { CommonTable, Position, Query, QueryBody, Select, Source } from "./syntax.js";
+import type { CommonTable, FromItem, Query, QueryBody, Select, TextPlace } from "./syntax.js";
 
 export function queryOf(body: QueryBody): Query {
   return body.kind === "query" ? body : { kind: "query", at: body.at, with: [], body, orderBy: [] };
 }
 
-export function selectAll(from: Source, at: Position): Select {
+export function selectAll(from: FromItem, at: TextPlace): Select {
   const items = [{ expression: { kind: "star", at, qualifier: [], except: [] }, aliases: [] }] as const;
   return { kind: "select", at, distinct: false, items, from, windows: [] };
 }

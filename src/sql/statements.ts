@@ -1,8 +1,8 @@
 /** Statements as they were written, or as the library's builders made them. */
 import type { DataType } from "../model/data-type.js";
-import type { CommonTable, Expression, Name, Position, Query, Source, TimeTravel } from "./syntax.js";
+import type { CommonTable, Expression, FromItem, Name, Query, TextPlace, TimeTravel } from "./syntax.js";
 
-type Node<Kind extends string, Parts = unknown> = { readonly kind: Kind; readonly at: Position } & Readonly<Parts>;
+type Node<Kind extends string, Parts = unknown> = { readonly kind: Kind; readonly at: TextPlace } & Readonly<Parts>;
 
 export type Statement =
   | Query
@@ -32,21 +32,21 @@ export function isRowStatement(statement: Statement): statement is RowStatement 
 }
 
 /** An expression whose text goes into the Delta log. */
-export interface Written {
+export interface StoredExpression {
   readonly expression: Expression;
   readonly text: string;
 }
 
-export interface Target {
-  readonly at: Position;
+export interface TargetClause {
+  readonly at: TextPlace;
   readonly name: Name;
   readonly alias?: string;
 }
 
-type Writing = { with: readonly CommonTable[]; target: Target };
+type Writing = { with: readonly CommonTable[]; target: TargetClause };
 
 export interface Assignment {
-  readonly at: Position;
+  readonly at: TextPlace;
   readonly column: Name;
   readonly value: Expression;
 }
@@ -58,29 +58,29 @@ export type Insert = Node<
     /** The columns that the query fills in order; "byName" matches them by the query's own names. */
     columns?: readonly string[] | "byName";
     /** `PARTITION (site = 'east', day)`: a column with no value is filled by the query. */
-    partition: readonly { readonly column: string; readonly value?: Written }[];
+    partition: readonly { readonly column: string; readonly value?: StoredExpression }[];
     overwrite: boolean;
-    replaceWhere?: Written;
+    replaceWhere?: StoredExpression;
     schemaEvolution: boolean;
   }
 >;
 
-export type Update = Node<"update", Writing & { assignments: readonly Assignment[]; where?: Written }>;
+export type Update = Node<"update", Writing & { assignments: readonly Assignment[]; where?: StoredExpression }>;
 
 /** TRUNCATE TABLE is parsed into this too. */
-export type Delete = Node<"delete", Writing & { where?: Written }>;
+export type Delete = Node<"delete", Writing & { where?: StoredExpression }>;
 
 export type Merge = Node<
   "merge",
-  Writing & { source: Source; on: Written; clauses: readonly MergeClause[]; schemaEvolution: boolean }
+  Writing & { source: FromItem; on: StoredExpression; clauses: readonly MergeClause[]; schemaEvolution: boolean }
 >;
 
 export type MatchKind = "matched" | "notMatched" | "notMatchedBySource";
 
 export interface MergeClause {
-  readonly at: Position;
+  readonly at: TextPlace;
   readonly when: MatchKind;
-  readonly condition?: Written;
+  readonly condition?: StoredExpression;
   /** "assign" and "star" update a target row, or insert one where there is none. */
   readonly action: MergeAction;
 }
@@ -100,35 +100,35 @@ export interface WrittenType {
 }
 
 export interface ColumnDefinition {
-  readonly at: Position;
+  readonly at: TextPlace;
   /** Of one part, except where ALTER TABLE adds a field to a struct. */
   readonly name: Name;
   readonly type: WrittenType;
   readonly notNull?: boolean;
   readonly comment?: string;
-  readonly default?: Written;
-  readonly generated?: Written;
+  readonly default?: StoredExpression;
+  readonly generated?: StoredExpression;
   readonly place?: ColumnPlace;
 }
 
 export type ColumnPlace = "first" | { readonly after: string };
 
-export interface CheckConstraint {
+export interface ConstraintClause {
   readonly name: string;
-  readonly check: Written;
+  readonly check: StoredExpression;
 }
 
 export interface TableElements {
   readonly columns: readonly ColumnDefinition[];
-  readonly constraints: readonly CheckConstraint[];
+  readonly constraints: readonly ConstraintClause[];
 }
 
-export type Properties = ReadonlyMap<string, string>;
+export type PropertyList = ReadonlyMap<string, string>;
 
 export interface TableClauses {
   readonly partitionBy?: readonly string[];
   readonly clusterBy?: readonly Name[];
-  readonly properties?: Properties;
+  readonly properties?: PropertyList;
   readonly comment?: string;
   readonly location?: string;
 }
@@ -149,10 +149,10 @@ export type CreateTable = Node<
 export type AlterTable = Node<"alterTable", { table: Name; change: TableChange }>;
 
 export type TableChange =
-  | { readonly kind: "setProperties"; readonly properties: Properties }
+  | { readonly kind: "setProperties"; readonly properties: PropertyList }
   | { readonly kind: "unsetProperties"; readonly keys: readonly string[] }
   | { readonly kind: "comment"; readonly comment: string | undefined }
-  | { readonly kind: "addConstraint"; readonly constraint: CheckConstraint }
+  | { readonly kind: "addConstraint"; readonly constraint: ConstraintClause }
   | { readonly kind: "dropConstraint"; readonly name: string; readonly ifExists: boolean }
   | { readonly kind: "addColumns"; readonly columns: readonly ColumnDefinition[] }
   | { readonly kind: "dropColumns"; readonly columns: readonly Name[]; readonly ifExists: boolean }
@@ -166,7 +166,7 @@ export type ColumnEdit =
   | { readonly kind: "comment"; readonly comment: string }
   | { readonly kind: "place"; readonly place: ColumnPlace }
   | { readonly kind: "nullable"; readonly nullable: boolean }
-  | { readonly kind: "default"; readonly default: Written | undefined };
+  | { readonly kind: "default"; readonly default: StoredExpression | undefined };
 
 export interface ColumnChange {
   readonly column: Name;
@@ -176,5 +176,5 @@ export interface ColumnChange {
 /** REORG TABLE … APPLY (PURGE) is this with `purge`. */
 export type Optimize = Node<
   "optimize",
-  { table: Name; where?: Written; zorderBy: readonly Name[]; purge: boolean; full: boolean }
+  { table: Name; where?: StoredExpression; zorderBy: readonly Name[]; purge: boolean; full: boolean }
 >;

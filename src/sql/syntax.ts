@@ -2,16 +2,16 @@
 import type { DataType } from "../model/data-type.js";
 
 /** Counted from 1. */
-export interface Position {
+export interface TextPlace {
   readonly line: number;
   readonly column: number;
 }
 
-export function placeOf(at: Position): string {
+export function placeOf(at: TextPlace): string {
   return `line ${at.line}, column ${at.column}`;
 }
 
-type Node<Kind extends string, Parts = unknown> = { readonly kind: Kind; readonly at: Position } & Readonly<Parts>;
+type Node<Kind extends string, Parts = unknown> = { readonly kind: Kind; readonly at: TextPlace } & Readonly<Parts>;
 
 /** The parts of `a.b.c`, unquoted and in their written case. */
 export type Name = readonly string[];
@@ -104,7 +104,7 @@ export interface CaseBranch {
  */
 export interface Call {
   readonly kind: "call";
-  readonly at: Position;
+  readonly at: TextPlace;
   /** In lower case. */
   readonly name: string;
   readonly args: readonly Expression[];
@@ -119,10 +119,14 @@ export interface Call {
 export interface Window {
   readonly partitionBy: readonly Expression[];
   readonly orderBy: readonly SortItem[];
-  readonly frame?: { readonly unit: "rows" | "range"; readonly start: FrameBound; readonly end: FrameBound };
+  readonly frame?: {
+    readonly unit: "rows" | "range";
+    readonly start: FrameBoundClause;
+    readonly end: FrameBoundClause;
+  };
 }
 
-export type FrameBound =
+export type FrameBoundClause =
   | { readonly kind: "unboundedPreceding" | "currentRow" | "unboundedFollowing" }
   | { readonly kind: "preceding" | "following"; readonly offset: Expression };
 
@@ -135,7 +139,7 @@ export interface SortItem {
 
 export interface Query {
   readonly kind: "query";
-  readonly at: Position;
+  readonly at: TextPlace;
   readonly with: readonly CommonTable[];
   readonly body: QueryBody;
   /** ORDER BY ALL is one item, the column `all`. */
@@ -145,21 +149,21 @@ export interface Query {
 }
 
 export interface CommonTable {
-  readonly at: Position;
+  readonly at: TextPlace;
   readonly name: string;
   readonly columns?: readonly string[];
   readonly query: Query;
 }
 
 /** `TABLE t` and a bare `FROM t` are parsed into `SELECT * FROM t`. A `Query` here was written in brackets. */
-export type QueryBody = Select | SetOperation | Values | Query;
+export type QueryBody = Select | SetOperation | ValuesList | Query;
 
 export interface Select {
   readonly kind: "select";
-  readonly at: Position;
+  readonly at: TextPlace;
   readonly distinct: boolean;
   readonly items: readonly SelectItem[];
-  readonly from?: Source;
+  readonly from?: FromItem;
   readonly where?: Expression;
   readonly groupBy?: Grouping;
   readonly having?: Expression;
@@ -184,7 +188,7 @@ export type SetOperation = Node<
 >;
 
 /** Without names the columns are col1, col2, …. `VALUES … AS v(a, b)` is a "derived" source around this. */
-export type Values = Node<"values", { rows: readonly (readonly Expression[])[] }>;
+export type ValuesList = Node<"values", { rows: readonly (readonly Expression[])[] }>;
 
 export interface Alias {
   readonly name: string;
@@ -192,21 +196,27 @@ export interface Alias {
 }
 
 /** What can follow FROM. A comma is a cross join. */
-export type Source =
+export type FromItem =
   | TableSource
   | Node<"derived", { query: Query; lateral: boolean; alias?: Alias }>
   // table_changes(…), range(…), explode(…). The name is in lower case.
   | Node<"tableFunction", { name: string; args: readonly Expression[]; lateral: boolean; alias?: Alias }>
-  | Node<"join", { type: JoinType; left: Source; right: Source; on?: Expression; using?: Name; natural: boolean }>
+  | Node<
+      "join",
+      { type: JoinKeyword; left: FromItem; right: FromItem; on?: Expression; using?: Name; natural: boolean }
+    >
   // LATERAL VIEW [OUTER] explode(x) alias AS a, b
-  | Node<"lateralView", { input: Source; generator: Call; outer: boolean; alias?: string; columns: readonly string[] }>;
+  | Node<
+      "lateralView",
+      { input: FromItem; generator: Call; outer: boolean; alias?: string; columns: readonly string[] }
+    >;
 
-export type JoinType = "inner" | "cross" | "left" | "right" | "full" | "semi" | "anti";
+export type JoinKeyword = "inner" | "cross" | "left" | "right" | "full" | "semi" | "anti";
 
 /** A table, a view, a common table, or a path such as delta.`lake/t` or json.`rows.jsonl` (a name of two parts). */
 export interface TableSource {
   readonly kind: "table";
-  readonly at: Position;
+  readonly at: TextPlace;
   readonly name: Name;
   readonly asOf?: TimeTravel;
   /** `WITH (header = true)`. The keys are in lower case. */

@@ -14,7 +14,7 @@ import type { CommonTable, Name, TableSource } from "../sql/syntax.js";
 import type { Table } from "../table/table.js";
 import { fileFormatOf, filePlan } from "./file-source.js";
 import type { Binding } from "./namespace.js";
-import type { Surroundings } from "./surroundings.js";
+import type { StatementScope } from "./surroundings.js";
 import { snapshotAsOf, versionRange } from "./time-travel.js";
 
 const MAX_VIEW_DEPTH = 32;
@@ -38,7 +38,7 @@ export class StatementCatalog implements Catalog {
 
   constructor(
     readonly session: Session,
-    readonly around: Surroundings,
+    readonly around: StatementScope,
   ) {}
 
   /** The table that the statement writes is read as the writer reads it: empty, if it is only being created. */

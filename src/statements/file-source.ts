@@ -4,7 +4,7 @@ import { foldName } from "../model/data-type.js";
 import type { Plan } from "../model/plan.js";
 import type { Name } from "../sql/syntax.js";
 import { locationOf } from "./namespace.js";
-import type { Surroundings } from "./surroundings.js";
+import type { StatementScope } from "./surroundings.js";
 
 /** The format of a name such as json.`rows.jsonl`. */
 export function fileFormatOf(name: Name): FileFormat | undefined {
@@ -14,7 +14,7 @@ export function fileFormatOf(name: Name): FileFormat | undefined {
 
 export async function filePlan(
   session: Session,
-  { runtime, notice }: Surroundings,
+  { runtime, notice }: StatementScope,
   format: FileFormat,
   path: string,
   options: ReadonlyMap<string, string>,

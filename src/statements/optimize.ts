@@ -8,7 +8,7 @@ import { AlluviumError, itemAt } from "../model/errors.js";
 import { referencedColumns } from "../model/expressions.js";
 import { bindCondition } from "../sql/bind/expression.js";
 import { scopeOf } from "../sql/bind/scope.js";
-import type { Written } from "../sql/statements.js";
+import type { StoredExpression } from "../sql/statements.js";
 import type { Runtime } from "../table/runtime.js";
 import type { Table } from "../table/table.js";
 import { type CompactionProgress, compact } from "../write/compaction.js";
@@ -18,7 +18,7 @@ import { partitionsWhere } from "./rows/row-filter.js";
 
 export interface OptimizeOptions {
   /** Over partition columns only. */
-  readonly where?: Written;
+  readonly where?: StoredExpression;
   readonly zorderBy?: readonly ColumnPath[];
   /** REORG … APPLY (PURGE): rewrites the files that hold deleted rows or dropped columns, and no others. */
   readonly purge?: boolean;
@@ -107,7 +107,12 @@ function packPartitions(definition: TableDefinition, files: readonly AddFile[]):
   return byPartition(definition, files).flatMap((partition) => packInOrder(partition, liveBytes, target));
 }
 
-async function filesWhere(runtime: Runtime, table: Table, read: Snapshot, where: Written): Promise<readonly AddFile[]> {
+async function filesWhere(
+  runtime: Runtime,
+  table: Table,
+  read: Snapshot,
+  where: StoredExpression,
+): Promise<readonly AddFile[]> {
   const { definition } = read;
   if (definition.clusterBy.length > 0) {
     const reason = "a clustered table has no partitions to choose from";

@@ -2,7 +2,7 @@ import type { Relation } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
 import { StatementCatalog } from "./catalog.js";
 import type { SessionSettings } from "./session-settings.js";
-import type { Surroundings } from "./surroundings.js";
+import type { StatementScope } from "./surroundings.js";
 
 /** Where a script's results and remarks go. */
 export interface ScriptOutput {
@@ -14,7 +14,7 @@ export interface ScriptOutput {
 }
 
 /** What the statements of one call share. */
-export interface ScriptContext extends Surroundings {
+export interface ScriptContext extends StatementScope {
   readonly settings: SessionSettings;
   readonly output: ScriptOutput;
 }

@@ -2,7 +2,7 @@ import type { Runtime } from "../table/runtime.js";
 import type { Namespace } from "./namespace.js";
 
 /** What a statement needs in order to find the things that it names. */
-export interface Surroundings {
+export interface StatementScope {
   readonly runtime: Runtime;
   readonly names: Namespace;
   /** Tells the user something that is not a result. */

@@ -7,12 +7,12 @@ import { bindExpression } from "../sql/bind/expression.js";
 import { scopeOf } from "../sql/bind/scope.js";
 import { refusal } from "../sql/refusal.js";
 import { foldConstants } from "../sql/render/constants.js";
-import type { Expression, Position, TimeTravel } from "../sql/syntax.js";
+import type { Expression, TextPlace, TimeTravel } from "../sql/syntax.js";
 import type { Table } from "../table/table.js";
 
 const TIME_KINDS: readonly DataType["kind"][] = ["string", "date", "timestamp", "timestamp_ntz"];
 
-async function constantOf(session: Session, expr: Expr, type: DataType, at: Position): Promise<bigint> {
+async function constantOf(session: Session, expr: Expr, type: DataType, at: TextPlace): Promise<bigint> {
   const castable = type === LONG || TIME_KINDS.includes(expr.type.kind);
   const folded = castable ? await foldConstants(session, castTo(expr, type, "try")) : undefined;
   if (folded?.kind === "literal" && typeof folded.value === "bigint") return folded.value;
@@ -20,7 +20,7 @@ async function constantOf(session: Session, expr: Expr, type: DataType, at: Posi
   throw refusal("INVALID_TIME_TRAVEL_TIMESTAMP_EXPR", "this is not a point in time", at, hint);
 }
 
-async function epochMsOf(session: Session, expr: Expr, at: Position): Promise<number> {
+async function epochMsOf(session: Session, expr: Expr, at: TextPlace): Promise<number> {
   return Number((await constantOf(session, expr, TIMESTAMP, at)) / 1000n);
 }
 

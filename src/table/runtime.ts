@@ -1,6 +1,7 @@
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { Engine } from "../engine/engine.js";
+import { type Clock, systemClock } from "../model/clock.js";
 import type { Logger } from "../model/logger.js";
 import type { RuntimeSettings } from "../model/settings.js";
 import { isRemote } from "../storage/location.js";
@@ -12,6 +13,7 @@ export interface Runtime {
   readonly engine: Engine;
   readonly stores: Stores;
   readonly logger: Logger;
+  readonly clock: Clock;
   readonly settings: RuntimeSettings;
   /** One object for each location. */
   table(location: string): Promise<Table>;
@@ -20,6 +22,7 @@ export interface Runtime {
 
 export interface RuntimeOptions {
   readonly stores?: Stores | undefined;
+  readonly clock?: Clock;
   /** Cores that the engine leaves to other work. */
   readonly spareCores?: number;
 }
@@ -37,7 +40,7 @@ export function defaultRuntimeSettings(): RuntimeSettings {
 export async function openRuntime(
   settings: RuntimeSettings,
   logger: Logger,
-  { stores = createStores(settings), spareCores = 0 }: RuntimeOptions = {},
+  { stores = createStores(settings), clock = systemClock, spareCores = 0 }: RuntimeOptions = {},
 ): Promise<Runtime> {
   const engine = await Engine.open(settings, logger, spareCores);
   const tables = new Map<string, Table>();
@@ -45,6 +48,7 @@ export async function openRuntime(
     engine,
     stores,
     logger,
+    clock,
     settings,
 
     async table(location: string): Promise<Table> {
@@ -53,12 +57,12 @@ export async function openRuntime(
       if (known) return known;
       const store = await stores.open(key);
       // Another caller may have opened it meanwhile.
-      const table = tables.get(key) ?? new Table(store, logger.child({ table: key }));
+      const table = tables.get(key) ?? new Table(store, logger.child({ table: key }), clock);
       tables.set(key, table);
       return table;
     },
     async close(): Promise<void> {
-      await Promise.all([...tables.values()].map((table) => table.settle()));
+      await Promise.all([...tables.values()].map((table) => table.finish()));
       await engine.close();
     },
   };

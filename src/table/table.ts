@@ -1,10 +1,11 @@
+import pLimit from "p-limit";
 import type { AddFile } from "../delta/actions.js";
 import type { TableDefinition } from "../delta/definition.js";
 import { assertWhole } from "../delta/integrity.js";
 import { DeltaLog } from "../delta/log.js";
 import type { Snapshot } from "../delta/snapshot.js";
-import { Gate } from "../engine/gate.js";
 import type { TableView } from "../engine/table-view.js";
+import { type Clock, systemClock } from "../model/clock.js";
 import { messageOf } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import type { Store } from "../storage/store.js";
@@ -13,16 +14,17 @@ import type { Store } from "../storage/store.js";
 export class Table {
   readonly location: string;
   readonly log: DeltaLog;
-  private readonly lock = new Gate(1);
+  private readonly lock = pLimit(1);
   private wasWhole = false;
   private checkpointing: Promise<void> | undefined;
 
   constructor(
     readonly store: Store,
     readonly logger: Logger,
+    readonly clock: Clock = systemClock,
   ) {
     this.location = store.location;
-    this.log = new DeltaLog(store);
+    this.log = new DeltaLog(store, clock);
   }
 
   /** The latest snapshot, or undefined while there is no table. */
@@ -47,7 +49,7 @@ export class Table {
 
   /** Keeps this process's writers from racing each other. It is not reentrant, and no guard against other processes. */
   exclusive<T>(work: () => Promise<T>): Promise<T> {
-    return this.lock.pass(work);
+    return this.lock(work);
   }
 
   /** Starts a checkpoint if one is due. One that fails or is passed over is still due after the next commit. */
@@ -65,7 +67,7 @@ export class Table {
   }
 
   /** Waits for the work that commits left running. */
-  async settle(): Promise<void> {
+  async finish(): Promise<void> {
     await this.checkpointing;
   }
 }

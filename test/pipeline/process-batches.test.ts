@@ -17,7 +17,7 @@ function chunk(from: number, through: number) {
     valueStart: 0,
     valueEnd: 10,
   }));
-  return { kind: "records", lane, records, through };
+  return { kind: "records", lane, block: records, through };
 }
 
 /** The writer takes `applyMs` for a batch. */

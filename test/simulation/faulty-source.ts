@@ -27,7 +27,7 @@ export function faultySource(dice: Dice, partitions: ReadonlyMap<number, readonl
         const chunk = reader.entries.filter(({ offset }) => offset > reader.after).slice(0, dice.between(1, 4));
         reader.after = chunk.at(-1).offset;
         const records = chunk.map((entry) => recordOf(reader.lane, entry));
-        yield { kind: "records", lane: reader.lane, records, through: reader.after };
+        yield { kind: "records", lane: reader.lane, block: records, through: reader.after };
         if (turn !== rebalanceAt) continue;
         yield { kind: "outage", error: new AlluviumError("transient", "simulated broker outage") };
         for (const { lane } of readers) yield { kind: "closed", lane };

@@ -186,7 +186,7 @@ class World {
     try {
       return await work({ ...this.host, stores, table, rewrites: new Gate(1) });
     } finally {
-      for (const opened of tables.values()) await (await opened).settle();
+      for (const opened of tables.values()) await (await opened).finish();
     }
   }
 

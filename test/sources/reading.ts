@@ -1,4 +1,4 @@
-import { keyOf, valueOfRecord } from "../../src/model/record.js";
+import { keyOf, recordsOf, valueOfRecord } from "../../src/model/record.js";
 import { waitFor } from "../support/processes.js";
 
 /** Stands in for a table: it keeps what a source delivers, and the positions to resume from. */
@@ -64,8 +64,8 @@ export class Reader {
       await this.beforeEvent(event);
       this.events.push(event);
       if (event.kind !== "records") continue;
-      for (const record of event.records) this.records.push(record);
-      const fingerprint = event.lane.fingerprint(event.records.at(-1));
+      for (const record of recordsOf(event.block)) this.records.push(record);
+      const fingerprint = event.lane.fingerprint(event.block.at(event.block.length - 1));
       this.positions.set(event.lane.id, { offset: event.through, fingerprint });
     }
   }

@@ -1,6 +1,6 @@
 import { quoteText } from "../../engine/sql-text.js";
 import { type AlluviumError, hasKind, itemAt } from "../../model/errors.js";
-import type { Work } from "../work.js";
+import type { BatchContext } from "../work.js";
 import { NO_FAULT } from "./row-sql.js";
 
 /** Finding a change on which an expression fails costs a few statements, so the rest wait for the next round. */
@@ -19,7 +19,7 @@ export interface Evaluated {
  * fault are then found by halving.
  */
 export async function evaluate(
-  work: Work,
+  work: BatchContext,
   source: string,
   count: number,
   derive: (source: string) => string,
@@ -61,7 +61,7 @@ export async function evaluate(
 
 /** Tries the settings' expressions one by one, to name the one that failed. */
 async function explain(
-  { layout }: Work,
+  { layout }: BatchContext,
   error: AlluviumError,
   attempt: (sql: string) => Promise<AlluviumError | undefined>,
 ): Promise<string> {

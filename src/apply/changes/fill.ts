@@ -6,7 +6,7 @@ import { itemAt } from "../../model/errors.js";
 import { type Formula, inputName } from "../layout/formula.js";
 import { columnsSequenceSql, sequenceIsInRow } from "../order.js";
 import { adding, allSql, anySql, replacing } from "../sql-parts.js";
-import type { Work } from "../work.js";
+import type { BatchContext } from "../work.js";
 import { carry, pendingName } from "./carry.js";
 import { evaluate } from "./evaluate.js";
 import type { Changes } from "./interpret.js";
@@ -48,7 +48,7 @@ export class Filler {
   private readonly ignoresNulls: boolean;
 
   constructor(
-    private readonly work: Work,
+    private readonly work: BatchContext,
     private readonly changes: Changes,
   ) {
     const { layout, settings } = work;

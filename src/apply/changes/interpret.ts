@@ -10,7 +10,7 @@ import { SEQUENCE, START_AT, usesKeys } from "../layout/own-columns.js";
 import { columnsSequenceSql } from "../order.js";
 import type { Rejected } from "../outcome.js";
 import { adding, allSql, anySql, oneRow, replacing, selectList } from "../sql-parts.js";
-import type { Work } from "../work.js";
+import type { BatchContext } from "../work.js";
 import { evaluate } from "./evaluate.js";
 import {
   Action,
@@ -58,7 +58,7 @@ interface Survey {
   readonly emptiesPartition: boolean;
 }
 
-export async function interpret(work: Work, batch: ChangeBatch): Promise<Interpreted> {
+export async function interpret(work: BatchContext, batch: ChangeBatch): Promise<Interpreted> {
   const { session, layout } = work;
   const count = batch.rows.numRows;
   const imported = await importArrow(session, batch.rows);
@@ -95,14 +95,14 @@ export async function interpret(work: Work, batch: ChangeBatch): Promise<Interpr
 }
 
 /** `faults` has `record`, `change` and `fault`. */
-export async function rejectionsOf({ session }: Work, faults: string): Promise<Rejected> {
+export async function rejectionsOf({ session }: BatchContext, faults: string): Promise<Rejected> {
   const rejections = await session.rows<Rejection>(`
     SELECT record, arg_min(fault.reason, change) AS reason, arg_min(fault.hint, change) AS hint
     FROM ${faults} WHERE fault IS NOT NULL GROUP BY record ORDER BY record`);
   return { kind: "rejected", rejections };
 }
 
-async function isolateTruncate({ session }: Work, rows: string, survey: Survey): Promise<Interpreted> {
+async function isolateTruncate({ session }: BatchContext, rows: string, survey: Survey): Promise<Interpreted> {
   const { firstRecord, firstTruncate } = survey;
   if (firstTruncate !== null && firstTruncate > firstRecord) return { kind: "cut", before: firstTruncate };
   const { record } = await oneRow<{ record: number }>(session, `SELECT record FROM ${rows} WHERE change = 1`);
@@ -114,7 +114,7 @@ async function isolateTruncate({ session }: Work, rows: string, survey: Survey):
   };
 }
 
-function changesSql(work: Work, unchanged: Unchanged, decoded: string): string {
+function changesSql(work: BatchContext, unchanged: Unchanged, decoded: string): string {
   const { layout, settings } = work;
   const { mode, ignoreNullUpdates } = settings.apply;
   const { schema } = layout.definition;
@@ -139,11 +139,11 @@ function changesSql(work: Work, unchanged: Unchanged, decoded: string): string {
 }
 
 /** What a version's bounds are made of. */
-export function boundSql({ layout }: Work, change: string): string {
+export function boundSql({ layout }: BatchContext, change: string): string {
   return `${change}${layout.sequence.kind === "columns" ? "seq" : "source_time"}`;
 }
 
-function orderValues(work: Work): [string, string][] {
+function orderValues(work: BatchContext): [string, string][] {
   const { definition, sequence, sources } = work.layout;
   const values = [
     [SEQUENCE, sequence.kind === "columns" ? "seq" : "NULL"],
@@ -157,7 +157,7 @@ function orderValues(work: Work): [string, string][] {
 }
 
 /** A change must say which row it is for, and in history when. */
-function identityRules(work: Work, unchanged: Unchanged): FaultRule[] {
+function identityRules(work: BatchContext, unchanged: Unchanged): FaultRule[] {
   const { layout, settings } = work;
   const { apply } = settings;
   if (!usesKeys(apply)) return [];

@@ -9,7 +9,7 @@ import type { Layout } from "../layout/layout.js";
 import { DELETED, POSITION, SNAPSHOT, SOURCE_TIME, usesKeys } from "../layout/own-columns.js";
 import { includesName } from "../layout/shape.js";
 import { replacing } from "../sql-parts.js";
-import type { Work } from "../work.js";
+import type { BatchContext } from "../work.js";
 
 /** What a change does, once the conditions in the settings have had their say. */
 export const Action = { upsert: 0, delete: 1, truncate: 2, skip: 3 } as const;
@@ -42,7 +42,7 @@ export function constraintRules({ rules: { violation } }: Layout, checked: strin
   return [{ condition, reason: violation, hint: "Mend the row, or change the table's constraint." }];
 }
 
-export function actionSql({ layout, settings }: Work, blind: Blindness, mayTruncate: boolean): string {
+export function actionSql({ layout, settings }: BatchContext, blind: Blindness, mayTruncate: boolean): string {
   const { deleteWhen, truncateWhen, keepWhere } = layout.conditions;
   const branch = (formula: Formula | undefined, test: string, action: number): string =>
     formula ? `WHEN CASE WHEN NOT ${blind(formula)} THEN (${formula.sql}) ${test} END THEN ${action}` : "";
@@ -56,7 +56,7 @@ export function actionSql({ layout, settings }: Work, blind: Blindness, mayTrunc
 }
 
 /** A condition: the change's row is stored. A delete's holds filler, on which an expression could fail. */
-export function writesSql({ settings }: Work): string {
+export function writesSql({ settings }: BatchContext): string {
   return usesKeys(settings.apply) ? IS_UPSERT : `action IN (${Action.upsert}, ${Action.delete})`;
 }
 
@@ -68,13 +68,13 @@ export function isSequenceColumn({ sequence }: Layout, column: number): boolean 
   return sequence.parts.some((part) => part.column === column);
 }
 
-function neededSql({ layout }: Work, column: number, writes: string): string {
+function neededSql({ layout }: BatchContext, column: number, writes: string): string {
   if (isSequenceColumn(layout, column)) return "true";
   return isKeyColumn(layout, column) ? `action <> ${Action.truncate}` : writes;
 }
 
 /** A column's value, as far as the record gives it. Those that rest on the sequence or on other columns come later. */
-export function valueSql(work: Work, column: number, blind: Blindness): string {
+export function valueSql(work: BatchContext, column: number, blind: Blindness): string {
   const { definition, sources, shape, rules } = work.layout;
   const { name, type } = itemAt(definition.schema, column);
   const source = itemAt(sources, column);
@@ -100,14 +100,14 @@ const OWN_VALUES: ReadonlyMap<string, string> = new Map([
 ]);
 
 /** The text partition columns, in which Delta cannot tell an empty string from null. */
-export function textPartitions({ layout: { definition }, settings }: Work): number[] {
+export function textPartitions({ layout: { definition }, settings }: BatchContext): number[] {
   const names = [...definition.partitionColumns, ...settings.table.partitionBy];
   return definition.schema.flatMap(({ name, type }, column) =>
     type.kind === "string" && includesName(names, name) ? [column] : [],
   );
 }
 
-export function withoutEmptyPartitions(work: Work, source: string): string {
+export function withoutEmptyPartitions(work: BatchContext, source: string): string {
   const names = textPartitions(work).map(columnName);
   return replacing(
     source,
@@ -116,7 +116,7 @@ export function withoutEmptyPartitions(work: Work, source: string): string {
 }
 
 /** A value that the record brings is kept, for the table's constraints to judge. */
-export function withGenerated(work: Work, source: string, writes: string): string {
+export function withGenerated(work: BatchContext, source: string, writes: string): string {
   const columns = [...work.layout.rules.generated].map(([column, sql]) => {
     const name = columnName(column);
     return [name, `coalesce(${name}, CASE WHEN ${neededSql(work, column, writes)} THEN ${sql} END)`] as const;

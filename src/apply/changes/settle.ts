@@ -2,7 +2,7 @@ import { quoteText } from "../../engine/sql-text.js";
 import { sequenceIsInRow } from "../order.js";
 import type { Rejected } from "../outcome.js";
 import { hasRows } from "../sql-parts.js";
-import type { Work } from "../work.js";
+import type { BatchContext } from "../work.js";
 import { Filler, type Lineage } from "./fill.js";
 import { type Changes, rejectionsOf } from "./interpret.js";
 import { NO_PREVIOUS_HINT } from "./unchanged.js";
@@ -20,7 +20,7 @@ export interface Settled<Arrangement> {
  * since a change depends only on earlier ones; it rarely takes more than two rounds.
  */
 export async function settle<Arrangement extends Lineage>(
-  work: Work,
+  work: BatchContext,
   changes: Changes,
   arrange: (rows: string) => Promise<Arrangement>,
 ): Promise<Settled<Arrangement> | Rejected> {

@@ -2,14 +2,18 @@ import type { Snapshot } from "../../delta/snapshot.js";
 import type { RecordShape } from "../../model/change-batch.js";
 import { AlluviumError, hasKind } from "../../model/errors.js";
 import { hasRows } from "../sql-parts.js";
-import type { Target } from "../work.js";
+import type { ApplyScope } from "../work.js";
 import { includesName } from "./shape.js";
 
 /**
  * Refuses a `keepWhere` that no row can pass for want of a column, where the table has rows to lose. They cannot have
  * been stored under this condition, so the refusal does not depend on where batches were cut.
  */
-export async function checkKeepWhere(target: Target, read: Snapshot | undefined, shape: RecordShape): Promise<void> {
+export async function checkKeepWhere(
+  target: ApplyScope,
+  read: Snapshot | undefined,
+  shape: RecordShape,
+): Promise<void> {
   const { expressions, runtime, settings, table } = target;
   const { mode, keepWhere, exceptColumns, rename, set } = settings.apply;
   if (keepWhere === undefined || (mode !== "upsert" && mode !== "history")) return;

@@ -14,7 +14,7 @@ import {
 } from "../../model/data-type.js";
 import { AlluviumError, itemAt } from "../../model/errors.js";
 import type { State } from "../state/state.js";
-import type { Target } from "../work.js";
+import type { ApplyScope } from "../work.js";
 import type { Formulas } from "./expressions.js";
 import { type Formula, inputName } from "./formula.js";
 import { nameWarnings } from "./name-warnings.js";
@@ -72,7 +72,7 @@ const NO_FORMULAS: Formulas = { conditions: {}, set: new Map() };
 
 /** Nothing, while a new table would have no column. */
 export async function layoutOf(
-  target: Target,
+  target: ApplyScope,
   current: TableDefinition | undefined,
   state: State,
   shape: RecordShape,
@@ -149,7 +149,7 @@ function typeOfSequence(fields: Schema): DataType {
   return fields.length > 1 ? structOf(fields) : itemAt(fields, 0).type;
 }
 
-function keyParts({ settings }: Target, schema: Schema, names: readonly string[]): KeyPart[] {
+function keyParts({ settings }: ApplyScope, schema: Schema, names: readonly string[]): KeyPart[] {
   const dropped = names.find((name) => includesName(settings.apply.exceptColumns, name));
   if (dropped !== undefined) {
     throw new AlluviumError("config", `drops ${dropped}, which is part of the records' key`, {

@@ -9,13 +9,13 @@ import { indexOfField, sameName, sparkName, typeName } from "../../model/data-ty
 import { itemAt } from "../../model/errors.js";
 import type { RetypeOutcome } from "../outcome.js";
 import type { State } from "../state/state.js";
-import type { Target } from "../work.js";
+import type { ApplyScope } from "../work.js";
 import { layoutOf } from "./layout.js";
 import { type TypeDifference, withTypeAt } from "./type-paths.js";
 
 export async function retype(
   session: Session,
-  target: Target,
+  target: ApplyScope,
   read: Snapshot | undefined,
   state: State,
   shape: RecordShape,
@@ -44,7 +44,7 @@ export async function retype(
 /** Says which change of type would alter a stored value, if one would. */
 export async function findLossyRecast(
   session: Session,
-  { table }: Target,
+  { table }: ApplyScope,
   { definition, files }: Snapshot,
   recast: readonly TypeDifference[],
 ): Promise<string | undefined> {

@@ -4,7 +4,7 @@ import { findField, type Schema, sameName, sameType, sparkName, typeName } from 
 import { AlluviumError } from "../../model/errors.js";
 import type { ApplySettings } from "../../model/settings.js";
 import type { State } from "../state/state.js";
-import type { Target } from "../work.js";
+import type { ApplyScope } from "../work.js";
 import { alterColumnSql } from "./alter.js";
 import { isOwnColumn, usesKeys } from "./own-columns.js";
 import { typeAt, typeDifferences } from "./type-paths.js";
@@ -22,7 +22,7 @@ export function passesThrough(apply: ApplySettings, name: string): boolean {
   return !includesName(apply.set.keys(), name) && !includesName(apply.exceptColumns, name) && !isOwnColumn(apply, name);
 }
 
-export function shapeOf(target: Target, definition: TableDefinition | undefined, state: State): RecordShape {
+export function shapeOf(target: ApplyScope, definition: TableDefinition | undefined, state: State): RecordShape {
   const { apply, table } = target.settings;
   if (definition) {
     checkDeclaredColumns(target, definition.schema);
@@ -38,7 +38,11 @@ export function shapeOf(target: Target, definition: TableDefinition | undefined,
   return { columns, inferred, keys: keysOf(target, definition, state), awaitsRow: state.awaitsRow };
 }
 
-function keysOf({ settings, table }: Target, definition: TableDefinition | undefined, state: State): readonly string[] {
+function keysOf(
+  { settings, table }: ApplyScope,
+  definition: TableDefinition | undefined,
+  state: State,
+): readonly string[] {
   const { keys } = settings.apply;
   if (!usesKeys(settings.apply)) return keys;
   if (keys.length === 0) return state.keys;
@@ -52,7 +56,7 @@ function keysOf({ settings, table }: Target, definition: TableDefinition | undef
   });
 }
 
-function checkDeclaredColumns({ settings, table }: Target, schema: Schema): void {
+function checkDeclaredColumns({ settings, table }: ApplyScope, schema: Schema): void {
   const differences = typeDifferences(schema, settings.table.columns);
   if (differences.length === 0) return;
   const described = differences.map(
@@ -64,7 +68,7 @@ function checkDeclaredColumns({ settings, table }: Target, schema: Schema): void
   });
 }
 
-function checkPartitioning({ settings, table }: Target, { partitionColumns }: TableDefinition, state: State): void {
+function checkPartitioning({ settings, table }: ApplyScope, { partitionColumns }: TableDefinition, state: State): void {
   const { partitionBy } = settings.table;
   if (partitionBy.length === 0 || sameNames(partitionBy, partitionColumns)) return;
   if (state.awaitsPartitioning && partitionColumns.length === 0) return;

@@ -18,7 +18,7 @@ import {
 } from "../../model/data-type.js";
 import { AlluviumError } from "../../model/errors.js";
 import type { ComputedColumn, State } from "../state/state.js";
-import type { Target } from "../work.js";
+import type { ApplyScope } from "../work.js";
 import { alterColumnSql } from "./alter.js";
 import type { Formula } from "./formula.js";
 import { isOwnColumn } from "./own-columns.js";
@@ -50,7 +50,7 @@ export function wider(difference: TypeDifference): DataType {
 
 /** The columns that hold the records' values: those that pass through, then those that `set` computes. */
 export function dataColumns(
-  { settings }: Target,
+  { settings }: ApplyScope,
   stored: Schema,
   state: State,
   inputs: Schema,
@@ -85,7 +85,7 @@ export function grown(stored: Schema, wanted: Field, choose: (difference: TypeDi
 }
 
 /** New columns go before the computed and own ones that end the table, so batch cuts do not alter their order. */
-function arranged({ settings }: Target, stored: Schema, wanted: Schema): Schema {
+function arranged({ settings }: ApplyScope, stored: Schema, wanted: Schema): Schema {
   const { apply } = settings;
   const rankOf = ({ name }: Field): number =>
     isOwnColumn(apply, name) ? 2 : includesName(apply.set.keys(), name) ? 1 : 0;
@@ -98,7 +98,7 @@ function arranged({ settings }: Target, stored: Schema, wanted: Schema): Schema 
 
 /** Nothing, while a new table would have no column. */
 export function redefined(
-  target: Target,
+  target: ApplyScope,
   current: TableDefinition | undefined,
   state: State,
   wanted: Schema,
@@ -139,7 +139,7 @@ function withMetadata(definition: TableDefinition, change: Partial<TableDefiniti
   return { ...changed, clusterBy: definition.clusterBy };
 }
 
-function needsWidening({ table }: Target, widened: readonly TypeDifference[]): AlluviumError {
+function needsWidening({ table }: ApplyScope, widened: readonly TypeDifference[]): AlluviumError {
   const described = widened.map(
     ({ path, from, to }) => `${path.map(sparkName).join(".")} has grown from ${typeName(from)} to ${typeName(to)}`,
   );

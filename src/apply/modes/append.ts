@@ -4,17 +4,17 @@ import { faultSql, writesSql } from "../changes/row-sql.js";
 import { inputsOf } from "../changes/unchanged.js";
 import type { Rejected } from "../outcome.js";
 import { oneRow, replacing, tableColumns } from "../sql-parts.js";
-import type { Effect, Work } from "../work.js";
+import type { BatchContext, Effect } from "../work.js";
 
 /** The changes, with a fault on each row that would store a placeholder: these modes know no previous value. */
-export function withPlaceholderFaults(work: Work, { rows, unchanged }: Changes): string {
+export function withPlaceholderFaults(work: BatchContext, { rows, unchanged }: Changes): string {
   const inputs = new Set(inputsOf(work.layout, work.layout.sources.keys()));
   return replacing(rows, [
     ["fault", faultSql([...inputs].map((input) => unchanged.missingRule(input, writesSql(work))))],
   ]);
 }
 
-export async function planAppend(work: Work, changes: Changes): Promise<Effect | Rejected> {
+export async function planAppend(work: BatchContext, changes: Changes): Promise<Effect | Rejected> {
   const { session, layout } = work;
   const rows = `(FROM ${withPlaceholderFaults(work, changes)} WHERE ${writesSql(work)})`;
   const { inserted, hasFaults } = await oneRow<{ inserted: number; hasFaults: boolean }>(

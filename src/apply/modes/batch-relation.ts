@@ -19,7 +19,7 @@ import { POSITION, SNAPSHOT, SOURCE_TIME } from "../layout/own-columns.js";
 import { includesName } from "../layout/shape.js";
 import { plainType } from "../layout/type-paths.js";
 import { replacing, selectList } from "../sql-parts.js";
-import type { Work } from "../work.js";
+import type { BatchContext } from "../work.js";
 import { withPlaceholderFaults } from "./append.js";
 
 const OP = "_cdc_op";
@@ -29,7 +29,7 @@ const UNCHANGED = "_cdc_unchanged";
 export type Naming = (column: string) => boolean;
 
 /** A statement that cannot tell a delete or an unchanged value from an ordinary one would store it as such. */
-export function faultyRows(work: Work, changes: Changes, names: Naming): string {
+export function faultyRows(work: BatchContext, changes: Changes, names: Naming): string {
   const rows = names(UNCHANGED) ? changes.rows : withPlaceholderFaults(work, changes);
   const remedy = work.batchWriter ? `Ask for ${OP} in cdcColumns` : `Test ${OP} in apply.sql`;
   const unseen = {
@@ -44,7 +44,7 @@ export function faultyRows(work: Work, changes: Changes, names: Naming): string 
 }
 
 /** A `_cdc_` column is there only if the statement names it, so that `*` stands for the record's own columns. */
-export function batchRelation(work: Work, batch: ChangeBatch, changes: Changes, names: Naming): Relation {
+export function batchRelation(work: BatchContext, batch: ChangeBatch, changes: Changes, names: Naming): Relation {
   const { layout, settings } = work;
   const inputNames = `[${layout.shape.columns.map(({ name }) => quoteText(name)).join(", ")}]::VARCHAR[]`;
   const unchanged = batch.hasUnchanged ? `list_transform(unchanged, lambda input: (${inputNames})[input + 1])` : "NULL";

@@ -12,7 +12,7 @@ import { IS_UPSERT } from "../changes/row-sql.js";
 import type { Rejected } from "../outcome.js";
 import { importNumbers, keyColumns, oneRow, sameKey, tableColumns } from "../sql-parts.js";
 import { locate, readMatches } from "../stored-rows.js";
-import type { Effect, Work } from "../work.js";
+import type { BatchContext, Effect } from "../work.js";
 import { withPlaceholderFaults } from "./append.js";
 
 const MICROS_A_DAY = 86_400_000_000n;
@@ -30,7 +30,7 @@ interface Candidate {
   readonly isBad: boolean;
 }
 
-export async function planInsertNew(work: Work, changes: Changes): Promise<Effect | Rejected> {
+export async function planInsertNew(work: BatchContext, changes: Changes): Promise<Effect | Rejected> {
   const { session, layout } = work;
   const upserts = `(FROM ${withPlaceholderFaults(work, changes)} WHERE ${IS_UPSERT})`;
   const keys = await session.createTable(`
@@ -55,7 +55,7 @@ export async function planInsertNew(work: Work, changes: Changes): Promise<Effec
 }
 
 /** A column that has had no value is null everywhere, and null is near null: that is the same as no window. */
-function timeWindowOf({ layout, settings, warnings }: Work): TimeWindow | undefined {
+function timeWindowOf({ layout, settings, warnings }: BatchContext): TimeWindow | undefined {
   const { within } = settings.apply;
   if (!within) return undefined;
   const index = indexOfField(layout.definition.schema, within.column);
@@ -73,7 +73,7 @@ function timeWindowOf({ layout, settings, warnings }: Work): TimeWindow | undefi
   return { column: index, type, micros: BigInt(Math.round(within.durationMs)) * 1000n };
 }
 
-async function newWithin(work: Work, keyed: string, keys: string, window: TimeWindow): Promise<string> {
+async function newWithin(work: BatchContext, keyed: string, keys: string, window: TimeWindow): Promise<string> {
   const { session } = work;
   const time = `epoch_us(${columnName(window.column)}::TIMESTAMP)`;
   const timed = `(SELECT *, ${time} AS time FROM ${keyed})`;
@@ -108,7 +108,7 @@ function duplicatesAmong(candidates: readonly Candidate[], micros: bigint): Cand
 }
 
 async function filesNear(
-  work: Work,
+  work: BatchContext,
   timed: string,
   { column: index, type, micros }: TimeWindow,
 ): Promise<readonly AddFile[]> {

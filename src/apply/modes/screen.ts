@@ -13,7 +13,7 @@ import {
 } from "../order.js";
 import { allSql, hasRows, importNumbers, sameKey, selectList } from "../sql-parts.js";
 import { floorIn, markersOf } from "../state/markers.js";
-import type { Work } from "../work.js";
+import type { BatchContext } from "../work.js";
 
 /** What the batch's changes must beat. Each is left out where it cannot matter. */
 export interface Opposition {
@@ -39,7 +39,7 @@ interface Step extends Standing {
 }
 
 export async function oppositionTo(
-  work: Work,
+  work: BatchContext,
   changes: Changes,
   keys: string,
   located: LocatedRows,
@@ -73,7 +73,12 @@ export async function oppositionTo(
 }
 
 /** A key whose changes each beat the one before has none that is stale. Only the other keys are folded one by one. */
-export async function screen(work: Work, rows: string, keys: string, { prior, floor }: Opposition): Promise<Screened> {
+export async function screen(
+  work: BatchContext,
+  rows: string,
+  keys: string,
+  { prior, floor }: Opposition,
+): Promise<Screened> {
   const { session, layout, replay } = work;
   const keyed = (where: string): string =>
     `(SELECT changes.*, k FROM ${rows} AS changes
@@ -109,7 +114,7 @@ export async function screen(work: Work, rows: string, keys: string, { prior, fl
   return { accepted, stale: stale.length };
 }
 
-function staleSteps({ layout, replay, warnings }: Work, steps: readonly Step[]): Step[] {
+function staleSteps({ layout, replay, warnings }: BatchContext, steps: readonly Step[]): Step[] {
   const holders = new Map<number, Standing>();
   return steps.filter((step) => {
     const opponents = step.change < 0 ? [] : [holders.get(FLOOR), holders.get(step.k)];

@@ -11,14 +11,14 @@ import { type Changes, rejectionsOf } from "../changes/interpret.js";
 import { inSetting } from "../layout/expressions.js";
 import { includesName, passesThrough } from "../layout/shape.js";
 import { plainType } from "../layout/type-paths.js";
-import type { BatchWrite, PlanOutcome } from "../outcome.js";
+import type { PlanOutcome, StatementWrite } from "../outcome.js";
 import { allCounts } from "../proposal.js";
 import { hasRows, oneRow } from "../sql-parts.js";
 import { record } from "../state/record-effect.js";
-import type { Work } from "../work.js";
+import type { BatchContext } from "../work.js";
 import { batchRelation, faultyRows, type Naming } from "./batch-relation.js";
 
-const NO_WRITE: BatchWrite = { operation: "STREAMING UPDATE", parameters: {}, metrics: {} };
+const NO_WRITE: StatementWrite = { operation: "STREAMING UPDATE", parameters: {}, metrics: {} };
 
 /** The failures that are a row's, and not the statement's. */
 const ROW_FAULTS: ReadonlySet<string | undefined> = new Set([
@@ -29,7 +29,7 @@ const ROW_FAULTS: ReadonlySet<string | undefined> = new Set([
 ]);
 
 export async function planStatementBatch(
-  work: Work,
+  work: BatchContext,
   batch: ChangeBatch,
   changes: Changes | undefined,
 ): Promise<PlanOutcome> {
@@ -60,10 +60,10 @@ export async function planStatementBatch(
 }
 
 function runStatement(
-  { session, table, read, runtime, layout }: Work,
+  { session, table, read, runtime, layout }: BatchContext,
   text: string,
   rows: Relation,
-): Promise<BatchWrite> {
+): Promise<StatementWrite> {
   if (!read && layout.awaitsPartitioning) {
     throw new AlluviumError("data", "the first records do not give every column of table.partitionBy a type", {
       hint: "Declare them in table.columns, or create the table first.",
@@ -77,7 +77,7 @@ function runStatement(
 
 /** Nothing leads from a statement's output back to a record, so the batch is halved until one record fails alone. */
 async function closeInOn(
-  { session }: Work,
+  { session }: BatchContext,
   { rows }: Changes,
   { errorClass, reason, hint }: AlluviumError,
 ): Promise<PlanOutcome> {
@@ -89,7 +89,7 @@ async function closeInOn(
   return { kind: "rejected", rejections: [{ record: first, reason: `[${errorClass}] ${reason}`, hint }] };
 }
 
-async function planned(work: Work, write: BatchWrite, beganAt: number): Promise<PlanOutcome> {
+async function planned(work: BatchContext, write: StatementWrite, beganAt: number): Promise<PlanOutcome> {
   const { pending, stored } = await record(remembering(work, write.definition ?? work.read?.definition), {});
   await stored;
   const { rowsInserted = 0, rowsUpdated = 0, rowsDeleted = 0, bytesAdded = 0 } = write.staged?.counts ?? {};
@@ -107,7 +107,7 @@ async function planned(work: Work, write: BatchWrite, beganAt: number): Promise<
 }
 
 /** A column that the table has takes its type from there, and is never recast: the statement owns the table. */
-function remembering(work: Work, definition: TableDefinition | undefined): Work {
+function remembering(work: BatchContext, definition: TableDefinition | undefined): BatchContext {
   const { layout, settings } = work;
   const { columns, inferred } = layout.shape;
   const isInput = (name: string): boolean =>

@@ -14,13 +14,18 @@ import type { Planned } from "../outcome.js";
 import { propose } from "../proposal.js";
 import { adding, oneRow, replacing } from "../sql-parts.js";
 import { scanStored } from "../stored-rows.js";
-import type { Effect, Target, Work } from "../work.js";
+import type { ApplyScope, BatchContext, Effect } from "../work.js";
 import { closeVersions } from "./history/history.js";
 import { removalOf } from "./truncate.js";
 
 const GIVE_POSITION = `Let a whole snapshot finish, or give the ${POSITION} at which it began.`;
 
-export async function planSweep(session: Session, target: Target, read: Snapshot, before?: string): Promise<Planned> {
+export async function planSweep(
+  session: Session,
+  target: ApplyScope,
+  read: Snapshot,
+  before?: string,
+): Promise<Planned> {
   const { apply } = target.settings;
   const shape = shapeOf(target, read.definition, await target.states.load(read));
   const hasPositions = orderKindOf(apply) === "source" && findField(read.definition.schema, POSITION);
@@ -65,7 +70,7 @@ export async function planSweep(session: Session, target: Target, read: Snapshot
 }
 
 /** A whole snapshot has one position. An incremental one has many or none, and cannot be told from older leftovers. */
-async function snapshotPosition(work: Work, stored: string): Promise<string> {
+async function snapshotPosition(work: BatchContext, stored: string): Promise<string> {
   const [newest, ...older] = await work.session.rows<{ seq: string | null }>(`
     SELECT seq FROM ${stored} WHERE snapshot AND lives GROUP BY seq ORDER BY max(source_time) DESC NULLS LAST LIMIT 3`);
   if (!newest) throw refusal(work, "it holds no snapshot row", "Take a new snapshot first, and let it finish.");
@@ -74,7 +79,7 @@ async function snapshotPosition(work: Work, stored: string): Promise<string> {
   return newest.seq;
 }
 
-async function sweepOf(work: Work, judged: string, at: string): Promise<Effect> {
+async function sweepOf(work: BatchContext, judged: string, at: string): Promise<Effect> {
   const { session, layout, settings, read } = work;
   const going = `(FROM ${judged} WHERE goes)`;
   if (settings.apply.mode === "history") return closeVersions(work, going, at);
@@ -89,6 +94,6 @@ async function sweepOf(work: Work, judged: string, at: string): Promise<Effect> 
   return { kind: "effect", changes: { rows, files }, counts, dependsOn: "table" };
 }
 
-function refusal({ table }: Target, reason: string, hint: string): AlluviumError {
+function refusal({ table }: ApplyScope, reason: string, hint: string): AlluviumError {
   return new AlluviumError("data", `the table cannot be swept: ${reason}`, { place: table.location, hint });
 }

@@ -6,18 +6,18 @@ import { Horizon, LOG_RESTART_WARNING, ORDER_COLUMNS, restartsSql, storedOrder, 
 import { adding, hasRows } from "../sql-parts.js";
 import { floorIn, markedOrder, remembersDeletes } from "../state/markers.js";
 import { scanStored } from "../stored-rows.js";
-import { type Effect, NO_EFFECT, type Work } from "../work.js";
+import { type BatchContext, type Effect, NO_EFFECT } from "../work.js";
 
-export function beatsSql(work: Work, later: string, earlier: string): string {
+export function beatsSql(work: BatchContext, later: string, earlier: string): string {
   return `(${winsSql(work, later, earlier)} OR ${restartsSql(work, later, earlier)})`;
 }
 
-export function truncateMarker(work: Work, { rows }: Changes): string | undefined {
+export function truncateMarker(work: BatchContext, { rows }: Changes): string | undefined {
   return remembersDeletes(work) ? `(SELECT ${markedOrder(work)} FROM ${rows})` : undefined;
 }
 
 /** In `upsert` mode: removes the rows that the truncate beats, unless a newer truncate came first. */
-export async function planTruncate(work: Work, changes: Changes): Promise<Effect> {
+export async function planTruncate(work: BatchContext, changes: Changes): Promise<Effect> {
   const { session, state, read } = work;
   const truncate = `(SELECT ${ORDER_COLUMNS} FROM ${changes.rows}) AS truncating`;
   const floor = `${await floorIn(work, state.truncates)} AS floor`;
@@ -38,7 +38,7 @@ export async function planTruncate(work: Work, changes: Changes): Promise<Effect
 
 /** Removes the rows of a scan of `files` for which `goes` holds, and all those of `whole`. */
 export async function removalOf(
-  work: Work,
+  work: BatchContext,
   judged: string,
   files: readonly AddFile[],
   whole: readonly AddFile[] = [],

@@ -13,7 +13,7 @@ import type { Rejected } from "../outcome.js";
 import { keyColumns, oneRow, selectList, tableColumns } from "../sql-parts.js";
 import { markedKeyAndOrder, remembersDeletes } from "../state/markers.js";
 import { locate, readMatches } from "../stored-rows.js";
-import type { Effect, Work } from "../work.js";
+import type { BatchContext, Effect } from "../work.js";
 import { oppositionTo, type Screened, screen } from "./screen.js";
 
 const SUMMARY = `count(*) AS changes, max(change) AS last,
@@ -28,7 +28,7 @@ interface Tally {
   readonly hasDuplicates: boolean;
 }
 
-export async function planUpsert(work: Work, changes: Changes): Promise<Effect | Rejected> {
+export async function planUpsert(work: BatchContext, changes: Changes): Promise<Effect | Rejected> {
   const { session, layout, settings } = work;
   const keys = await session.createTable(
     `SELECT ${keyColumns(layout)}, min(change) AS k, ${SUMMARY} FROM ${changes.rows} GROUP BY ALL`,
@@ -75,7 +75,7 @@ export async function planUpsert(work: Work, changes: Changes): Promise<Effect |
   };
 }
 
-async function tallyOf({ session, settings }: Work, ends: string): Promise<Tally> {
+async function tallyOf({ session, settings }: BatchContext, ends: string): Promise<Tally> {
   const adds = settings.apply.softDelete ? "last_upsert IS NOT NULL" : "lives";
   return oneRow<Tally>(
     session,
@@ -87,7 +87,7 @@ async function tallyOf({ session, settings }: Work, ends: string): Promise<Tally
 }
 
 /** A key's stored row has the id `-1 - k`. A soft-deleted row is nobody's previous row. */
-function lineageOf(work: Work, accepted: string, located: LocatedRows): Lineage {
+function lineageOf(work: BatchContext, accepted: string, located: LocatedRows): Lineage {
   const flag = work.settings.apply.softDelete ? storedColumn(work.layout, DELETED) : undefined;
   return {
     links: `(SELECT change, k, lag(change, 1, -1 - k) OVER (PARTITION BY k ORDER BY change) AS previous
@@ -103,7 +103,7 @@ function lineageOf(work: Work, accepted: string, located: LocatedRows): Lineage 
 }
 
 /** A deleted row keeps the values of its last upsert, or else its stored ones, and takes the delete's order. */
-async function softRowsSql(work: Work, rows: string, ends: string, located: LocatedRows): Promise<string> {
+async function softRowsSql(work: BatchContext, rows: string, ends: string, located: LocatedRows): Promise<string> {
   const { layout } = work;
   const flag = storedColumn(layout, DELETED);
   const columns = selectList(

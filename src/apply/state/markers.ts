@@ -2,29 +2,29 @@
 
 import { orderColumns } from "../order.js";
 import { keyColumns, sameKey } from "../sql-parts.js";
-import type { Work } from "../work.js";
+import type { BatchContext } from "../work.js";
 import { type MarkerColumn, readMarkers } from "./marker-files.js";
 import type { MarkerFile } from "./state.js";
 
 /** Under `arrival` nothing can come late, except a dead letter that is replayed. */
-export function remembersDeletes({ layout, settings }: Work): boolean {
+export function remembersDeletes({ layout, settings }: BatchContext): boolean {
   return (
     layout.sequence.kind !== "arrival" || (settings.errors.deadLetter !== undefined && settings.apply.mode === "upsert")
   );
 }
 
 /** A new marker's order. A sequence with no type yet is left out, so as not to clash with later files. */
-export function markedOrder({ layout }: Work): string {
+export function markedOrder({ layout }: BatchContext): string {
   return `${layout.sequence.type ? "seq, " : ""}source_time, snapshot`;
 }
 
-export function markedKeyAndOrder(work: Work): string {
+export function markedKeyAndOrder(work: BatchContext): string {
   return `${keyColumns(work.layout)}, ${markedOrder(work)}`;
 }
 
 /** The markers in these files for the keys in `keys`: `k`, `version`, the order, and the columns asked for. */
 export async function markersOf(
-  { session, states, layout }: Work,
+  { session, states, layout }: BatchContext,
   files: readonly MarkerFile[],
   keys: string,
   more: readonly MarkerColumn[] = [],
@@ -35,12 +35,12 @@ export async function markersOf(
 }
 
 /** The truncates in these files: `version` and the order. */
-export function truncatesIn({ session, states, layout }: Work, files: readonly MarkerFile[]): Promise<string> {
+export function truncatesIn({ session, states, layout }: BatchContext, files: readonly MarkerFile[]): Promise<string> {
   return readMarkers(session, states, files, orderColumns(layout));
 }
 
 /** The one truncate that a change must beat. One without a sequence stops nothing but a replay. */
-export async function floorIn(work: Work, files: readonly MarkerFile[]): Promise<string> {
+export async function floorIn(work: BatchContext, files: readonly MarkerFile[]): Promise<string> {
   const counts = work.replay ? "true" : "seq IS NOT NULL";
   return `(FROM ${await truncatesIn(work, files)} WHERE ${counts} ORDER BY version DESC LIMIT 1)`;
 }

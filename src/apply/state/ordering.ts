@@ -4,7 +4,7 @@ import { AlluviumError } from "../../model/errors.js";
 import type { ApplySettings } from "../../model/settings.js";
 import { alterTableSql } from "../layout/alter.js";
 import { orderKindOf, SEQUENCE } from "../layout/own-columns.js";
-import type { Target } from "../work.js";
+import type { ApplyScope } from "../work.js";
 import { EMPTY_STATE, type Ordering, type State } from "./state.js";
 
 function orderingOf(apply: ApplySettings): Ordering {
@@ -18,7 +18,7 @@ function orderingOf(apply: ApplySettings): Ordering {
 
 /** The state as today's settings see it: markers made under another order mean nothing under this one. */
 export function underSettings(
-  { settings, table }: Target,
+  { settings, table }: ApplyScope,
   definition: TableDefinition | undefined,
   state: State,
 ): { state: State; warnings: string[] } {

@@ -1,4 +1,4 @@
-import type { Work } from "../work.js";
+import type { BatchContext } from "../work.js";
 import { dueForMerging, mergeMarkers, replaceMarkers, writeMarkers } from "./marker-files.js";
 import { PendingState } from "./pending-state.js";
 import { printState, type State } from "./state.js";
@@ -16,7 +16,7 @@ function knowledgeOf(state: State): string {
 
 /** Writes a batch's new markers, and the state that names them. */
 export async function record(
-  work: Work,
+  work: BatchContext,
   added: { readonly markers?: string | undefined; readonly truncate?: string | undefined },
 ): Promise<Recording> {
   const { session, states, read, layout, state } = work;

@@ -2,7 +2,7 @@ import type { Snapshot } from "../../delta/snapshot.js";
 import type { Session } from "../../engine/session.js";
 import { hasKind } from "../../model/errors.js";
 import type { Proposal } from "../../write/commit.js";
-import type { Target } from "../work.js";
+import type { ApplyScope } from "../work.js";
 import { mergeMarkers, replaceMarkers } from "./marker-files.js";
 import { PendingState } from "./pending-state.js";
 import type { MarkerFile } from "./state.js";
@@ -17,7 +17,7 @@ type Expiry = (files: readonly MarkerFile[]) => readonly MarkerFile[] | undefine
 /** Drops the markers recorded more than `rememberDeletes` ago. */
 export async function expireMarkers(
   session: Session,
-  target: Target,
+  target: ApplyScope,
   read: Snapshot,
   now: number,
 ): Promise<Proposal | undefined> {
@@ -43,7 +43,7 @@ export async function expireMarkers(
 /** Only from the oldest file on, since a marker must not outlive a later one that overrides it. */
 async function expiryOf(
   session: Session,
-  { states, settings }: Target,
+  { states, settings }: ApplyScope,
   files: readonly MarkerFile[],
   now: number,
 ): Promise<Expiry | undefined> {
@@ -63,7 +63,7 @@ async function expiryOf(
  * Time travel never reads an old state, so only plans under way can need one. Any file that they name is young,
  * or was named already when the earliest of them can have begun.
  */
-export async function vacuumState(target: Target, read: Snapshot, now: number): Promise<number> {
+export async function vacuumState(target: ApplyScope, read: Snapshot, now: number): Promise<number> {
   const { states } = target;
   const old: string[] = [];
   for await (const { path, modifiedMs } of states.store.list(states.folder)) {
@@ -82,7 +82,7 @@ export async function vacuumState(target: Target, read: Snapshot, now: number): 
   return unnamed.length;
 }
 
-async function snapshotAt({ table }: Target, read: Snapshot, timestampMs: number): Promise<Snapshot | undefined> {
+async function snapshotAt({ table }: ApplyScope, read: Snapshot, timestampMs: number): Promise<Snapshot | undefined> {
   if (read.timestamp <= timestampMs) return read;
   try {
     return await table.log.at({ timestampMs });

@@ -2,7 +2,7 @@ import type { Config } from "../../config/load.js";
 import { messageOf } from "../../model/errors.js";
 import { bytesText, countText, durationText } from "../../monitoring/amounts.js";
 import { withSource } from "../../operations/pipeline-tables.js";
-import { type LaneStatus, statusOf, type TableStatus } from "../../operations/status.js";
+import { type LaneStatus, type StoredStatus, statusOf } from "../../operations/status.js";
 import type { TableChoice } from "./options.js";
 import { Workbench } from "./workbench.js";
 
@@ -15,7 +15,7 @@ interface DaemonView {
   readonly error?: string;
 }
 
-type Row = TableStatus & DaemonView & { readonly sourceError?: string };
+type Row = StoredStatus & DaemonView & { readonly sourceError?: string };
 
 export function showStatus(path: string, options: TableChoice & { readonly json?: boolean }): Promise<void> {
   return Workbench.use(path, options, async (bench) => {

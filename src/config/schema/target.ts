@@ -1,6 +1,6 @@
 import { canonicalKey } from "../../delta/property-check.js";
 import { foldName } from "../../model/data-type.js";
-import { type ApplySettings, MODES } from "../../model/settings.js";
+import { type ApplySettings, MODE_NAMES } from "../../model/settings.js";
 import { dictionary, optionalSection, section, setting } from "../declaration.js";
 import type { Surroundings } from "../substitution.js";
 import { location, routedLocation } from "../values/locations.js";
@@ -40,7 +40,7 @@ const TABLE = section("The Delta table to keep.", {
 });
 
 const APPLY = section("How changes become rows.", {
-  mode: setting(oneOf(MODES), {
+  mode: setting(oneOf(MODE_NAMES), {
     doc: "`upsert` keeps the latest row per key, `history` every version, `insert-new` the first row per key and `append` every record. `sql` runs a statement on each batch.",
     default: "upsert",
   }),

@@ -5,7 +5,7 @@ import type { Dialect } from "../values/dialect.js";
 import { Position } from "./position.js";
 
 /** The names of the source table, for `{db}`, `{schema}` and `{table}` in a path. */
-export interface Route {
+export interface SourceTable {
   readonly db?: string | undefined;
   readonly schema?: string | undefined;
   readonly table?: string | undefined;
@@ -55,11 +55,11 @@ export interface FormatAdapter {
   readonly keyPrefix?: string;
   /** Fills a cleared event from a value that is an object. With `ordered`, a position that cannot be read is a fault. */
   read(value: Payload, event: ChangeEvent, ordered: boolean): void;
-  route(tape: Tape, root: Token): Route;
+  route(tape: Tape, root: Token): SourceTable;
 }
 
 /** A route from three members of an object, where the format has them. */
-export function routeFrom(tape: Tape, object: Token, names: Route): Route {
+export function routeFrom(tape: Tape, object: Token, names: SourceTable): SourceTable {
   const textOf = (name: string | undefined): string | undefined =>
     name === undefined ? undefined : tape.optionalText(tape.member(object, name));
   return { db: textOf(names.db), schema: textOf(names.schema), table: textOf(names.table) };

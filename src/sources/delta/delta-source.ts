@@ -123,7 +123,7 @@ export class DeltaSource implements Source {
       await outbox.room();
       signal.throwIfAborted();
       const bytes = records.reduce((sum, record) => sum + sizeOf(record), 0);
-      outbox.put({ kind: "records", lane, records, through }, bytes);
+      outbox.put({ kind: "records", lane, block: records, through }, bytes);
       if (records.length === 0) return;
       this.deliveries = [...this.deliveries.slice(1 - REMEMBERED_DELIVERIES), { through, count: records.length }];
     };

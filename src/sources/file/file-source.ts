@@ -83,7 +83,7 @@ async function* readFile(reader: FileReader, file: FoundFile, complete: boolean)
   const { lane } = reader;
   try {
     for await (const records of reader.readOn(file.stats, complete)) {
-      yield { kind: "records", lane, records, through: reader.offset };
+      yield { kind: "records", lane, block: records, through: reader.offset };
     }
   } catch (error) {
     if (error instanceof AlluviumError) yield { kind: "lost", lane, error };

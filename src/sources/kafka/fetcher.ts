@@ -153,7 +153,7 @@ export class Fetcher {
       for (const { records, through, bytes } of cursor.take(partition)) {
         await outbox.room();
         if (signal.aborted || !this.cursors.has(cursor)) return;
-        outbox.put({ kind: "records", lane: cursor.lane, records, through }, bytes);
+        outbox.put({ kind: "records", lane: cursor.lane, block: records, through }, bytes);
       }
     } catch (error) {
       if (!(error instanceof AlluviumError)) throw error;

@@ -159,7 +159,7 @@ function bindFrame(
       ? offset
       : invalid("the offset of a RANGE frame does not fit its key");
   };
-  const bound = (edge: Syntax.FrameBound): FrameBound => {
+  const bound = (edge: Syntax.FrameBoundClause): FrameBound => {
     if ("offset" in edge) return { kind: edge.kind, offset: offsetOf(bind(edge.offset)) };
     return {
       kind: edge.kind === "currentRow" ? "current" : edge.kind === "unboundedPreceding" ? "preceding" : "following",

@@ -1,7 +1,7 @@
 import type { Plan } from "../../model/plan.js";
-import type { Source, TableSource } from "../syntax.js";
+import type { FromItem, TableSource } from "../syntax.js";
 
-export type TableFunction = Extract<Source, { kind: "tableFunction" }>;
+export type TableFunction = Extract<FromItem, { kind: "tableFunction" }>;
 
 /** Finds what a FROM clause names, other than common tables, `range` and the generators. */
 export interface Catalog {

@@ -2,7 +2,7 @@ import { typeName } from "../../model/data-type.js";
 import { AlluviumError } from "../../model/errors.js";
 import type { Expr } from "../../model/plan.js";
 import { placed } from "../refusal.js";
-import type { Position } from "../syntax.js";
+import type { TextPlace } from "../syntax.js";
 
 /** Refuses what Spark refuses too. */
 export function reject(errorClass: string, reason: string, hint?: string): never {
@@ -20,7 +20,7 @@ export function mismatch(subclass: string, what: string, operands: readonly Expr
 }
 
 /** Gives a position to an error that has none yet, so that the innermost one is reported. */
-export function located<T>(at: Position, work: () => T): T {
+export function located<T>(at: TextPlace, work: () => T): T {
   try {
     return work();
   } catch (error) {

@@ -3,7 +3,7 @@ import { field, INTEGER, LONG, type Schema, sameName } from "../../model/data-ty
 import { invariant } from "../../model/errors.js";
 import { allOf, column } from "../../model/expressions.js";
 import type { Expr, Plan } from "../../model/plan.js";
-import type { Alias, Name, Source } from "../syntax.js";
+import type { Alias, FromItem, Name } from "../syntax.js";
 import type { TableFunction } from "./catalog.js";
 import { commonName, type Environment, scopeIn } from "./environment.js";
 import { lack, located, reject } from "./errors.js";
@@ -16,7 +16,7 @@ import { compare } from "./predicates.js";
 import type { ScopeColumn } from "./scope.js";
 import { ONE_ROW, outputsOf, project } from "./steps.js";
 
-type Join = Extract<Source, { kind: "join" }>;
+type Join = Extract<FromItem, { kind: "join" }>;
 
 export interface Input {
   readonly plan: Plan;
@@ -41,7 +41,7 @@ function aliased(plan: Plan, alias: Alias | undefined, name: Name = []): Input {
   return { plan, columns: columnsOf(renamed(plan.schema, alias?.columns), alias ? [alias.name] : name) };
 }
 
-export function bindSource(source: Source, environment: Environment): Input {
+export function bindSource(source: FromItem, environment: Environment): Input {
   return located(source.at, () => {
     switch (source.kind) {
       case "table": {

@@ -3,7 +3,7 @@ import { type DataType, field, foldName, isIntegral, typeName } from "../../mode
 import { itemAt } from "../../model/errors.js";
 import { isConstant } from "../../model/expressions.js";
 import type { Expr, Plan } from "../../model/plan.js";
-import type { Expression, Query, QueryBody, SetOperation, Values } from "../syntax.js";
+import type { Expression, Query, QueryBody, SetOperation, ValuesList } from "../syntax.js";
 import { castTo } from "./cast.js";
 import type { Catalog } from "./catalog.js";
 import { widerType, widestType } from "./coercion.js";
@@ -92,7 +92,7 @@ function bindRowCount(syntax: Expression): Expr {
   );
 }
 
-function bindValues(values: Values, environment: Environment, substitute?: Substitute): Plan {
+function bindValues(values: ValuesList, environment: Environment, substitute?: Substitute): Plan {
   const scope = scopeIn(environment, []);
   const rows = values.rows.map((row) =>
     row.map((cell, position) => bindExpression(substitute?.(cell, position, []) ?? cell, scope)),

@@ -8,7 +8,7 @@ import type {
   TokenType,
 } from "chevrotain";
 import { refusal } from "../refusal.js";
-import type { Name, Position } from "../syntax.js";
+import type { Name, TextPlace } from "../syntax.js";
 import { EmbeddedActionsParser, LLkLookaheadStrategy, tokenMatcher } from "./chevrotain.js";
 import { MAX_SQL_NESTING, tooComplex } from "./limits.js";
 import { nameValue, stringValue } from "./literals.js";
@@ -171,7 +171,7 @@ export abstract class BaseGrammar extends EmbeddedActionsParser {
     return result;
   }
 
-  protected here(): Position {
+  protected here(): TextPlace {
     return positionOf(this.LA(1));
   }
 

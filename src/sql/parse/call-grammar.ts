@@ -1,5 +1,5 @@
 import type { TokenType } from "chevrotain";
-import type { Call, Expression, FrameBound, Position, SortItem, Window } from "../syntax.js";
+import type { Call, Expression, FrameBoundClause, SortItem, TextPlace, Window } from "../syntax.js";
 import type { Rule } from "./base-grammar.js";
 import { intervalUnit } from "./literals.js";
 import { OperatorGrammar } from "./operator-grammar.js";
@@ -147,7 +147,7 @@ export abstract class CallGrammar extends OperatorGrammar {
     });
   });
 
-  private lambda(at: Position, parameters: readonly string[]): Expression {
+  private lambda(at: TextPlace, parameters: readonly string[]): Expression {
     this.take(Arrow);
     return { kind: "lambda", at, parameters, body: this.sub(this.expression) };
   }
@@ -172,7 +172,7 @@ export abstract class CallGrammar extends OperatorGrammar {
     ]);
   });
 
-  private readonly frameBound: Rule<FrameBound> = this.rule("frameBound", () =>
+  private readonly frameBound: Rule<FrameBoundClause> = this.rule("frameBound", () =>
     this.choice(0, [
       this.on([K.UNBOUNDED, K.PRECEDING], () => ({ kind: "unboundedPreceding" })),
       this.on([K.UNBOUNDED, K.FOLLOWING], () => ({ kind: "unboundedFollowing" })),

@@ -1,5 +1,5 @@
 import { AlluviumError } from "../../model/errors.js";
-import { type Position, placeOf } from "../syntax.js";
+import { placeOf, type TextPlace } from "../syntax.js";
 
 /** For one call: a statement, or a script of them. */
 export const MAX_SQL_CHARACTERS = 8_000_000;
@@ -15,7 +15,7 @@ export function checkLength(text: string): void {
   });
 }
 
-export function tooComplex(reason: string, at: Position): AlluviumError {
+export function tooComplex(reason: string, at: TextPlace): AlluviumError {
   return new AlluviumError("data", reason, {
     errorClass: "FAILED_TO_PARSE_TOO_COMPLEX",
     place: placeOf(at),
@@ -24,7 +24,7 @@ export function tooComplex(reason: string, at: Position): AlluviumError {
 }
 
 /** What passes this check can be walked by recursion. */
-export function checkDepth(tree: object, at: Position): void {
+export function checkDepth(tree: object, at: TextPlace): void {
   const pending: [node: object, depth: number][] = [[tree, 0]];
   for (let next = pending.pop(); next; next = pending.pop()) {
     const [node, above] = next;

@@ -6,7 +6,7 @@ import {
   type IntervalPart,
   type IntervalUnit,
   type NumberSuffix,
-  type Position,
+  type TextPlace,
 } from "../syntax.js";
 
 // `\%` and `\_` keep their backslash, for LIKE.
@@ -37,7 +37,7 @@ export function nameValue(image: string): string {
   return image.startsWith("`") ? image.slice(1, -1).replaceAll("``", "`") : image;
 }
 
-export function numberLiteral(image: string, at: Position): Expression {
+export function numberLiteral(image: string, at: TextPlace): Expression {
   const suffix = /(?:BD|[YSLFD])$/i.exec(image)?.[0].toUpperCase() as NumberSuffix | undefined;
   if (!suffix) return { kind: "number", at, text: image };
   const text = image.slice(0, -suffix.length);
@@ -64,7 +64,7 @@ export function negated(amount: string): string {
   return amount.startsWith("-") ? amount.slice(1) : `-${amount.replace(/^\+/, "")}`;
 }
 
-export function intervalPart(amount: string, word: string, at: Position): IntervalPart {
+export function intervalPart(amount: string, word: string, at: TextPlace): IntervalPart {
   const unit = intervalUnit(word);
   const pattern = unit === "second" ? /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)$/ : /^[+-]?\d+$/;
   if (unit && pattern.test(amount)) return { amount: amount.replace(/^\+/, ""), unit };
@@ -77,7 +77,7 @@ export function intervalPart(amount: string, word: string, at: Position): Interv
 }
 
 /** The parts of `1 day 2 hours`. */
-export function intervalParts(text: string, at: Position): IntervalPart[] {
+export function intervalParts(text: string, at: TextPlace): IntervalPart[] {
   const words = text
     .trim()
     .replace(/^interval\s+/i, "")

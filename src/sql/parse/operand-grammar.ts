@@ -1,5 +1,5 @@
 import { refusal } from "../refusal.js";
-import type { CaseBranch, Expression, IntervalPart, Name, Position } from "../syntax.js";
+import type { CaseBranch, Expression, IntervalPart, Name, TextPlace } from "../syntax.js";
 import type { Rule } from "./base-grammar.js";
 import { CallGrammar } from "./call-grammar.js";
 import {
@@ -121,7 +121,7 @@ export abstract class OperandGrammar extends CallGrammar {
     return this.after(0, [Dot], () => this.sub(this.star, at, name)) ?? { kind: "column", at, name };
   });
 
-  private readonly star: Rule<Expression, [Position, Name]> = this.rule("star", (at: Position, qualifier: Name) => {
+  private readonly star: Rule<Expression, [TextPlace, Name]> = this.rule("star", (at: TextPlace, qualifier: Name) => {
     this.take(Star);
     return { kind: "star", at, qualifier, except: this.sub(this.exceptions) };
   });
@@ -221,7 +221,7 @@ export abstract class OperandGrammar extends CallGrammar {
     return this.ACTION(() => (sign === "-" ? negated(amount) : amount));
   });
 
-  private readonly intervalRange: Rule<Expression, [Position]> = this.rule("intervalRange", (at: Position) => {
+  private readonly intervalRange: Rule<Expression, [TextPlace]> = this.rule("intervalRange", (at: TextPlace) => {
     const text = this.sub(this.intervalAmount);
     const from = intervalUnit(this.identifier());
     this.take(K.TO);

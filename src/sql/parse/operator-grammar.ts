@@ -1,8 +1,8 @@
 import type { TokenType } from "chevrotain";
 import { itemAt } from "../../model/errors.js";
 import { refusal } from "../refusal.js";
-import type { Written } from "../statements.js";
-import type { BinaryOperator, Expression, LikeOperator, Position, Query } from "../syntax.js";
+import type { StoredExpression } from "../statements.js";
+import type { BinaryOperator, Expression, LikeOperator, Query, TextPlace } from "../syntax.js";
 import type { Rule } from "./base-grammar.js";
 import {
   Arithmetic,
@@ -39,7 +39,7 @@ function tightness(operator: BinaryOperator): number {
 }
 
 interface Link {
-  readonly at: Position;
+  readonly at: TextPlace;
   readonly operator: BinaryOperator;
   readonly right: Expression;
 }
@@ -112,7 +112,7 @@ export abstract class OperatorGrammar extends TypeGrammar {
     this.list(0, () => this.sub(this.expression)),
   );
 
-  protected readonly written: Rule<Written> = this.rule("written", () => {
+  protected readonly written: Rule<StoredExpression> = this.rule("written", () => {
     const first = this.LA(1);
     return { expression: this.sub(this.expression), text: this.textSince(first) };
   });
@@ -125,7 +125,7 @@ export abstract class OperatorGrammar extends TypeGrammar {
   );
 
   private readonly negation: Rule<Expression> = this.rule("negation", () => {
-    const negations: Position[] = [];
+    const negations: TextPlace[] = [];
     this.many(0, () => {
       negations.push(this.here());
       this.choice(0, [{ ALT: () => this.take(K.NOT) }, { ALT: () => this.take(Bang) }]);
@@ -177,9 +177,9 @@ export abstract class OperatorGrammar extends TypeGrammar {
     ]);
   });
 
-  private readonly isTest: Rule<Expression, [Expression, Position]> = this.rule(
+  private readonly isTest: Rule<Expression, [Expression, TextPlace]> = this.rule(
     "isTest",
-    (operand: Expression, at: Position) => {
+    (operand: Expression, at: TextPlace) => {
       const negated = this.accepts(0, K.NOT);
       const is = (type: TokenType, test: "null" | "true" | "false"): { ALT: () => Expression } =>
         this.on([type], () => ({ kind: "is", at, operand, test, negated }));
@@ -243,7 +243,7 @@ export abstract class OperatorGrammar extends TypeGrammar {
   });
 
   private readonly signed: Rule<Expression> = this.rule("signed", () => {
-    const signs: { at: Position; operator: "-" | "+" | "~" }[] = [];
+    const signs: { at: TextPlace; operator: "-" | "+" | "~" }[] = [];
     this.many(0, {
       // The sign is part of a number, or -2147483648 would not be an INT.
       GATE: () => !this.sees(Minus, Numeral),

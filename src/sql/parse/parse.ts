@@ -3,7 +3,7 @@ import type { DataType } from "../../model/data-type.js";
 import { type AlluviumError, itemAt } from "../../model/errors.js";
 import { refusal } from "../refusal.js";
 import { isRowStatement, type RowStatement, type Statement, type TableElements } from "../statements.js";
-import type { Expression, Name, Position } from "../syntax.js";
+import type { Expression, Name, TextPlace } from "../syntax.js";
 import { tokenMatcher } from "./chevrotain.js";
 import { checkDepth, checkLength } from "./limits.js";
 import { nameValue, stringValue } from "./literals.js";
@@ -138,7 +138,7 @@ function unclosedError(token: IToken): AlluviumError {
       );
 }
 
-function endOf(token: IToken | undefined): Position {
+function endOf(token: IToken | undefined): TextPlace {
   if (!token) return { line: 1, column: 1 };
   const { line, column } = positionOf(token);
   const lines = token.image.split("\n");

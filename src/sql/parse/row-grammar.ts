@@ -8,8 +8,8 @@ import type {
   MergeAction,
   MergeClause,
   RowStatement,
-  Target,
-  Written,
+  StoredExpression,
+  TargetClause,
 } from "../statements.js";
 import type { CommonTable } from "../syntax.js";
 import type { Rule } from "./base-grammar.js";
@@ -51,11 +51,11 @@ export abstract class RowGrammar extends QueryGrammar {
     },
   );
 
-  protected readonly where: Rule<Written | undefined> = this.rule("where", () =>
+  protected readonly where: Rule<StoredExpression | undefined> = this.rule("where", () =>
     this.after(0, [K.WHERE], () => this.sub(this.written)),
   );
 
-  private readonly target: Rule<Target> = this.rule("target", () => ({
+  private readonly target: Rule<TargetClause> = this.rule("target", () => ({
     at: this.here(),
     name: this.sub(this.name),
     alias: this.sub(this.aliasName),

@@ -1,8 +1,18 @@
 import type { IToken, TokenType } from "chevrotain";
 import { refusal, unsupported } from "../refusal.js";
 import { queryOf, selectAll } from "../shorthand.js";
-import type { Properties } from "../statements.js";
-import type { Alias, Expression, JoinType, Name, Position, Query, Source, TimeTravel, Values } from "../syntax.js";
+import type { PropertyList } from "../statements.js";
+import type {
+  Alias,
+  Expression,
+  FromItem,
+  JoinKeyword,
+  Name,
+  Query,
+  TextPlace,
+  TimeTravel,
+  ValuesList,
+} from "../syntax.js";
 import type { Rule } from "./base-grammar.js";
 import { stringValue } from "./literals.js";
 import { OperandGrammar } from "./operand-grammar.js";
@@ -17,7 +27,7 @@ const NEVER_BARE = [
 const UNSUPPORTED_CLAUSES = [K.PIVOT, K.UNPIVOT, K.TABLESAMPLE];
 
 /** `t@v3`, or `t@20240131235959000`. */
-function timeTravelOf(suffix: string, at: Position): TimeTravel {
+function timeTravelOf(suffix: string, at: TextPlace): TimeTravel {
   if (/^v\d{1,15}$/i.test(suffix)) return { kind: "version", version: Number(suffix.slice(1)) };
   const value = suffix.replace(/^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(\d{3})$/, "$1-$2-$3 $4:$5:$6.$7");
   if (value !== suffix) return { kind: "timestamp", timestamp: { kind: "string", at, value } };
@@ -47,7 +57,7 @@ export abstract class SourceGrammar extends OperandGrammar {
     return name === undefined ? undefined : { name, columns };
   });
 
-  protected readonly fromClause: Rule<Source> = this.rule("fromClause", () => {
+  protected readonly fromClause: Rule<FromItem> = this.rule("fromClause", () => {
     let left = this.sub(this.joined);
     this.many(0, () => {
       const at = this.here();
@@ -66,9 +76,9 @@ export abstract class SourceGrammar extends OperandGrammar {
     return left;
   });
 
-  private readonly lateralView: Rule<Source, [Source, Position]> = this.rule(
+  private readonly lateralView: Rule<FromItem, [FromItem, TextPlace]> = this.rule(
     "lateralView",
-    (input: Source, at: Position) => {
+    (input: FromItem, at: TextPlace) => {
       this.take(K.VIEW);
       const outer = this.accepts(0, K.OUTER);
       const generator = this.sub(this.call);
@@ -84,7 +94,7 @@ export abstract class SourceGrammar extends OperandGrammar {
     },
   );
 
-  private readonly joined: Rule<Source> = this.rule("joined", () => {
+  private readonly joined: Rule<FromItem> = this.rule("joined", () => {
     let left = this.sub(this.source);
     this.many(0, () => {
       const at = this.here();
@@ -103,8 +113,8 @@ export abstract class SourceGrammar extends OperandGrammar {
     return left;
   });
 
-  private readonly joinType: Rule<JoinType> = this.rule("joinType", () => {
-    const spellings: [JoinType, ...TokenType[]][] = [
+  private readonly joinType: Rule<JoinKeyword> = this.rule("joinType", () => {
+    const spellings: [JoinKeyword, ...TokenType[]][] = [
       ["inner", K.INNER],
       ["cross", K.CROSS],
       ["semi", K.LEFT, K.SEMI],
@@ -122,11 +132,11 @@ export abstract class SourceGrammar extends OperandGrammar {
     return this.option(0, () => this.choice(0, choices)) ?? "inner";
   });
 
-  protected readonly source: Rule<Source> = this.rule("source", () => {
+  protected readonly source: Rule<FromItem> = this.rule("source", () => {
     const at = this.here();
     const lateral = this.accepts(0, K.LATERAL);
-    const derived = (query: Query): Source => ({ kind: "derived", at, query, lateral, alias: this.sub(this.alias) });
-    const source: Source = this.choice(0, {
+    const derived = (query: Query): FromItem => ({ kind: "derived", at, query, lateral, alias: this.sub(this.alias) });
+    const source: FromItem = this.choice(0, {
       ERR_MSG: "a table",
       DEF: [
         { GATE: () => this.seesSubquery(), ALT: () => derived(this.subquery()) },
@@ -148,14 +158,14 @@ export abstract class SourceGrammar extends OperandGrammar {
     return source;
   });
 
-  private readonly bracketedSource: Rule<Source> = this.rule("bracketedSource", () => {
+  private readonly bracketedSource: Rule<FromItem> = this.rule("bracketedSource", () => {
     const at = this.here();
     const from = this.nested(() => this.bracketed(() => this.sub(this.joined)));
     const alias = this.sub(this.alias);
     return alias ? { kind: "derived", at, query: queryOf(selectAll(from, at)), lateral: false, alias } : from;
   });
 
-  protected readonly values: Rule<Values> = this.rule("values", () => {
+  protected readonly values: Rule<ValuesList> = this.rule("values", () => {
     const at = this.here();
     this.take(K.VALUES);
     const rows = this.list(0, () => this.sub(this.expression));
@@ -167,7 +177,7 @@ export abstract class SourceGrammar extends OperandGrammar {
     };
   });
 
-  protected readonly table: Rule<Source> = this.rule("table", () => {
+  protected readonly table: Rule<FromItem> = this.rule("table", () => {
     const at = this.here();
     const name = this.sub(this.name);
     const asOf = this.option(0, {
@@ -220,7 +230,7 @@ export abstract class SourceGrammar extends OperandGrammar {
     ]),
   );
 
-  protected readonly properties: Rule<Properties> = this.rule("properties", () => {
+  protected readonly properties: Rule<PropertyList> = this.rule("properties", () => {
     const properties = new Map<string, string>();
     this.bracketed(() => this.list(0, () => this.sub(this.property, properties)));
     return properties;

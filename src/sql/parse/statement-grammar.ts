@@ -1,7 +1,7 @@
 import type { TokenType } from "chevrotain";
 import { refusal, unsupported } from "../refusal.js";
 import type { IfPresent, Statement } from "../statements.js";
-import type { Name, Position } from "../syntax.js";
+import type { Name, TextPlace } from "../syntax.js";
 import { AlterGrammar } from "./alter-grammar.js";
 import type { Rule } from "./base-grammar.js";
 import { AnyName, Dot, K, Numeral, positionOf } from "./tokens.js";
@@ -104,7 +104,7 @@ export class StatementGrammar extends AlterGrammar {
     this.choice(0, [{ ALT: () => this.sub(this.name) }, { ALT: () => ["delta", this.sub(this.string)] }]),
   );
 
-  private readonly creation: Rule<Statement, [Position]> = this.rule("creation", (at: Position) => {
+  private readonly creation: Rule<Statement, [TextPlace]> = this.rule("creation", (at: TextPlace) => {
     const ifPresent = this.accepts(0, K.OR, K.REPLACE) ? "replace" : "fail";
     return this.choice(0, [
       { ALT: () => this.sub(this.createTable, at, ifPresent, false) },
@@ -127,9 +127,9 @@ export class StatementGrammar extends AlterGrammar {
     throw refusal("INVALID_SQL_SYNTAX", "REPLACE and IF NOT EXISTS contradict each other", at, "Keep one.");
   });
 
-  private readonly createTable: Rule<Statement, [Position, IfPresent, boolean]> = this.rule(
+  private readonly createTable: Rule<Statement, [TextPlace, IfPresent, boolean]> = this.rule(
     "createTable",
-    (at: Position, otherwise: IfPresent, mustExist: boolean) => {
+    (at: TextPlace, otherwise: IfPresent, mustExist: boolean) => {
       this.accepts(0, K.EXTERNAL);
       this.take(K.TABLE);
       const ifPresent = this.sub(this.ifNotExists, otherwise);
@@ -137,9 +137,9 @@ export class StatementGrammar extends AlterGrammar {
     },
   );
 
-  private readonly createView: Rule<Statement, [Position, IfPresent]> = this.rule(
+  private readonly createView: Rule<Statement, [TextPlace, IfPresent]> = this.rule(
     "createView",
-    (at: Position, otherwise: IfPresent) => {
+    (at: TextPlace, otherwise: IfPresent) => {
       this.option(0, () => this.choice(0, [{ ALT: () => this.take(K.TEMP) }, { ALT: () => this.take(K.TEMPORARY) }]));
       this.take(K.VIEW);
       const ifPresent = this.sub(this.ifNotExists, otherwise);
@@ -150,7 +150,7 @@ export class StatementGrammar extends AlterGrammar {
     },
   );
 
-  private readonly description: Rule<Statement, [Position]> = this.rule("description", (at: Position) => {
+  private readonly description: Rule<Statement, [TextPlace]> = this.rule("description", (at: TextPlace) => {
     // A table may itself be called `history`, `detail` or `extended`.
     const isModifier = (): boolean => this.LA(2).image !== "" && !this.ahead(2, Dot);
     const modified = <Result>(word: TokenType, rest: () => Result): { GATE: () => boolean; ALT: () => Result } => ({
@@ -183,7 +183,7 @@ export class StatementGrammar extends AlterGrammar {
     ]);
   });
 
-  private readonly vacuum: Rule<Statement, [Position]> = this.rule("vacuum", (at: Position) => {
+  private readonly vacuum: Rule<Statement, [TextPlace]> = this.rule("vacuum", (at: TextPlace) => {
     const table = this.sub(this.tableOrPath);
     let retainHours: number | undefined;
     let dryRun = false;
@@ -209,7 +209,7 @@ export class StatementGrammar extends AlterGrammar {
     return { kind: "vacuum", at, table, retainHours, dryRun };
   });
 
-  private readonly optimize: Rule<Statement, [Position]> = this.rule("optimize", (at: Position) => {
+  private readonly optimize: Rule<Statement, [TextPlace]> = this.rule("optimize", (at: TextPlace) => {
     const table = this.sub(this.tableOrPath);
     const full = this.accepts(0, K.FULL);
     const where = this.sub(this.where);

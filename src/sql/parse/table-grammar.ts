@@ -1,8 +1,8 @@
 import { refusal, unsupported } from "../refusal.js";
 import type {
-  CheckConstraint,
   ColumnDefinition,
   ColumnPlace,
+  ConstraintClause,
   CreateTable,
   TableClauses,
   TableElements,
@@ -52,14 +52,14 @@ export abstract class TableGrammar extends RowGrammar {
 
   readonly tableElements: Rule<TableElements> = this.rule("tableElements", () => {
     const columns: ColumnDefinition[] = [];
-    const constraints: CheckConstraint[] = [];
+    const constraints: ConstraintClause[] = [];
     this.list(0, () => this.sub(this.tableElement, columns, constraints));
     return { columns, constraints };
   });
 
-  private readonly tableElement: Rule<void, [ColumnDefinition[], CheckConstraint[]]> = this.rule(
+  private readonly tableElement: Rule<void, [ColumnDefinition[], ConstraintClause[]]> = this.rule(
     "tableElement",
-    (columns: ColumnDefinition[], constraints: CheckConstraint[]) => {
+    (columns: ColumnDefinition[], constraints: ConstraintClause[]) => {
       this.choice(0, [
         {
           GATE: () => this.ahead(3, K.CHECK),
@@ -78,7 +78,7 @@ export abstract class TableGrammar extends RowGrammar {
     },
   );
 
-  protected readonly constraint: Rule<CheckConstraint> = this.rule("constraint", () => {
+  protected readonly constraint: Rule<ConstraintClause> = this.rule("constraint", () => {
     this.take(K.CONSTRAINT);
     const name = this.identifier();
     this.take(K.CHECK);

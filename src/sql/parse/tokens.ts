@@ -1,5 +1,5 @@
 import type { CustomPatternMatcherFunc, IToken, TokenType } from "chevrotain";
-import type { Position } from "../syntax.js";
+import type { TextPlace } from "../syntax.js";
 import { createToken, Lexer } from "./chevrotain.js";
 
 const category = (name: string, label: string): TokenType => createToken({ name, label, pattern: Lexer.NA });
@@ -141,6 +141,6 @@ export function tokenize(text: string): IToken[] {
   return tokens;
 }
 
-export function positionOf(token: IToken): Position {
+export function positionOf(token: IToken): TextPlace {
   return { line: token.startLine ?? 1, column: token.startColumn ?? 1 };
 }

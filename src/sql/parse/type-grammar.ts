@@ -13,7 +13,7 @@ import {
 } from "../../model/data-type.js";
 import { refusal } from "../refusal.js";
 import type { WrittenType } from "../statements.js";
-import type { Position } from "../syntax.js";
+import type { TextPlace } from "../syntax.js";
 import { BaseGrammar, type Rule } from "./base-grammar.js";
 import { Colon, Comma, Greater, K, Less, Unequal } from "./tokens.js";
 
@@ -44,7 +44,7 @@ function plain(type: DataType): WrittenType {
   return { type, text: typeName(type).toLowerCase(), limitsLength: false };
 }
 
-function decimalType([precision = 10, scale = 0]: readonly number[], at: Position): WrittenType {
+function decimalType([precision = 10, scale = 0]: readonly number[], at: TextPlace): WrittenType {
   if (precision >= 1 && precision <= MAX_DECIMAL_PRECISION && scale <= precision) {
     return plain(decimal(precision, scale));
   }
@@ -56,7 +56,7 @@ function decimalType([precision = 10, scale = 0]: readonly number[], at: Positio
   );
 }
 
-function namedType(word: string, sizes: readonly number[], at: Position): WrittenType {
+function namedType(word: string, sizes: readonly number[], at: TextPlace): WrittenType {
   const name = word.toLowerCase();
   const kind = PRIMITIVES.get(name);
   if (kind && sizes.length === 0) return plain({ kind });

@@ -11,7 +11,7 @@ import { type Scope, scopeOf } from "../../sql/bind/scope.js";
 import { columnsHint, nameText, reclassed, refusal } from "../../sql/refusal.js";
 import { openSubqueries } from "../../sql/render/plan.js";
 import type { Assignment, MatchKind, Merge, MergeClause } from "../../sql/statements.js";
-import type { Expression, Name, Position, Source } from "../../sql/syntax.js";
+import type { Expression, FromItem, Name, TextPlace } from "../../sql/syntax.js";
 import { assignedPath, type BoundAssignment, isDefaultKeyword, readingsOf } from "../rows/assignments.js";
 import { evolved } from "../rows/evolution.js";
 import { type NewRow, newRow } from "../rows/new-row.js";
@@ -83,7 +83,7 @@ export function checkClauses({ clauses, at }: Merge): void {
   }
 }
 
-function sourceAlias(source: Source): string | Name | undefined {
+function sourceAlias(source: FromItem): string | Name | undefined {
   if (source.kind === "table") return source.alias?.name ?? source.name;
   return source.kind === "derived" || source.kind === "tableFunction" ? source.alias?.name : undefined;
 }
@@ -173,7 +173,7 @@ export class MergeBinder {
   }
 
   /** `*` stands for the target's columns, or for the source's where the schema may evolve. */
-  private expandStar(when: MatchKind, except: readonly Name[], at: Position): BoundAssignment[] {
+  private expandStar(when: MatchKind, except: readonly Name[], at: TextPlace): BoundAssignment[] {
     const { schemaEvolution } = this.statement;
     const excepted = except.map((name) => {
       const [only = ""] = name;

@@ -10,10 +10,10 @@ import {
 import { itemAt } from "../../model/errors.js";
 import type { Expr } from "../../model/plan.js";
 import { nameText, refusal } from "../../sql/refusal.js";
-import type { Expression, Name, Position } from "../../sql/syntax.js";
+import type { Expression, Name, TextPlace } from "../../sql/syntax.js";
 
 export interface BoundAssignment {
-  readonly at: Position;
+  readonly at: TextPlace;
   /** From a column of the table down to a field. */
   readonly path: Name;
   readonly value: Expr | "default";
@@ -49,7 +49,7 @@ export function checkConflicts(assignments: readonly BoundAssignment[]): void {
 }
 
 /** The column or field that the left side of an assignment names, if the table has it. */
-export function assignedPath(schema: Schema, qualifier: Name, name: Name, at: Position): Name | undefined {
+export function assignedPath(schema: Schema, qualifier: Name, name: Name, at: TextPlace): Name | undefined {
   return readingsOf(qualifier, name).find((path) => {
     let type: DataType = structOf(schema);
     for (const [depth, part] of path.entries()) {

@@ -14,14 +14,14 @@ import { allowSubqueries } from "../../sql/bind/query.js";
 import { type Scope, scopeOf } from "../../sql/bind/scope.js";
 import { renderCondition, renderExpression } from "../../sql/render/expression.js";
 import { openSubqueries } from "../../sql/render/plan.js";
-import type { Delete, Target, Update, Written } from "../../sql/statements.js";
+import type { Delete, StoredExpression, TargetClause, Update } from "../../sql/statements.js";
 import type { Expression, Name } from "../../sql/syntax.js";
 import type { RowChanges } from "../../write/row-changes.js";
 import { deletedRowsSql } from "./new-row.js";
 import { candidatesFor, skippingFilter, type WriteTarget } from "./target.js";
 
 /** Any ending of this may stand before the name of one of the target's columns. */
-export function qualifierOf({ alias, name }: Target): Name {
+export function qualifierOf({ alias, name }: TargetClause): Name {
   return alias === undefined ? name : [alias];
 }
 
@@ -35,11 +35,11 @@ export function targetScope(
   return allowSubqueries(scope, syntaxes, catalog.under(statement.with));
 }
 
-export function conditionOf(where: Written | undefined, scope: Scope): Expr {
+export function conditionOf(where: StoredExpression | undefined, scope: Scope): Expr {
   return where ? bindCondition(where.expression, scope) : literal(BOOLEAN, true);
 }
 
-export function predicateParameter(where: Written | undefined): { predicate: string } {
+export function predicateParameter(where: StoredExpression | undefined): { predicate: string } {
   return { predicate: JSON.stringify(where ? [where.text] : []) };
 }
 

@@ -15,7 +15,7 @@ import { bindCondition, bindExpression } from "../../sql/bind/expression.js";
 import { scopeOf } from "../../sql/bind/scope.js";
 import { reclassed, refusal } from "../../sql/refusal.js";
 import { renderExpression } from "../../sql/render/expression.js";
-import type { CheckConstraint, ColumnDefinition, Written, WrittenType } from "../../sql/statements.js";
+import type { ColumnDefinition, ConstraintClause, StoredExpression, WrittenType } from "../../sql/statements.js";
 import { storeValue } from "../rows/store-value.js";
 
 /** A copy with this entry of the field's metadata set, or taken out. */
@@ -40,7 +40,7 @@ export function fieldOf(column: ColumnDefinition): Field {
 }
 
 /** Evaluates a default once, so that a value that does not fit fails now and not at some later write. */
-export async function checkDefault(session: Session, field: Field, { expression }: Written): Promise<void> {
+export async function checkDefault(session: Session, field: Field, { expression }: StoredExpression): Promise<void> {
   if (generationExpression(field) !== undefined) {
     const reason = `${sparkName(field.name)} cannot be generated and have a default`;
     throw refusal("GENERATED_COLUMN_WITH_DEFAULT_VALUE", reason, expression.at, "Keep one.");
@@ -57,7 +57,7 @@ function isRepeatable(expr: Expr): boolean {
   return isDeterministic(expr) && !readsClock(expr);
 }
 
-export function checkGenerated(schema: Schema, field: Field, { expression }: Written): void {
+export function checkGenerated(schema: Schema, field: Field, { expression }: StoredExpression): void {
   const expr = bindExpression(expression, scopeOf([{ schema }]));
   const name = sparkName(field.name);
   if (!isRepeatable(expr)) {
@@ -74,7 +74,7 @@ export function checkGenerated(schema: Schema, field: Field, { expression }: Wri
   }
 }
 
-export function boundConstraint(schema: Schema, { name, check }: CheckConstraint): Expr {
+export function boundConstraint(schema: Schema, { name, check }: ConstraintClause): Expr {
   const { expression } = check;
   if (!/^\w+$/.test(name)) {
     throw refusal("DELTA_INVALID_CONSTRAINT_NAME", "a constraint's name takes letters, digits and _", expression.at);
@@ -88,7 +88,7 @@ export function constraintKey(name: string): string {
   return CONSTRAINT_PREFIX + foldName(name);
 }
 
-export function constraintExists({ name, check }: CheckConstraint): Error {
+export function constraintExists({ name, check }: ConstraintClause): Error {
   const reason = `there is already a constraint called ${name}`;
   return refusal(
     "DELTA_CONSTRAINT_ALREADY_EXISTS",

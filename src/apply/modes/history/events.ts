@@ -24,7 +24,7 @@ import { ORDER_COLUMNS, storedOrder } from "../../order.js";
 import { adding, selectList } from "../../sql-parts.js";
 import type { MarkerColumn } from "../../state/marker-files.js";
 import { markersOf } from "../../state/markers.js";
-import type { Work } from "../../work.js";
+import type { BatchContext } from "../../work.js";
 
 /** Where several tell of one slot, the lowest is right. */
 export const Origin = { last: 0, markedUpsert: 1, start: 2, end: 3, markedDelete: 4, change: 5, truncate: 6 } as const;
@@ -42,14 +42,14 @@ export interface Untracked extends MarkerColumn {
   readonly column: number;
 }
 
-function valueColumns({ layout }: Work): number[] {
+function valueColumns({ layout }: BatchContext): number[] {
   return layout.sources.flatMap(({ kind }, column) => {
     const isValue = (kind === "input" || kind === "formula") && !layout.rules.generated.has(column);
     return isValue && !isKeyColumn(layout, column) ? [column] : [];
   });
 }
 
-export function untrackedColumns(work: Work): Untracked[] {
+export function untrackedColumns(work: BatchContext): Untracked[] {
   const { layout, settings } = work;
   return valueColumns(work).flatMap((column) => {
     const field = itemAt(layout.definition.schema, column);
@@ -58,13 +58,13 @@ export function untrackedColumns(work: Work): Untracked[] {
   });
 }
 
-export function trackedColumns(work: Work): number[] {
+export function trackedColumns(work: BatchContext): number[] {
   const untracked = new Set(untrackedColumns(work).map(({ column }) => column));
   return valueColumns(work).filter((column) => !untracked.has(column));
 }
 
 /** Rows whose digests differ are of different versions. Equal ones prove nothing. */
-export function digestSql(work: Work): string {
+export function digestSql(work: BatchContext): string {
   return `hash(${["0", ...trackedColumns(work).map(columnName)].join(", ")})`;
 }
 
@@ -72,7 +72,7 @@ export function digestSql(work: Work): string {
  * The located versions: their columns, `id` (odd and negative), `k`, the order of the last upsert, and the
  * slots of the first, the last and the end. A closed version without a sequence can never be touched again.
  */
-export async function loadVersions(work: Work, located: LocatedRows): Promise<string> {
+export async function loadVersions(work: BatchContext, located: LocatedRows): Promise<string> {
   const { session, layout } = work;
   const [start, end, span] = [START_AT, END_AT, SPAN].map((name) => storedColumn(layout, name));
   const { kind } = layout.sequence;
@@ -98,7 +98,7 @@ export async function loadVersions(work: Work, located: LocatedRows): Promise<st
 }
 
 /** The order of a stored version's first or last upsert, or of what ended it, as a select list. */
-export function edgeOrderSql({ layout }: Work, edge: "first" | "last" | "end", prefix = ""): string {
+export function edgeOrderSql({ layout }: BatchContext, edge: "first" | "last" | "end", prefix = ""): string {
   const bound = storedColumn(layout, edge === "end" ? END_AT : START_AT);
   const span = storedColumn(layout, SPAN);
   const { kind } = layout.sequence;
@@ -116,7 +116,7 @@ export function edgeOrderSql({ layout }: Work, edge: "first" | "last" | "end", p
 }
 
 /** The events that these versions tell of, by origin. */
-export function eventsIn(work: Work, versions: string): Record<"last" | "start" | "end", string> {
+export function eventsIn(work: BatchContext, versions: string): Record<"last" | "start" | "end", string> {
   return {
     last: `SELECT k, ${edgeOrderSql(work, "last")}, ${Action.upsert} AS action, last_slot AS slot, id,
       ${Origin.last} AS origin, id AS version, CASE WHEN ${IS_SINGLE} THEN id END AS starts,
@@ -132,7 +132,7 @@ export function eventsIn(work: Work, versions: string): Record<"last" | "start" 
 export const NOT_OF_A_VERSION = "NULL::INTEGER AS version, NULL::INTEGER AS starts, false AS is_open";
 
 /** The markers of some keys, with `action`, `slot` and the untracked columns under their stored names. */
-export async function historyMarkers(work: Work, keys: string): Promise<string> {
+export async function historyMarkers(work: BatchContext, keys: string): Promise<string> {
   const columns = [{ name: "action", type: BYTE }, { name: "slot", type: LONG }, ...untrackedColumns(work)];
   const markers = await markersOf(work, work.state.markers, keys, columns);
   return work.layout.sequence.kind === "columns" ? `(SELECT * REPLACE (seq AS slot) FROM ${markers})` : markers;
@@ -150,7 +150,7 @@ export interface KnownEvents {
 }
 
 /** Every event that is known of some keys. A marked upsert counts only while the version around it is stored. */
-export async function knownEvents(work: Work, versions: string, keys: string): Promise<KnownEvents> {
+export async function knownEvents(work: BatchContext, versions: string, keys: string): Promise<KnownEvents> {
   const { session, layout } = work;
   const own = `(FROM ${versions} WHERE k IN (SELECT k FROM ${keys}))`;
   const markers = await session.createTable(`FROM ${await historyMarkers(work, keys)}

@@ -1,13 +1,13 @@
 /** The usual case, which needs no window: each change ends the version before it, and each upsert opens one. */
 import { IS_DELETE, IS_UPSERT } from "../../changes/row-sql.js";
 import { oneRow, tableColumns } from "../../sql-parts.js";
-import type { Work } from "../../work.js";
+import type { BatchContext } from "../../work.js";
 import { digestSql, edgeOrderSql } from "./events.js";
 import type { Past } from "./place.js";
 import { placeOf, type Spans, type Tally } from "./spans.js";
 
 /** A table of the other keys: those with a change that is out of order, or that may leave the tracked values alone. */
-export function unusualKeys(work: Work, steps: string, values: string): Promise<string> {
+export function unusualKeys(work: BatchContext, steps: string, values: string): Promise<string> {
   // The comparison is wrapped so that the engine does not join the two sides on it.
   return work.session.createTable(`
     WITH digests AS MATERIALIZED (SELECT id, ${digestSql(work)} AS digest FROM ${values})
@@ -18,7 +18,7 @@ export function unusualKeys(work: Work, steps: string, values: string): Promise<
 }
 
 /** `steps` are those of the usual keys, so a `previous` that is stored is the key's one open version. */
-export async function extend(work: Work, { versions }: Past, steps: string, changes: string): Promise<Spans> {
+export async function extend(work: BatchContext, { versions }: Past, steps: string, changes: string): Promise<Spans> {
   const { session, layout } = work;
   const open = `(SELECT id, ${tableColumns(layout)}, file, pos, first_slot, last_slot AS slot,
     ${edgeOrderSql(work, "first", "first_")}, ${edgeOrderSql(work, "last")} FROM ${versions})`;

@@ -12,13 +12,13 @@ import { Horizon, ORDER_COLUMNS } from "../../order.js";
 import type { Rejected } from "../../outcome.js";
 import { keyColumns, selectList } from "../../sql-parts.js";
 import { locate, scanStored } from "../../stored-rows.js";
-import { type Effect, NO_EFFECT, type Work } from "../../work.js";
+import { type BatchContext, type Effect, NO_EFFECT } from "../../work.js";
 import { beatsSql, truncateMarker } from "../truncate.js";
 import { edgeOrderSql, loadVersions } from "./events.js";
 import { type Past, type Placed, place } from "./place.js";
 import { deriveVersions } from "./versions.js";
 
-export async function planHistory(work: Work, changes: Changes): Promise<Effect | Rejected> {
+export async function planHistory(work: BatchContext, changes: Changes): Promise<Effect | Rejected> {
   if (!changes.truncates) return applyChanges(work, changes);
   const truncate = `(SELECT ${ORDER_COLUMNS} FROM ${changes.rows})`;
   const stored = `(SELECT *, ${edgeOrderSql(work, "end")} FROM ${await scanStored(work, work.read?.files ?? [])})`;
@@ -29,7 +29,7 @@ export async function planHistory(work: Work, changes: Changes): Promise<Effect 
 }
 
 /** Gives the key of each of these stored rows a delete with the order in `at`, if that ends a version. */
-export async function closeVersions(work: Work, stored: string, at: string): Promise<Effect> {
+export async function closeVersions(work: BatchContext, stored: string, at: string): Promise<Effect> {
   const { session, layout } = work;
   if (layout.keys.length === 0) return { ...NO_EFFECT, dependsOn: "table" };
   const keys = selectList(layout.keys.map(({ name, column }) => [name, columnName(column)]));
@@ -43,7 +43,7 @@ export async function closeVersions(work: Work, stored: string, at: string): Pro
   return { ...effect, counts: { ...effect.counts, stale: 0 }, dependsOn: "table" };
 }
 
-async function applyChanges(work: Work, changes: Changes): Promise<Effect | Rejected> {
+async function applyChanges(work: BatchContext, changes: Changes): Promise<Effect | Rejected> {
   const past = await pastOf(work, changes.rows, changes.leastSequence);
   const settled = await settle(work, changes, (rows) => place(work, past, rows));
   return settled.kind === "rejected" ? settled : effectOf(work, past, settled.arrangement, settled.rows);
@@ -51,7 +51,11 @@ async function applyChanges(work: Work, changes: Changes): Promise<Effect | Reje
 
 type LocatedPast = Past & Pick<LocatedRows, "files">;
 
-async function pastOf(work: Work, rows: string, leastSequence: string | null | undefined): Promise<LocatedPast> {
+async function pastOf(
+  work: BatchContext,
+  rows: string,
+  leastSequence: string | null | undefined,
+): Promise<LocatedPast> {
   const keys = await work.session.createTable(
     `SELECT ${keyColumns(work.layout)}, min(change) AS k, count(*) AS changes FROM ${rows} GROUP BY ALL`,
   );
@@ -60,7 +64,7 @@ async function pastOf(work: Work, rows: string, leastSequence: string | null | u
   return { keys, files: located.files, matches: located.matches, versions, horizon: new Horizon(work, leastSequence) };
 }
 
-async function effectOf(work: Work, past: LocatedPast, placed: Placed, changes: string): Promise<Effect> {
+async function effectOf(work: BatchContext, past: LocatedPast, placed: Placed, changes: string): Promise<Effect> {
   const { rows, counts, markers } = await deriveVersions(work, past, placed, changes);
   return {
     kind: "effect",

@@ -6,7 +6,7 @@ import { Action } from "../../changes/row-sql.js";
 import { type Horizon, ORDER_COLUMNS, STANDING_SQL, winsSql } from "../../order.js";
 import { allSql, hasRows, importNumbers, sameKey, tableColumns } from "../../sql-parts.js";
 import { truncatesIn } from "../../state/markers.js";
-import type { Work } from "../../work.js";
+import type { BatchContext } from "../../work.js";
 import {
   EVENT_COLUMNS,
   eventsIn,
@@ -42,7 +42,7 @@ export interface Placed extends Lineage {
 
 const CHANGE_EVENT = `k, ${ORDER_COLUMNS}, action, slot, change AS id, ${Origin.change} AS origin, ${NOT_OF_A_VERSION}`;
 
-export async function place(work: Work, past: Past, rows: string): Promise<Placed> {
+export async function place(work: BatchContext, past: Past, rows: string): Promise<Placed> {
   const { session, layout } = work;
   const steps = await session.createTable(await stepsSql(work, past, rows));
   const disorderly = `(SELECT k FROM ${steps} WHERE NOT in_order)`;
@@ -67,7 +67,7 @@ export async function place(work: Work, past: Past, rows: string): Promise<Place
 }
 
 /** The changes as they stand if each simply follows the one before, and `in_order`, which says whether it does. */
-async function stepsSql(work: Work, { keys, versions, horizon }: Past, rows: string): Promise<string> {
+async function stepsSql(work: BatchContext, { keys, versions, horizon }: Past, rows: string): Promise<string> {
   const { session, layout, state, replay } = work;
   const stored = eventsIn(work, versions);
   const ends = [`${stored.last} WHERE end_slot IS NULL`, stored.end];
@@ -110,7 +110,7 @@ interface Folded extends Pick<Placed, "events" | "links" | "stale" | "superseded
 
 type ReadEvent = Event & { readonly isTruncate: boolean; readonly hasStoredRows: boolean };
 
-async function fold(work: Work, past: Past, steps: string, disorderly: string): Promise<Folded> {
+async function fold(work: BatchContext, past: Past, steps: string, disorderly: string): Promise<Folded> {
   const { session, layout, state } = work;
   const bySlot = layout.sequence.kind !== "columns";
   const known = await knownEvents(work, past.versions, `(FROM ${past.keys} WHERE k IN ${disorderly})`);

@@ -2,13 +2,19 @@
 import { columnName } from "../../../engine/relation.js";
 import { IS_DELETE, IS_UPSERT } from "../../changes/row-sql.js";
 import { allSql, oneRow, tableColumns } from "../../sql-parts.js";
-import type { Work } from "../../work.js";
+import type { BatchContext } from "../../work.js";
 import { digestSql, Origin, trackedColumns } from "./events.js";
 import type { Past, Placed } from "./place.js";
 import { placeOf, type Spans, type Tally } from "./spans.js";
 
 /** For the keys in `keys` alone. `values` has `id` and the table's columns. */
-export async function regroup(work: Work, past: Past, placed: Placed, values: string, keys: string): Promise<Spans> {
+export async function regroup(
+  work: BatchContext,
+  past: Past,
+  placed: Placed,
+  values: string,
+  keys: string,
+): Promise<Spans> {
   const events = await chained(work, `(FROM ${placed.events} WHERE k IN (FROM ${keys}))`, values);
   const lost = `(FROM ${past.versions} WHERE ${placed.wholeKeys ? `k IN ${placed.wholeKeys}` : "false"}
     AND id NOT IN (SELECT stored_id FROM ${events} WHERE ends_version AND stored_id IS NOT NULL))`;
@@ -38,7 +44,7 @@ export async function regroup(work: Work, past: Past, placed: Placed, values: st
  *
  * Windows are slow over text and structs, so these see only numbers, and the rest is joined on afterwards.
  */
-async function chained(work: Work, source: string, values: string): Promise<string> {
+async function chained(work: BatchContext, source: string, values: string): Promise<string> {
   const { session } = work;
   const tracked = trackedColumns(work).map(columnName);
   const events = await session.createTable(`

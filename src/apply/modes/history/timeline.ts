@@ -1,7 +1,7 @@
 /** Puts changes into a key's events one at a time, for the keys whose changes do not simply follow the last. */
 import { Action } from "../../changes/row-sql.js";
 import { judge, LOG_RESTART_WARNING, type Standing } from "../../order.js";
-import type { Work } from "../../work.js";
+import type { BatchContext } from "../../work.js";
 import { Origin } from "./events.js";
 
 /** The room between the slots of changes that come in order, so that a late one seldom moves its successors. */
@@ -29,7 +29,7 @@ export class Timeline {
 
   /** `truncates` are the remembered ones, lowest first. */
   constructor(
-    private readonly work: Pick<Work, "layout" | "replay" | "warnings">,
+    private readonly work: Pick<BatchContext, "layout" | "replay" | "warnings">,
     private readonly truncates: readonly Event[],
     private readonly hasStoredRows: boolean,
   ) {}

@@ -8,7 +8,7 @@ import { END_AT, POSITION, SEQUENCE, SNAPSHOT, SOURCE_TIME, SPAN, START_AT } fro
 import type { ApplyCounts } from "../../outcome.js";
 import { hasRows, selectList, tableColumns } from "../../sql-parts.js";
 import { markedKeyAndOrder } from "../../state/markers.js";
-import type { Work } from "../../work.js";
+import type { BatchContext } from "../../work.js";
 import { untrackedColumns } from "./events.js";
 import { extend, unusualKeys } from "./extend.js";
 import type { Past, Placed } from "./place.js";
@@ -22,7 +22,12 @@ export interface Derived {
   readonly markers: string | undefined;
 }
 
-export async function deriveVersions(work: Work, past: Past, placed: Placed, changes: string): Promise<Derived> {
+export async function deriveVersions(
+  work: BatchContext,
+  past: Past,
+  placed: Placed,
+  changes: string,
+): Promise<Derived> {
   const { session, layout } = work;
   const values = `(SELECT change AS id, ${tableColumns(layout)} FROM ${changes} UNION ALL FROM ${placed.storedValues})`;
   const unusual = await unusualKeys(work, placed.steps, values);
@@ -46,7 +51,7 @@ export async function deriveVersions(work: Work, past: Past, placed: Placed, cha
 }
 
 /** A version has the values and the order of its last upsert. */
-function versionColumns(work: Work): [string, string][] {
+function versionColumns(work: BatchContext): [string, string][] {
   const { definition, sequence, sources } = work.layout;
   const own = new Map([
     [foldName(START_AT), boundSql(work, "latest.first_")],
@@ -68,7 +73,7 @@ function versionColumns(work: Work): [string, string][] {
   });
 }
 
-function markersSql(work: Work, { keys }: Past, events: string, values: string): string {
+function markersSql(work: BatchContext, { keys }: Past, events: string, values: string): string {
   const untracked = untrackedColumns(work).map(
     ({ column, name }) => `CASE WHEN ${IS_UPSERT} THEN vals.${columnName(column)} END AS ${name}`,
   );
