@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { withMainScheme } from "../storage/schemes.js";
 import type { PartitionValues } from "./actions.js";
 import { physicalName } from "./column-mapping.js";
 import { partitionFields, type TableDefinition } from "./definition.js";
@@ -16,7 +17,7 @@ function decode(uri: string): string {
 
 /** The path to hand to a store: decoded once, and whole (`/a/b`, `s3://a/b`) where the log's path is absolute. */
 export function storePathOf({ path }: { readonly path: string }): string {
-  const plain = path.includes(":") ? path.replace(/^file:(\/\/[^/]*)?(?=\/)/, "").replace(/^s3[an]:/, "s3:") : path;
+  const plain = path.includes(":") ? withMainScheme(path.replace(/^file:(\/\/[^/]*)?(?=\/)/, "")) : path;
   return plain.includes("%") ? decode(plain) : plain;
 }
 

@@ -5,6 +5,7 @@ import { AlluviumError } from "../model/errors.js";
 import { nameText } from "../sql/refusal.js";
 import type { Name, Query } from "../sql/syntax.js";
 import { isRemote, joinLocation } from "../storage/location.js";
+import { withMainScheme } from "../storage/schemes.js";
 
 /** What a name stands for, where that is not the folder of the same name. */
 export type Binding =
@@ -18,7 +19,7 @@ function keyOf(name: Name): string {
 
 /** A path as SQL writes it, such as the one in delta.`path`. Hadoop's spellings of the schemes are accepted. */
 export function locationOf(path: string): string {
-  return path.replace(/^file:(?:\/\/(?=\/))?(?=\/(?!\/))/, "").replace(/^s3[an]:/, "s3:");
+  return withMainScheme(path.replace(/^file:(?:\/\/(?=\/))?(?=\/(?!\/))/, ""));
 }
 
 /** Whether the name is delta.`path`. */

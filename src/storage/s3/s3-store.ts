@@ -44,7 +44,7 @@ export class S3Store implements Store, Origin {
   readonly #connection: S3Connection;
 
   constructor(location: string, connection: S3Connection) {
-    this.location = location.replace(/^s3[an]?:/i, "s3:").replace(/\/+$/, "");
+    this.location = location;
     this.#connection = connection;
   }
 
