@@ -8,7 +8,7 @@ import { ADAPTERS } from "./adapters/adapters.js";
 import { ChangeEvent, type SourceTable } from "./adapters/format-adapter.js";
 import { cannotOrder } from "./adapters/position.js";
 import { BadRecord } from "./bad-record.js";
-import { BatchBuilder, type Refusal } from "./batch-builder.js";
+import { BatchBuilder } from "./batch-builder.js";
 import { ordersChanges, readEvent } from "./change-writer.js";
 import { ColumnRules } from "./columns/column-rules.js";
 import { Placeholder } from "./columns/placeholder.js";
@@ -56,6 +56,8 @@ export type RouteOutcome = SourceTable | "none" | { readonly fault: string };
  */
 export interface Decoder {
   decode(records: readonly SourceRecord[], shape: RecordShape, options: DecodeOptions): Promise<Decoded>;
+  /** The source table of each record, in order. */
+  routesOf(records: readonly SourceRecord[]): Promise<RouteOutcome[]>;
   routeOf(record: SourceRecord): Promise<RouteOutcome>;
 }
 
@@ -80,7 +82,8 @@ export function createDecoder(options: DecoderOptions): Decoder {
   };
   return {
     decode: (records, shape, decodeOptions) => decode(context, records, shape, decodeOptions),
-    routeOf: (record) => routeOf(context, record),
+    routesOf: (records) => routesOf(context, records),
+    routeOf: async (record) => (await routesOf(context, [record]))[0] as RouteOutcome,
   };
 }
 
@@ -95,49 +98,59 @@ async function decode(
   let retype: Retype | undefined;
   let consumed = 0;
 
-  /** Returns whether there is more to do. */
-  const decodeSlice = (): boolean => {
-    const deadline = performance.now() + SLICE_MS;
-    while (consumed < records.length) {
-      const refusal: Refusal | undefined =
-        skip?.size && skip.has(consumed) ? undefined : builder.add(records[consumed] as SourceRecord, consumed);
-      if (refusal?.kind === "retype") retype = refusal.retype;
-      if (refusal?.kind === "bad") rejections.push(refusal.rejection);
-      if (refusal && (refusal.kind !== "bad" || stopAtRejection)) return false;
-      if (++consumed % RECORDS_A_CLOCK_READING === 0 && performance.now() > deadline) return true;
-    }
-    return false;
-  };
-  while (await withSchemas(decodeSlice)) await setImmediate();
+  await inSlices(() => {
+    if (consumed === records.length) return false;
+    const refusal =
+      skip?.size && skip.has(consumed) ? undefined : builder.add(records[consumed] as SourceRecord, consumed);
+    if (refusal?.kind === "retype") retype = refusal.retype;
+    if (refusal?.kind === "bad") rejections.push(refusal.rejection);
+    if (refusal && (refusal.kind !== "bad" || stopAtRejection)) return false;
+    consumed++;
+    return true;
+  });
 
   const { newestSourceTimeMs } = builder;
   const warnings = [...builder.warnings, ...(builder.hasUpsert ? context.rules.unmet.warnings() : [])];
   return { batch: builder.finish(), consumed, rejections, retype, warnings, newestSourceTimeMs };
 }
 
-const routedEvent = new ChangeEvent();
-
-function routeOf(context: DecodingContext, record: SourceRecord): Promise<RouteOutcome> {
-  return withSchemas((): RouteOutcome => {
-    let route: SourceTable = {};
-    try {
-      const value = context.payloads.value(record);
-      route = context.adapter.route(value.tape, value.root);
-      readEvent(context, value, routedEvent, false);
-      return routedEvent.kind === "skip" ? "none" : route;
-    } catch (error) {
-      if (!(error instanceof BadRecord)) throw error;
-      // A bad record that names its table is that table's to reject.
-      return route.table === undefined ? { fault: error.message } : route;
-    }
+async function routesOf(context: DecodingContext, records: readonly SourceRecord[]): Promise<RouteOutcome[]> {
+  const event = new ChangeEvent();
+  const routes: RouteOutcome[] = [];
+  await inSlices(() => {
+    const record = records[routes.length];
+    if (record) routes.push(routeOf(context, record, event));
+    return record !== undefined;
   });
+  return routes;
 }
 
-/** Runs `work` again after fetching each schema that it lacks. */
-async function withSchemas<T>(work: () => T): Promise<T> {
+function routeOf(context: DecodingContext, record: SourceRecord, event: ChangeEvent): RouteOutcome {
+  let route: SourceTable = {};
+  try {
+    const value = context.payloads.value(record);
+    route = context.adapter.route(value.tape, value.root);
+    readEvent(context, value, event, false);
+    return event.kind === "skip" ? "none" : route;
+  } catch (error) {
+    if (!(error instanceof BadRecord)) throw error;
+    // A bad record that names its table is that table's to reject.
+    return route.table === undefined ? { fault: error.message } : route;
+  }
+}
+
+/** Repeats `step` until it returns false. One that lacks a schema is run again once that is fetched. */
+async function inSlices(step: () => boolean): Promise<void> {
+  const runSlice = (deadline: number): boolean => {
+    for (let count = 1; step(); count++) {
+      if (count % RECORDS_A_CLOCK_READING === 0 && performance.now() > deadline) return true;
+    }
+    return false;
+  };
   for (;;) {
     try {
-      return work();
+      if (!runSlice(performance.now() + SLICE_MS)) return;
+      await setImmediate();
     } catch (error) {
       if (!(error instanceof SchemaNeeded)) throw error;
       await error.fetch();
