@@ -1,16 +1,18 @@
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
+import { GROUPS } from "./test/support/groups.js";
 
 /** The slowest files start first, so that none is left running alone at the end. */
 const SLOWEST = [
   "spark/statements",
-  "kafka/instances",
-  "simulation/",
-  "ship/package",
   "spark/",
+  "kafka/instances",
   "kafka/",
-  "apply/any-cuts",
+  "ship/package",
   "ship/",
+  "interop/",
+  "simulation/",
+  "apply/any-cuts",
 ];
 
 function rankOf({ moduleId }: TestSpecification): number {
@@ -24,14 +26,22 @@ class SlowestFirst extends BaseSequencer {
   }
 }
 
+/** The limit only ends a hung test, even on a busy machine. Speed is the benchmark's business. */
+function project(name: string, limitMs: number, files: { include: string[]; exclude?: string[] }) {
+  const globalSetup = name in GROUPS ? ["test/support/require-tools.ts"] : [];
+  // A worker keeps its modules, its broker and its Spark from one file to the next.
+  return { test: { name, ...files, testTimeout: limitMs, hookTimeout: limitMs, globalSetup, isolate: false } };
+}
+
+const groups = Object.keys(GROUPS);
+
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
-    // These only end a hung test. Speed is the benchmark's business.
-    testTimeout: 600_000,
-    hookTimeout: 900_000,
-    // A worker keeps its modules, its broker and its Spark from one file to the next.
-    isolate: false,
+    projects: [
+      project("core", 120_000, { include: ["test/**/*.test.ts"], exclude: groups.map((name) => `test/${name}/**`) }),
+      ...groups.map((name) => project(name, 900_000, { include: [`test/${name}/**/*.test.ts`] })),
+    ],
+    globalSetup: ["test/support/scratch.ts"],
     maxWorkers: 3,
     sequence: { sequencer: SlowestFirst },
   },

@@ -1,6 +1,5 @@
 import { describe, expect, test } from "vitest";
 import { keyed } from "../formats/decoding.js";
-import { readWithDeltaRs } from "../support/delta-rs.js";
 import { event, usePipelines } from "./harness.js";
 
 const pipeline = usePipelines();
@@ -41,15 +40,6 @@ describe("new columns", () => {
       { id: 1, twice: 2 },
       { id: 2, "odd name": "x", twice: 4 },
     ]);
-  });
-
-  test("inside an array leave a table that delta-rs reads, or else a warning", async () => {
-    const [upserting, appending] = [json(), json({ mode: "append" })];
-    for (const subject of [upserting, appending]) await subject.feed([{ id: 1, parts: [{ sku: "p" }] }]);
-    const grown = [{ id: 2, parts: [{ sku: "q", qty: 2 }] }];
-    await upserting.feed(grown);
-    expect(await readWithDeltaRs(upserting.location)).toHaveLength(2);
-    expect((await appending.feed(grown)).warnings.join()).toContain("delta-rs");
   });
 
   test("that are declared come with the table", async () => {

@@ -4,8 +4,7 @@ import type { DeletionVectorDescriptor } from "../../src/delta/actions.js";
 import { deletionVectorPath } from "../../src/delta/deletion-vectors.js";
 import { RowSet } from "../../src/delta/row-set.js";
 import { encodeZ85 } from "../../src/delta/z85.js";
-import { readWithDeltaRs, runDeltaRs } from "../support/delta-rs.js";
-import { alter, append, localPath, mask, newLog, newTable, reopen } from "./tables.js";
+import { append, localPath, mask, newLog, newTable, reopen } from "./tables.js";
 
 /** The rows 0 and 9, as Spark stores them. */
 const FILE = Buffer.from(
@@ -82,20 +81,4 @@ test("row sets act as sets", () => {
     expect(ours.hasEach(right)).toEqual(right.map((row) => left.includes(row)));
   });
   fc.assert(property, { seed: 3, numRuns: 200 });
-});
-
-test("delta-rs honours sparse, dense and unbroken masks, and its full vacuum spares them", async () => {
-  const log = newLog();
-  const path = log.store.location;
-  await runDeltaRs('deltalake.write_deltalake(path, pyarrow.table({"id": range(200_000)}))', { path });
-  const { files } = await alter(log, { properties: { "delta.enableDeletionVectors": "true" } });
-  const masked = Array.from({ length: 200_000 }, (_, id) => id).filter((id) =>
-    id < 65_536 ? id % 3 === 0 : id < 131_072 || id % 1000 === 0,
-  );
-  await mask(log, [files[0].path], masked);
-  await runDeltaRs("deltalake.DeltaTable(path).vacuum(0, dry_run=False, enforce_retention_duration=False, full=True)", {
-    path,
-  });
-  const total = (199_999 * 200_000) / 2 - masked.reduce((sum, id) => sum + id);
-  expect(await readWithDeltaRs(path, undefined, { sql: "select sum(id) as total from t" })).toEqual([{ total }]);
 });

@@ -1,4 +1,5 @@
 import { NO_ROWS } from "../../src/model/progress.js";
+import { Metrics } from "../../src/monitoring/metrics.js";
 
 export const ORDERS = { pipeline: "shop", table: "lake/orders" };
 export const COMMITTED_MS = Date.UTC(2026, 0, 1);
@@ -27,4 +28,24 @@ export function batchEvent(progress = {}, origin = ORDERS) {
 
 export function stateEvent(state, message?, origin = ORDERS) {
   return { ...origin, kind: "state", state, ...(message && { error: new Error(message) }) };
+}
+
+export const EVERY_KIND = [
+  stateEvent("running"),
+  batchEvent(),
+  batchEvent({ batchId: 1 }),
+  { ...ORDERS, kind: "set-aside", rejected: 2 },
+  { ...ORDERS, kind: "files", health: { files: 3, bytes: 900, storedRows: 20, maskedRows: 5 } },
+  { ...ORDERS, kind: "source-time", epochMs: 7000 },
+  { ...ORDERS, kind: "source-time", epochMs: 6000 },
+  { ...ORDERS, kind: "lag", records: 40, retentionHeadroom: 0.75 },
+  { ...ORDERS, kind: "conflict" },
+  { ...ORDERS, kind: "upkeep", task: "vacuum", durationMs: 500 },
+  { ...ORDERS, kind: "upkeep", task: "vacuum", durationMs: 250, error: new Error("no") },
+];
+
+export function textAfter(events, nowMs = COMMITTED_MS) {
+  const metrics = new Metrics(1024);
+  for (const event of events) metrics.record(event);
+  return metrics.text(nowMs);
 }

@@ -1,29 +1,6 @@
-import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { Metrics } from "../../src/monitoring/metrics.js";
-import { prometheusProgram } from "../support/prometheus.js";
-import { batchEvent, COMMITTED_MS, ORDERS, stateEvent } from "./events.js";
-
-const EVERY_KIND = [
-  stateEvent("running"),
-  batchEvent(),
-  batchEvent({ batchId: 1 }),
-  { ...ORDERS, kind: "set-aside", rejected: 2 },
-  { ...ORDERS, kind: "files", health: { files: 3, bytes: 900, storedRows: 20, maskedRows: 5 } },
-  { ...ORDERS, kind: "source-time", epochMs: 7000 },
-  { ...ORDERS, kind: "source-time", epochMs: 6000 },
-  { ...ORDERS, kind: "lag", records: 40, retentionHeadroom: 0.75 },
-  { ...ORDERS, kind: "conflict" },
-  { ...ORDERS, kind: "upkeep", task: "vacuum", durationMs: 500 },
-  { ...ORDERS, kind: "upkeep", task: "vacuum", durationMs: 250, error: new Error("no") },
-];
-
-function textAfter(events, nowMs = COMMITTED_MS) {
-  const metrics = new Metrics(1024);
-  for (const event of events) metrics.record(event);
-  return metrics.text(nowMs);
-}
+import { batchEvent, COMMITTED_MS, EVERY_KIND, ORDERS, stateEvent, textAfter } from "./events.js";
 
 /** The series of the orders table, by name and any further label's value. */
 function seriesIn(text) {
@@ -85,12 +62,6 @@ test("a removed table leaves no series, and its neighbour keeps its own", async 
   const text = await textAfter([...EVERY_KIND, neighbour, { ...ORDERS, kind: "removed" }]);
   expect(text).not.toContain("lake/orders");
   expect(text).toContain('alluvium_batches_total{pipeline="shop",table="lake/users"} 1');
-});
-
-test("promtool finds no fault, even where a record gave a table an odd name", async () => {
-  const input = await textAfter([...EVERY_KIND, batchEvent({}, { pipeline: "shop", table: 'a"} 1\nb\\' })]);
-  expect(input).toContain(String.raw`table="a\"} 1\nb\\"`);
-  expect(execFileSync(await prometheusProgram("promtool"), ["check", "metrics"], { input, encoding: "utf8" })).toBe("");
 });
 
 test("the manual lists exactly the metrics that there are, and the alerts use no other", async () => {

@@ -1,8 +1,6 @@
-import { cpSync, readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { ROOT } from "../support/cli.js";
-import { readWithDeltaRs } from "../support/delta-rs.js";
 import { change, eventually, testProject } from "../support/project.js";
 import { runbookSql } from "./runbook.js";
 
@@ -107,22 +105,4 @@ test("an erasure request", async () => {
     { id: 0, email: "a" },
     { id: 2, email: "z" },
   ]);
-});
-
-const RELEASES = join(ROOT, "test/fixtures/releases");
-
-// Each folder was left by a release, and never changes. Its README says how it was made and what must follow.
-test.each(readdirSync(RELEASES).filter((name) => name !== "README.md"))("an upgrade from %s", async (release) => {
-  const project = await testProject();
-  cpSync(join(RELEASES, release), project.folder, { recursive: true });
-  await project.feed(readFileSync(join(project.folder, "next.jsonl"), "utf8").trim().split("\n"));
-  expect(await project.cli("check", "--connect")).toMatchObject({ status: 0 });
-  expect(await project.cli("run", "--once")).toMatchObject({ status: 0 });
-  await project.sql("ALTER TABLE stored.boats DROP CONSTRAINT afloat");
-  expect(await project.cli("replay")).toMatchObject({ status: 0 });
-
-  const expected = JSON.parse(readFileSync(join(project.folder, "expected.json"), "utf8"));
-  for (const [table, { sql, rows }] of Object.entries<{ sql: string; rows: unknown }>(expected)) {
-    expect(await readWithDeltaRs(join(project.folder, table), undefined, { sql }), table).toEqual(rows);
-  }
 });

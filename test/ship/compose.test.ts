@@ -1,7 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { Ajv } from "ajv";
 import { globSync } from "tinyglobby";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { parse } from "yaml";
@@ -56,24 +55,4 @@ test("on PostgreSQL, the stack's load inserts, updates and deletes", async () =>
   await postgres.sql(`SELECT setseed(0.5); ${tables} ${load.repeat(10)}`);
   const outcome = "SELECT max(id) > count(*) AND bool_or(status = 'shipped') FROM orders";
   expect((await postgres.sql(outcome)).trim()).toBe("t");
-});
-
-describe("the JSON Schema", () => {
-  const accepts = new Ajv({ allowUnionTypes: true }).compile(JSON.parse(readFileSync("config/schema.json", "utf8")));
-
-  test.each([...globSync(["{config,docker}/**/alluvium.yaml"]), "docker/kubernetes/config.yaml"])(
-    "accepts %s",
-    (path) => {
-      expect(accepts(parse(readFileSync(path, "utf8"))), JSON.stringify(accepts.errors)).toBe(true);
-    },
-  );
-
-  test.each([
-    { formt: "json" },
-    { format: "xml" },
-    { batch: { maxRecords: "many" } },
-    { overrides: { a: { batch: {} } } },
-  ])("refuses %j", (pipeline) => {
-    expect(accepts({ pipelines: [pipeline] })).toBe(false);
-  });
 });

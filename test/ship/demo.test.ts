@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
-import { openPage } from "../monitoring/browser.js";
+import { openPage } from "../support/browser.js";
 import { cliCommand, startCli } from "../support/cli.js";
 
 test("the demo keeps two tables moving on the status page, and leaves nothing behind", async () => {

@@ -80,4 +80,4 @@ test("the image's steps make a daemon that passes its health check, and stops on
   expect((await daemon.ended).status).toBe(0);
   await expect(runProcess(program, healthArgs, { env })).rejects.toThrow("ECONNREFUSED");
   expect(await shell(`alluvium sql --warehouse lake --format csv '${EXAMPLE_QUERY}'`, config, env)).toBe(EXAMPLE_ROWS);
-}, 900_000);
+});

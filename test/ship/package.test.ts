@@ -53,8 +53,8 @@ test("in a fresh clone, npm start shows the table, twice, and what npm pack make
       readdirSync(clone).find((name) => name.endsWith(".tgz")),
     ),
   );
-}, 900_000);
+});
 
 test("installed from a git URL, the package builds itself and works", async () => {
   await useAsDependency(`git+file://${await freshCheckout()}`);
-}, 900_000);
+});

@@ -93,4 +93,4 @@ test("a source larger than the memory limit spills", async () => {
     MERGE INTO t USING (SELECT id, concat(id, repeat('x', 1000)) AS body FROM range(150000)) s ON t.id = s.id
     WHEN MATCHED THEN UPDATE SET * WHEN NOT MATCHED THEN INSERT *`);
   expect(await lake.sql("SELECT count(*), min(length(body)) FROM t")).toEqual([[150_000, 1001]]);
-}, 60_000);
+});

@@ -1,41 +1,9 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { Readable } from "node:stream";
-import { expect, onTestFinished, test } from "vitest";
-import { runSql, type SqlOptions } from "../../src/cli/sql-run.js";
-import { createStores } from "../../src/storage/stores.js";
-import { defaultRuntimeSettings } from "../../src/table/runtime.js";
+import { expect, test } from "vitest";
 import { runCli } from "../support/cli.js";
 import { temporaryFolder } from "../support/folders.js";
-import { startS3 } from "../support/s3.js";
-
-async function sql(
-  text: string | undefined,
-  options: Partial<SqlOptions> = {},
-  { stdin = "", isTTY = false, env = {} } = {},
-) {
-  const folder = await temporaryFolder();
-  const printed = { stdout: "", stderr: "" };
-  const stream = (name: keyof typeof printed) => ({
-    isTTY,
-    write(more: string, written?: () => void) {
-      printed[name] += more;
-      written?.();
-    },
-  });
-  const host = {
-    stdin: Readable.from([Buffer.from(stdin)]),
-    stdout: stream("stdout"),
-    stderr: stream("stderr"),
-    env,
-  };
-  await runSql(
-    text,
-    { warehouse: folder, cache: join(folder, ".cache"), format: "table", memoryLimit: "1GB", ...options },
-    host,
-  );
-  return printed;
-}
+import { sql } from "./sql-command.js";
 
 test("JSON lines keep every digit", async () => {
   const { stdout } = await sql(
@@ -113,33 +81,10 @@ test("statements come from a file or from standard input", async () => {
   });
 });
 
-test("a warehouse and its source files may be in S3, found by flags or by the environment", async () => {
-  const s3 = await startS3();
-  onTestFinished(() => s3.close());
-  const [warehouse, inbox, cache] = [s3.newLocation(), s3.newLocation(), await temporaryFolder()];
-  const store = await createStores({
-    ...defaultRuntimeSettings(),
-    cache: { path: cache, maxBytes: 1e6 },
-    s3: s3.settings,
-  }).open(inbox);
-  const upsert = (path: string) => `CREATE TABLE IF NOT EXISTS db.t (id INT, n INT);
-    MERGE INTO db.t USING json.\`${inbox}${path}\` s ON t.id = s.id WHEN MATCHED THEN UPDATE SET * WHEN NOT MATCHED THEN INSERT *;
-    SELECT * FROM db.t ORDER BY id`;
-  const options = { warehouse, cache, format: "csv" } as const;
-
-  await store.put("rows.jsonl", Buffer.from('{"id":1,"n":1}\n{"id":2,"n":1}'));
-  const flags = { s3Endpoint: s3.endpoint, s3Region: "us-east-1", s3PathStyle: true };
-  expect((await sql(upsert("/rows.jsonl"), { ...options, ...flags })).stdout).toBe("id,n\n1,1\n2,1\n");
-
-  await store.put("rows.jsonl", Buffer.from('{"id":2,"n":2}\n{"id":3,"n":2}'));
-  const env = { AWS_ENDPOINT_URL: s3.endpoint, AWS_REGION: "us-east-1" };
-  expect((await sql(upsert(""), options, { env })).stdout).toBe("id,n\n1,1\n2,2\n3,2\n");
-}, 300_000);
-
 test("the command exits with 0, with 1 for a bad statement and with 2 for wrong usage", async () => {
   const cwd = await temporaryFolder();
   const statusOf = async (...args: string[]) => (await runCli(["sql", ...args], { cwd })).status;
   expect(await statusOf("-- a comment first\nSELECT 1")).toBe(0);
   expect(await statusOf("SELEC 1")).toBe(1);
   expect([await statusOf(), await statusOf("--typo"), await statusOf("--typo", "SELECT 1")]).toEqual([2, 2, 2]);
-}, 60_000);
+});

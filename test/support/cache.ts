@@ -6,7 +6,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isRunning } from "../../src/storage/process-folders.js";
 
 /** Where the tests keep the servers and readers that they install. */
-export const DEV_CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "alluvium-dev");
+export const DEV_CACHE =
+  process.env.ALLUVIUM_DEV_CACHE || join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "alluvium-dev");
 
 /** A link is made in one step, and its target can say who holds the lock. */
 async function takeLock(lock: string): Promise<void> {

@@ -1,7 +1,7 @@
 import { appendFile, mkdir, readdir, readFile, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { BehaviorSubject } from "rxjs";
-import { expect, onTestFinished } from "vitest";
+import { expect, onTestFinished, TestRunner } from "vitest";
 import { loadConfig } from "../../src/config/load.js";
 import { silentLogger } from "../../src/model/logger.js";
 import { runPipelines } from "../../src/pipeline/daemon.js";
@@ -14,9 +14,9 @@ export function change(op: string, row: object | null, lsn: number, source: obje
   return JSON.stringify({ op, ...image, source: { connector: "postgresql", lsn, ...source } });
 }
 
-/** Waits for something that a running daemon brings about. */
+/** Waits for something that a running daemon brings about. It gives up before the test does, to say what it last saw. */
 export function eventually<T>(probe: () => T | Promise<T>) {
-  return expect.poll(probe, { timeout: 120_000, interval: 100 });
+  return expect.poll(probe, { timeout: 0.75 * TestRunner.getCurrentTest().timeout || 120_000, interval: 100 });
 }
 
 /** A folder with a config, whose one pipeline reads `in.jsonl` into table `t` by `id` unless told otherwise. */

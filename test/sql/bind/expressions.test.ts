@@ -97,7 +97,7 @@ describe("evaluation", () => {
     await engine().withSession(async (session) => {
       const first = await session.rows(sql);
       const tick = Date.now();
-      await expect.poll(Date.now).toBeGreaterThan(tick);
+      await expect.poll(Date.now, { timeout: 60_000 }).toBeGreaterThan(tick);
       expect(await session.rows(sql)).toEqual(first);
     });
   });

@@ -5,7 +5,7 @@ import { commit } from "../../src/write/commit.js";
 import { compact } from "../../src/write/compaction.js";
 import { readWithDeltaRs, runDeltaRs } from "../support/delta-rs.js";
 import { testRuntime } from "../support/runtime.js";
-import { TestTable, WRITE } from "./tables.js";
+import { TestTable, WRITE } from "../write/tables.js";
 
 const { arrayOf, decimal, field, LONG, mapOf, STRING, structOf, TIMESTAMP } = types;
 

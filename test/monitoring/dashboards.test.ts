@@ -43,5 +43,5 @@ describe.each([
 });
 
 test("the source of the dashboards and the demo type-checks", () => {
-  expect(execFileSync("npx", ["tsc", "-p", "dashboards/source"], { encoding: "utf8" })).toBe("");
+  expect(execFileSync("node_modules/.bin/tsc", ["-p", "dashboards/source"], { encoding: "utf8" })).toBe("");
 });

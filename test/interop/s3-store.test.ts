@@ -9,11 +9,11 @@ import { runScript } from "../../src/statements/script.js";
 import { createStores } from "../../src/storage/stores.js";
 import { defaultRuntimeSettings, openRuntime } from "../../src/table/runtime.js";
 import { append, create } from "../delta/tables.js";
+import { checkedOutText, listed, publish, storeContract } from "../storage/contract.js";
+import { forFirst, startProxy } from "../storage/proxy.js";
 import { readWithDeltaRs, runDeltaRs } from "../support/delta-rs.js";
 import { temporaryFolder } from "../support/folders.js";
 import { type S3Server, startS3 } from "../support/s3.js";
-import { checkedOutText, listed, publish, storeContract } from "./contract.js";
-import { forFirst, startProxy } from "./proxy.js";
 
 let s3: S3Server;
 beforeAll(async () => {

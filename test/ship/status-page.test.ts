@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { openPage } from "./browser.js";
-import { batchEvent, ORDERS, stateEvent } from "./events.js";
-import { serving } from "./serving.js";
+import { batchEvent, ORDERS, stateEvent } from "../monitoring/events.js";
+import { serving } from "../monitoring/serving.js";
+import { openPage } from "../support/browser.js";
 
 const MARKUP = `<b id="from-a-record">&amp; "quoted"</b></pre>`;
 
