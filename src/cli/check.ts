@@ -1,4 +1,7 @@
 import type { Command } from "commander";
+import { silentLogger } from "../model/logger.js";
+import { onWorkbench } from "./table-command.js";
+import type { Workbench } from "./workbench.js";
 
 export function register(program: Command): void {
   program
@@ -15,5 +18,29 @@ async function check(path: string, options: { readonly connect?: boolean }): Pro
   const { pipelines, warnings } = await loadConfig(path, process.env);
   for (const warning of warnings) process.stderr.write(`warning: ${warning}\n`);
   process.stdout.write(`${path} is valid: ${pipelines.map((pipeline) => pipeline.name).join(", ")}\n`);
-  if (options.connect) await (await import("./on-call/check-connect.js")).checkConnect(path);
+  if (options.connect) await onWorkbench(tryPipelines)(path, { dryRun: true });
+}
+
+/** Runs each pipeline on its first records without keeping anything, and says what it did. */
+async function tryPipelines(bench: Workbench): Promise<void> {
+  const { rehearseRun } = await import("../operations/rehearse-run.js");
+  const { openRuntime } = await import("../table/runtime.js");
+  const real = await openRuntime(bench.config, silentLogger);
+  try {
+    for (const { settings, runtime } of bench.pipelines) {
+      const { starts, tables } = await rehearseRun(runtime, real, settings);
+      bench.say(`\npipeline ${settings.name}`);
+      for (const [lane, offset] of starts) bench.say(`  would read ${lane} from ${offset}`);
+      for (const { location, records, rejected, changes, refusal } of tables) {
+        if (records + rejected === 0 && !refusal && tables.length > 1) continue;
+        bench.say(`  ${bench.nameOf(location)}: tried the next ${records} records; ${rejected} would be dead letters`);
+        for (const change of changes) bench.say(`    would ${change}`);
+        if (!refusal) continue;
+        bench.say(`    would stop: ${refusal}`);
+        process.exitCode = 1;
+      }
+    }
+  } finally {
+    await real.close();
+  }
 }

@@ -26,7 +26,7 @@ export function createLogger(level: Level = "info", output: LogOutput = process.
         if (LEVELS.indexOf(severity) < LEVELS.indexOf(level)) return;
         const all = withPlainErrors({ ...bound, ...fields });
         if (output.isTTY) {
-          output.write(readable(severity, all, message));
+          output.write(formatForTerminal(severity, all, message));
           return;
         }
         // Loaded by the first line, which most short commands never write.
@@ -62,7 +62,7 @@ function withPlainErrors(fields: LogFields): LogFields {
   );
 }
 
-function readable(level: Level, fields: LogFields, message: string): string {
+function formatForTerminal(level: Level, fields: LogFields, message: string): string {
   const details = Object.entries(fields)
     .filter(([, value]) => value !== undefined)
     .map(

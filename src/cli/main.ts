@@ -2,7 +2,7 @@
 import { exitStatusOf, reportFailure } from "./failure.js";
 import { createProgram } from "./program.js";
 
-function flushed(stream: NodeJS.WriteStream): Promise<void> {
+function flush(stream: NodeJS.WriteStream): Promise<void> {
   return new Promise((resolve) => stream.write("", () => resolve()));
 }
 
@@ -26,6 +26,6 @@ process.on("uncaughtException", (error) => {
 });
 
 await createProgram().parseAsync().catch(fail);
-await Promise.all([flushed(process.stdout), flushed(process.stderr)]);
+await Promise.all([flush(process.stdout), flush(process.stderr)]);
 // Client libraries leave idle sockets and timers behind, which would hold the process open.
 process.exit();

@@ -1,6 +1,7 @@
 import type { Relation } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
 import type { Schema } from "../model/data-type.js";
+import { itemAt } from "../model/errors.js";
 import type { ScriptOutput } from "../statements/script-context.js";
 import { isNumber, type TextRow, textRows } from "../statements/text-rows.js";
 import { printable } from "./terminal-text.js";
@@ -36,15 +37,10 @@ export class TerminalOutput implements ScriptOutput {
     const { format } = this.options;
     const { schema } = relation;
     const chunks = textRows(session, relation, format === "jsonl");
-    const lines =
-      format === "jsonl"
-        ? jsonLines(schema, chunks)
-        : format === "csv"
-          ? this.csvLines(schema, chunks)
-          : tableLines(schema, chunks);
+    const toLines = { jsonl: jsonLines, csv: this.csvLines.bind(this), table: tableLines }[format];
     const { stdout } = this.streams;
     this.clearProgress();
-    for await (const some of lines) {
+    for await (const some of toLines(schema, chunks)) {
       const text = some.map((line) => `${line}\n`).join("");
       const failure = await new Promise((resolve) => stdout.write(stdout.isTTY ? printable(text) : text, resolve));
       // The reader has left, as `head` does. The statements after this one still run.
@@ -104,20 +100,16 @@ function oneLine(text: string | null): string {
 
 /** The first chunk sets the widths, so that a large result streams. A later, longer value is never cut. */
 async function* tableLines(schema: Schema, chunks: AsyncIterable<TextRow[]>): AsyncGenerator<string[]> {
+  // Slow to load, and no other format needs it.
+  const { measureColumns, padCells } = await import("./columns.js");
   const names = schema.map(({ name }) => oneLine(name));
-  const isRightAligned = schema.map(({ type }) => isNumber(type));
-  let widths: number[] | undefined;
+  let widths: readonly number[] | undefined;
   const line = (cells: readonly string[]): string =>
-    cells
-      .map((cell, index) =>
-        isRightAligned[index] ? cell.padStart(widths?.[index] ?? 0) : cell.padEnd(widths?.[index] ?? 0),
-      )
+    padCells(cells, widths ?? [], (column) => isNumber(itemAt(schema, column).type))
       .join(" | ")
       .trimEnd();
   const heading = (rows: readonly string[][]): string[] => {
-    widths = names.map((name, index) =>
-      rows.reduce((width, row) => Math.max(width, row[index]?.length ?? 0), name.length),
-    );
+    widths = measureColumns([names, ...rows]);
     return [line(names), widths.map((width) => "-".repeat(width)).join("-+-")];
   };
   let count = 0;

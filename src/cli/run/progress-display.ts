@@ -1,11 +1,12 @@
 import { countText, durationText } from "../../monitoring/amounts.js";
 import type { StatusBoard, TableStatus } from "../../monitoring/status-board.js";
+import { measureColumns, padCells } from "../columns.js";
 import type { LogOutput } from "../logger.js";
 import { printable } from "../terminal-text.js";
 
 const REDRAW_MS = 500;
 const HEADINGS = ["TABLE", "STATE", "BATCH", "RECORDS", "RECORDS/S", "LAG", "REJECTED", "COMMITTED"];
-const LEFT_ALIGNED = 2;
+const FIRST_FIGURE = HEADINGS.indexOf("BATCH");
 const WRAP_OFF = "\x1b[?7l";
 const WRAP_ON = "\x1b[?7h";
 
@@ -50,7 +51,9 @@ export class ProgressDisplay {
     if (tables.length === 0) return;
     // The cursor cannot go back above the top of the screen.
     const shown = tables.slice(0, Math.max((this.#screen.rows || 24) - 3, 1));
-    const lines = aligned([HEADINGS, ...shown.map(cellsOf)]);
+    const rows = [HEADINGS, ...shown.map(statusCells)];
+    const widths = measureColumns(rows);
+    const lines = rows.map((row) => padCells(row, widths, (column) => column >= FIRST_FIGURE).join("  "));
     if (shown.length < tables.length) lines.push(`and ${tables.length - shown.length} more`);
     // A line that wrapped would throw out the count of lines to erase.
     this.#screen.write(`${this.#eraser()}${WRAP_OFF}${lines.join("\n")}\n${WRAP_ON}`);
@@ -64,7 +67,7 @@ export class ProgressDisplay {
   }
 }
 
-function cellsOf({ table, state, batches, records, lagRecords, rows }: TableStatus): readonly string[] {
+function statusCells({ table, state, batches, records, lagRecords, rows }: TableStatus): readonly string[] {
   const last = batches.at(-1);
   return [
     printable(table).replace(/\s/g, " "),
@@ -76,15 +79,4 @@ function cellsOf({ table, state, batches, records, lagRecords, rows }: TableStat
     countText(rows.rejected),
     last ? `${durationText(Date.now() - Date.parse(last.timestamp))} ago` : "-",
   ];
-}
-
-function aligned(rows: readonly (readonly string[])[]): string[] {
-  const widths = HEADINGS.map((_, column) => Math.max(...rows.map((row) => row[column]?.length ?? 0)));
-  return rows.map((row) =>
-    row
-      .map((cell, column) =>
-        column < LEFT_ALIGNED ? cell.padEnd(widths[column] ?? 0) : cell.padStart(widths[column] ?? 0),
-      )
-      .join("  "),
-  );
 }

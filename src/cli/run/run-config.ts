@@ -1,3 +1,4 @@
+import { MODES } from "../../apply/modes/modes.js";
 import { type Config, loadConfig } from "../../config/load.js";
 import type { Logger } from "../../model/logger.js";
 import type { PipelineEvent } from "../../model/progress.js";
@@ -6,7 +7,6 @@ import { StatusBoard } from "../../monitoring/status-board.js";
 import { runPipelines } from "../../pipeline/daemon.js";
 import { openRuntime } from "../../table/runtime.js";
 import { createLogger } from "../logger.js";
-import { ProgressDisplay } from "./progress-display.js";
 import { pipelinesOnHangup } from "./reload.js";
 
 interface Monitor {
@@ -14,16 +14,12 @@ interface Monitor {
   close(): void;
 }
 
-export interface RunOptions {
-  readonly once: boolean;
-  readonly stopping: AbortSignal;
-}
-
-/** Resolves to the exit status. */
-export async function runConfig(path: string, { once, stopping }: RunOptions): Promise<0 | 1> {
+export async function runConfig(path: string, once: boolean, stopping: AbortSignal): Promise<void> {
   const config = await loadConfig(path, process.env);
   const board = new StatusBoard();
-  const display = process.stdout.isTTY ? new ProgressDisplay(board, process.stdout) : undefined;
+  const display = process.stdout.isTTY
+    ? new (await import("./progress-display.js")).ProgressDisplay(board, process.stdout)
+    : undefined;
   const logger = createLogger(config.logLevel, display?.above(process.stderr));
   for (const warning of config.warnings) logger.warn({}, warning);
   const onStopping = (): void => logger.info({}, "finishing the batch in hand; a second signal exits at once");
@@ -31,7 +27,7 @@ export async function runConfig(path: string, { once, stopping }: RunOptions): P
 
   const monitor = once ? undefined : await openMonitor(config, board, stopping, logger);
   // Decoding keeps one core busy, except in the modes where it waits for the engine.
-  const isEngineBound = config.pipelines.some(({ apply }) => apply.mode === "history" || apply.mode === "sql");
+  const isEngineBound = config.pipelines.some(({ apply }) => MODES[apply.mode].isEngineBound);
   const runtime = await openRuntime(config, logger, { spareCores: isEngineBound ? 0 : 1 });
   try {
     const pipelines = once ? config.pipelines : pipelinesOnHangup(path, config, logger);
@@ -46,7 +42,7 @@ export async function runConfig(path: string, { once, stopping }: RunOptions): P
     await runtime.close();
     monitor?.close();
   }
-  return once && board.tables.some(({ state }) => state === "stopped") ? 1 : 0;
+  if (once && board.tables.some(({ state }) => state === "stopped")) process.exitCode = 1;
 }
 
 async function openMonitor(

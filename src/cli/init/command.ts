@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
-import { FORMATS } from "../model/settings.js";
-import type { InitOptions } from "./on-call/options.js";
+import { FORMATS } from "../../model/settings.js";
+import type { InitOptions } from "./write-config.js";
 
 export function register(program: Command): void {
   program
@@ -28,8 +28,5 @@ Examples:
   alluvium init --brokers localhost:9092 --topic shop.public.orders -o orders.yaml
   alluvium init --file changes.jsonl > orders.yaml`,
     )
-    .action(async (options: InitOptions): Promise<void> => {
-      const { runInit } = await import("./on-call/run-init.js");
-      await runInit(options);
-    });
+    .action(async (options: InitOptions) => (await import("./write-config.js")).writeConfig(options));
 }

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { stopOnSignal } from "./run/signals.js";
+import { stopOnSignal } from "./signals.js";
 
 export function register(program: Command): void {
   program
@@ -22,8 +22,7 @@ Examples:
       // Before the slow imports, so that a signal during start-up is handled like any other.
       const stopping = stopOnSignal();
       if (!options.once) process.on("SIGHUP", () => undefined);
-      const { runConfig } = await import("./run/run-config.js");
-      const status = await runConfig(path, { once: options.once ?? false, stopping });
-      process.exitCode ||= status;
+      const { runConfig } = await import("./run-config.js");
+      await runConfig(path, options.once ?? false, stopping);
     });
 }

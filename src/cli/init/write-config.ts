@@ -3,17 +3,29 @@ import { basename, dirname, relative, resolve } from "node:path";
 import { settingsFrom } from "../../config/load.js";
 import { AlluviumError, itemAt, messageOf } from "../../model/errors.js";
 import { valueOfRecord } from "../../model/record.js";
+import type { Format } from "../../model/settings.js";
 import { examine, sampleRecords } from "../../operations/sample.js";
 import { isRemote } from "../../storage/location.js";
 import { openRuntime } from "../../table/runtime.js";
 import { createLogger } from "../logger.js";
-import { configText, type Draft, literal } from "./config-text.js";
-import type { InitOptions } from "./options.js";
+import { configText, type Draft, escapeVariables } from "./config-text.js";
+
+export interface InitOptions {
+  readonly file?: string;
+  readonly brokers?: string;
+  readonly topic?: string;
+  readonly ssl?: boolean;
+  readonly sasl?: string;
+  readonly schemaRegistry?: string;
+  readonly format?: Format;
+  readonly table?: string;
+  readonly output?: string;
+}
 
 const SAMPLE_SIZE = 1000;
 const KCAT_LINE = /^\s*\{"topic":.*"partition":.*"offset":.*"payload":/;
 
-export async function runInit(options: InitOptions): Promise<void> {
+export async function writeConfig(options: InitOptions): Promise<void> {
   const folder = options.output ? dirname(resolve(options.output)) : process.cwd();
   const sample = async (draft: Draft): Promise<string> => {
     const config = await settingsFrom({ pipelines: [draft] }, folder, process.env);
@@ -26,7 +38,7 @@ export async function runInit(options: InitOptions): Promise<void> {
     }
     return configText(draft, await examine(scope, records, options.format), records.length);
   };
-  const text = await sample(draftOf(options, folder));
+  const text = await sample(draftPipeline(options, folder));
   if (!options.output) return void process.stdout.write(text);
   await writeFile(options.output, text, { flag: "wx" }).catch((cause: unknown) => {
     throw new AlluviumError("config", messageOf(cause), { place: "--output", hint: "Name a new file.", cause });
@@ -34,8 +46,9 @@ export async function runInit(options: InitOptions): Promise<void> {
   process.stderr.write(`Wrote ${options.output}. Next: alluvium check --connect ${options.output}\n`);
 }
 
-function draftOf({ file, brokers, topic, ssl, sasl, schemaRegistry, table }: InitOptions, folder: string): Draft {
-  const fromFolder = (path: string): string => literal(isRemote(path) ? path : relative(folder, resolve(path)) || ".");
+function draftPipeline({ file, brokers, topic, ssl, sasl, schemaRegistry, table }: InitOptions, folder: string): Draft {
+  const fromFolder = (path: string): string =>
+    escapeVariables(isRemote(path) ? path : relative(folder, resolve(path)) || ".");
   const stem = topic?.split(".").at(-1) ?? basename(file ?? "").split(".")[0] ?? "";
   const name = stem.replace(/[^\w-]/g, "") || "changes";
   const draft = { name, table: { path: table ? fromFolder(table) : `lake/${name}` } };

@@ -1,32 +1,38 @@
-import { type Config, loadConfig } from "../../config/load.js";
-import { AlluviumError } from "../../model/errors.js";
-import { shortLocation } from "../../monitoring/short-location.js";
-import { type PipelineTable, tablesOf, unfedLanesOf } from "../../operations/pipeline-tables.js";
-import type { PipelineScope } from "../../pipeline/context.js";
-import { rehearse } from "../../storage/rehearsal.js";
-import { createStores } from "../../storage/stores.js";
-import { openRuntime } from "../../table/runtime.js";
-import { createLogger } from "../logger.js";
-import { printable } from "../terminal-text.js";
-import type { ChangeOptions } from "./options.js";
+import { type Config, loadConfig } from "../config/load.js";
+import { AlluviumError } from "../model/errors.js";
+import { shortLocation } from "../monitoring/short-location.js";
+import { type PipelineTable, tablesOf, unfedLanesOf, withSource } from "../operations/pipeline-tables.js";
+import type { PipelineScope } from "../pipeline/context.js";
+import { rehearse } from "../storage/rehearsal.js";
+import { createStores } from "../storage/stores.js";
+import { openRuntime } from "../table/runtime.js";
+import { createLogger } from "./logger.js";
+import { printable } from "./terminal-text.js";
+
+export interface WorkbenchOptions {
+  readonly pipeline?: string;
+  readonly table?: string;
+  readonly reason?: string;
+  readonly dryRun?: boolean;
+}
 
 /** The pipelines and tables that a command was asked to work on. In a dry run, nothing written to them is kept. */
 export class Workbench {
+  readonly withSource = withSource;
+
   private constructor(
     readonly config: Config,
     readonly pipelines: readonly PipelineScope[],
-    private readonly options: ChangeOptions,
+    private readonly options: WorkbenchOptions,
   ) {}
 
-  static async use(path: string, options: ChangeOptions, work: (bench: Workbench) => Promise<void>): Promise<void> {
+  static async use(path: string, options: WorkbenchOptions, work: (bench: Workbench) => Promise<void>): Promise<void> {
     const config = await loadConfig(path, process.env);
     const chosen = config.pipelines.filter(({ name }) => name === (options.pipeline ?? name));
     if (chosen.length === 0) {
       const hint = `It has ${config.pipelines.map(({ name }) => name).join(", ")}.`;
-      throw new AlluviumError("config", `the config has no pipeline ${options.pipeline}`, {
-        place: "--pipeline",
-        hint,
-      });
+      const reason = `the config has no pipeline ${options.pipeline}`;
+      throw new AlluviumError("config", reason, { place: "--pipeline", hint });
     }
     const logger = createLogger("warn");
     const rehearsal = options.dryRun ? await rehearse(createStores(config)) : undefined;
