@@ -17,15 +17,19 @@ export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
 }
 
-/** Runs work on the local disk, and explains a failure. `verb` completes "cannot …". */
+/** Explains a failure of the local disk, and leaves any other as it is. `verb` completes "cannot …". */
+export function diskError(verb: string, place: string, cause: unknown): unknown {
+  const code = codeOf(cause);
+  if (code === undefined) return cause;
+  const [reason, hint] = EXPLANATIONS.get(code) ?? [messageOf(cause), "Check the disk and the path."];
+  return new AlluviumError("storage", `cannot ${verb}: ${reason} (${code})`, { place, hint, cause });
+}
+
 export async function onDisk<T>(verb: string, place: string, work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (cause) {
-    const code = codeOf(cause);
-    if (code === undefined) throw cause;
-    const [reason, hint] = EXPLANATIONS.get(code) ?? [messageOf(cause), "Check the disk and the path."];
-    throw new AlluviumError("storage", `cannot ${verb}: ${reason} (${code})`, { place, hint, cause });
+    throw diskError(verb, place, cause);
   }
 }
 

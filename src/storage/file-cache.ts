@@ -3,17 +3,12 @@ import { existsSync, rmSync } from "node:fs";
 import { mkdir, readdir, rm, stat } from "node:fs/promises";
 import { uptime } from "node:os";
 import { join } from "node:path";
+import pLimit from "p-limit";
 import { onDisk } from "./disk-errors.js";
 import { moveFile } from "./move-file.js";
+import type { ObjectClient } from "./object-client.js";
 import { claimFolder, removeUntouched, TOUCH_EVERY_MS, touchFolder } from "./process-folders.js";
 import type { CheckedOutFiles } from "./store.js";
-
-/** What the cache needs of a remote store. An address is a file's whole location, and a tag changes with its content. */
-export interface Origin {
-  tagOf(address: string): Promise<string | undefined>;
-  /** Writes the file to a local path, and gives its tag. */
-  download(address: string, localPath: string): Promise<string>;
-}
 
 interface Copy {
   /** Digests of the address and of the tag. */
@@ -62,10 +57,10 @@ export class FileCache {
     return join(this.folder, STAGED_PREFIX + randomUUID());
   }
 
-  /** Takes over a local file that equals the one stored at an address. */
-  keep(address: string, tag: string, localPath: string): Promise<string> {
+  /** Takes over a local file that equals the one stored at an address. With no tag, no later process will trust it. */
+  keep(address: string, tag: string | undefined, localPath: string): Promise<string> {
     const key = digest(address);
-    const name = `${key}-${digest(tag)}`;
+    const name = `${key}-${digest(tag ?? randomUUID())}`;
     const path = join(this.folder, name);
     return onDisk("write to the cache", path, async () => {
       this.#drop(key);
@@ -77,7 +72,7 @@ export class FileCache {
     });
   }
 
-  async checkOut(addresses: readonly string[], origin: Origin): Promise<CheckedOutFiles> {
+  async checkOut(addresses: readonly string[], client: ObjectClient): Promise<CheckedOutFiles> {
     let pinned = addresses.map(digest);
     for (const key of pinned) this.#pins.set(key, (this.#pins.get(key) ?? 0) + 1);
     const release = (): void => {
@@ -89,20 +84,14 @@ export class FileCache {
       pinned = [];
       this.#evict();
     };
-    const localPaths: string[] = [];
-    const queue = [...addresses.entries()].reverse();
-    const work = async (): Promise<void> => {
-      for (let next = queue.pop(); next; next = queue.pop())
-        localPaths[next[0]] = await this.#localPath(next[1], origin);
-    };
+    const downloads = pLimit(DOWNLOADS_AT_ONCE);
     try {
-      await Promise.all(Array.from({ length: DOWNLOADS_AT_ONCE }, work));
+      return { localPaths: await downloads.map(addresses, (address) => this.#localPath(address, client)), release };
     } catch (error) {
-      queue.length = 0;
+      downloads.clearQueue();
       release();
       throw error;
     }
-    return { localPaths, release };
   }
 
   distrust(addressPrefix: string): void {
@@ -118,28 +107,25 @@ export class FileCache {
     if (!this.#pins.has(key)) await onDisk("write to the cache", this.folder, async () => this.#drop(key));
   }
 
-  #localPath(address: string, origin: Origin): Promise<string> {
+  #localPath(address: string, client: ObjectClient): Promise<string> {
     const fetching =
-      this.#fetching.get(address) ?? this.#fetch(address, origin).finally(() => this.#fetching.delete(address));
+      this.#fetching.get(address) ?? this.#fetch(address, client).finally(() => this.#fetching.delete(address));
     this.#fetching.set(address, fetching);
     return fetching;
   }
 
-  async #fetch(address: string, origin: Origin): Promise<string> {
+  async #fetch(address: string, client: ObjectClient): Promise<string> {
     const key = digest(address);
     const copy = this.#copies.get(key);
     if (copy && existsSync(join(this.folder, copy.name))) {
-      if (
-        copy.confirmedAt !== undefined ||
-        copy.name === `${key}-${digest((await origin.tagOf(address)) ?? "missing")}`
-      ) {
+      if (copy.confirmedAt || copy.name === `${key}-${digest((await client.head(address))?.tag ?? "missing")}`) {
         this.#add(key, { ...copy, confirmedAt: address });
         return join(this.folder, copy.name);
       }
     }
     const staged = await this.stagingPath();
     try {
-      return await this.keep(address, await origin.download(address, staged), staged);
+      return await this.keep(address, await client.download(address, staged), staged);
     } finally {
       await rm(staged, { force: true });
     }

@@ -1,5 +1,5 @@
 import type { RuntimeSettings } from "../model/settings.js";
-import type { Store } from "./store.js";
+import type { ObjectClient } from "./object-client.js";
 
 /** A kind of remote store. */
 export interface StoreScheme {
@@ -9,7 +9,7 @@ export interface StoreScheme {
   /** An address, for messages. */
   readonly example: string;
   /** An SDK takes long to load, so this imports it, and a run on local disk never does. */
-  connect(settings: RuntimeSettings): Promise<(location: string) => Store>;
+  connect(settings: RuntimeSettings): Promise<ObjectClient>;
 }
 
 const SCHEMES: readonly StoreScheme[] = [
@@ -17,14 +17,7 @@ const SCHEMES: readonly StoreScheme[] = [
     name: "s3",
     aliases: ["s3a", "s3n"],
     example: "s3://bucket/prefix",
-    async connect(settings) {
-      const [{ S3Connection }, { S3Store }] = await Promise.all([
-        import("./s3/connection.js"),
-        import("./s3/s3-store.js"),
-      ]);
-      const connection = await S3Connection.open(settings);
-      return (location) => new S3Store(location, connection);
-    },
+    connect: async ({ s3 }) => new (await import("./s3/client.js")).S3ObjectClient(s3),
   },
 ];
 

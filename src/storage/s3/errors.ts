@@ -4,13 +4,15 @@ import { codeOf } from "../disk-errors.js";
 const FULL = /^(XMinioStorageFull|XMinioAdminBucketQuotaExceeded|QuotaExceeded|InsufficientCapacity)$/;
 const PASSING =
   /^(RequestTimeout|ExpiredToken|TokenRefreshRequired|OperationAborted|ConditionalRequestConflict|NoSuchUpload|TimeoutError)$/;
+/** What faulty code throws. No network or store does. */
+const FAULTS = [TypeError, RangeError, ReferenceError, URIError];
 const UNTRUSTED = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY/;
 
 export function statusOf(error: unknown): number | undefined {
   return (error as { $metadata?: { httpStatusCode?: number } } | undefined)?.$metadata?.httpStatusCode;
 }
 
-export function nameOf(error: unknown): string {
+function nameOf(error: unknown): string {
   return error instanceof Error ? error.name : "";
 }
 
@@ -49,8 +51,10 @@ function diagnose(error: unknown, hasSignedIn: boolean): readonly [kind: ErrorKi
 /** `verb` completes "cannot …". The SDK's error is not kept as the cause, since it holds the signed request. */
 export function explain(error: unknown, verb: string, place: string, hasSignedIn: boolean): AlluviumError {
   if (error instanceof AlluviumError) return error;
-  const [kind, hint] = diagnose(error, hasSignedIn);
   const status = statusOf(error);
+  if (status === undefined && FAULTS.some((fault) => error instanceof fault))
+    return new AlluviumError("bug", `cannot ${verb}: ${String(error)}`, { place, cause: error });
+  const [kind, hint] = diagnose(error, hasSignedIn);
   const label = status === undefined ? (codeOf(error) ?? nameOf(error)) : `${nameOf(error)}, HTTP ${status}`;
   return new AlluviumError(kind, `cannot ${verb}: ${messageOf(error) || "no reply"} (${label})`, { place, hint });
 }
