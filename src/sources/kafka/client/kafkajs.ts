@@ -104,6 +104,13 @@ export const AssignerProtocol: typeof import("kafkajs").AssignerProtocol = load(
   "kafkajs/src/consumer/assignerProtocol.js",
 );
 
+/** The codes after 88 that Kafka 4.1 calls retriable. kafkajs knows none of them, and keeps the code only in its message. */
+const NEWER_RETRIABLE = /^Unknown error code (89|100|103|106|122|123|133)$/;
+
+export function isRetriable({ retriable, message }: ProtocolError): boolean {
+  return retriable || NEWER_RETRIABLE.test(message);
+}
+
 /** The newest form of a request that both kafkajs and the broker know. */
 export function exchangeOf<Reply>(api: Api, versions: ApiVersions, fields: object): Exchange<Reply> {
   return protocol.lookup(versions)(API_KEYS[api], protocol.requests[api])(fields);
