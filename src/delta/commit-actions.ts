@@ -111,6 +111,7 @@ export function completeCommit(
     definition,
     given.filter((action) => !action.commitInfo),
   );
+  if (!read) actions = actions.map((one) => (one.metaData ? { metaData: { createdTime: now, ...one.metaData } } : one));
   const timed = isEnabled(definition, "inCommitTimestamp");
   const inCommitTimestamp = timed ? Math.max(now, (read?.timestamp ?? 0) + 1) : undefined;
   if (read && inCommitTimestamp !== undefined && !isEnabled(read.definition, "inCommitTimestamp")) {

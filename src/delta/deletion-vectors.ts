@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { crc32 } from "node:zlib";
+import { LRUCache } from "lru-cache";
 import { AlluviumError, messageOf } from "../model/errors.js";
 import type { Store } from "../storage/store.js";
 import { type DeletionVectorDescriptor, deletionVectorId } from "./actions.js";
@@ -68,9 +69,11 @@ function encodeEntry(rows: RowSet): Buffer {
 /** Reads and writes one table's deletion vectors, and keeps each data file's latest in memory. */
 export class DeletionVectors {
   readonly #store: Store;
-  /** By data file, least recently used first. */
-  readonly #cache = new Map<string, { readonly id: string; readonly rows: RowSet }>();
-  #cachedBytes = 0;
+  /** By data file. */
+  readonly #cache = new LRUCache<string, { readonly id: string; readonly rows: RowSet }>({
+    maxSize: CACHE_BYTES,
+    sizeCalculation: ({ rows }) => HEADER_BYTES + rows.bytes.length,
+  });
 
   constructor(store: Store) {
     this.#store = store;
@@ -80,8 +83,9 @@ export class DeletionVectors {
     if (!deletionVector) return RowSet.EMPTY;
     const id = deletionVectorId(deletionVector);
     const cached = this.#cache.get(path);
-    const rows = cached?.id === id ? cached.rows : await this.#read(path, deletionVector);
-    this.#remember(path, id, rows);
+    if (cached?.id === id) return cached.rows;
+    const rows = await this.#read(path, deletionVector);
+    this.#cache.set(path, { id, rows });
     return rows;
   }
 
@@ -103,7 +107,7 @@ export class DeletionVectors {
       } as const;
       parts.push(entry);
       offset += entry.length;
-      this.#remember(path, deletionVectorId(descriptor), rows);
+      this.#cache.set(path, { id: deletionVectorId(descriptor), rows });
       return descriptor;
     });
     await this.#store.put(`${DELETION_VECTOR_FOLDER}/deletion_vector_${uuid}.bin`, Buffer.concat(parts));
@@ -112,18 +116,7 @@ export class DeletionVectors {
 
   /** Frees what is held for a data file that has left the table. */
   forget(path: string): void {
-    this.#cachedBytes -= this.#cache.get(path)?.rows.bytes.length ?? 0;
     this.#cache.delete(path);
-  }
-
-  #remember(path: string, id: string, rows: RowSet): void {
-    this.forget(path);
-    this.#cache.set(path, { id, rows });
-    this.#cachedBytes += rows.bytes.length;
-    for (const oldest of this.#cache.keys()) {
-      if (this.#cachedBytes <= CACHE_BYTES) break;
-      this.forget(oldest);
-    }
   }
 
   async #read(dataPath: string, vector: DeletionVectorDescriptor): Promise<RowSet> {

@@ -1,3 +1,4 @@
+import pLimit from "p-limit";
 import { type Clock, systemClock } from "../model/clock.js";
 import { AlluviumError, hasKind } from "../model/errors.js";
 import type { Store } from "../storage/store.js";
@@ -40,28 +41,23 @@ const MAX_COMMITS_TO_FOLLOW = 256;
 
 /** One table's log. It remembers the latest snapshot, so that a refresh costs only the commits since. */
 export class DeltaLog {
-  readonly store: Store;
   readonly deletionVectors: DeletionVectors;
   readonly #schedule = new CheckpointSchedule();
   #known: Snapshot | undefined;
   /** The last old version asked for. A stream of the table's changes asks for the next one next. */
   #visited: Snapshot | undefined;
-  #refreshing: Promise<unknown> = Promise.resolve();
+  readonly #refreshes = pLimit(1);
 
   constructor(
-    store: Store,
+    readonly store: Store,
     readonly clock: Clock = systemClock,
   ) {
-    this.store = store;
     this.deletionVectors = new DeletionVectors(store);
   }
 
   /** Nothing, where there is no table. The same object comes back for as long as nothing is committed. */
   latest(): Promise<Snapshot | undefined> {
-    const refresh = (): Promise<Snapshot | undefined> => this.#refresh();
-    const refreshed = this.#refreshing.then(refresh, refresh);
-    this.#refreshing = refreshed;
-    return refreshed;
+    return this.#refreshes(() => this.#refresh());
   }
 
   /** The latest snapshot of a table that must exist. */

@@ -108,11 +108,7 @@ function finish(current: TableDefinition | undefined, draft: Draft): TableDefini
     configuration[ROW_COMMIT_VERSION_COLUMN] ??= `_row-commit-version-col-${randomUUID()}`;
   }
   const metadata: Metadata = {
-    ...(current?.metadata ?? {
-      id: randomUUID(),
-      format: { provider: "parquet", options: {} },
-      createdTime: Date.now(),
-    }),
+    ...(current?.metadata ?? { id: randomUUID(), format: { provider: "parquet", options: {} } }),
     ...(draft.description !== current?.metadata.description && { description: draft.description }),
     // Another writer's spelling of an unchanged schema is kept, so that nothing seems to have changed.
     schemaString:

@@ -123,7 +123,7 @@ async function assertPresent(store: Store, { files }: Snapshot, unseen: Readonly
 /** Removes the files that no version within the retention period needs. */
 export async function vacuum(log: DeltaLog, options: VacuumOptions = {}): Promise<VacuumResult> {
   const { store } = log;
-  const { dryRun = false, minAgeMs = 0, now = Date.now(), onProgress } = options;
+  const { dryRun = false, minAgeMs = 0, now = log.clock.now(), onProgress } = options;
   const first = await log.existing();
   assertWritable(first.definition, store.location);
   const cutoff = now - retentionOf(first.definition, options, store.location);

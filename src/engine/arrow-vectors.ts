@@ -7,7 +7,7 @@
 import duckdb from "@duckdb/node-bindings";
 import { DataType as ArrowType, type Data, DateUnit, Precision, TimeUnit } from "apache-arrow";
 import { itemAt } from "../model/errors.js";
-import { copyToVector } from "./positions.js";
+import { copyToVector, fillStrings } from "./duckdb-internals.js";
 
 /** Whether `fillVector` takes this type. These are the types that `toArrowType` gives, and narrower decimals. */
 export function isCopyable(type: ArrowType): boolean {
@@ -21,10 +21,6 @@ export function isCopyable(type: ArrowType): boolean {
   }
   return ArrowType.isNull(type) || ArrowType.isBool(type) || ArrowType.isUtf8(type) || ArrowType.isBinary(type);
 }
-
-/** Where `duckdb_string_t`, a public structure of the C API, keeps things, in 32-bit words. */
-const STRING_WORDS = 4;
-const INLINE_BYTES = 12;
 
 /** Writes `count` values, from `start` on, to the front of a vector. `parent` is the null mask of a struct around it. */
 export function fillVector(vector: duckdb.Vector, data: Data, start: number, count: number, parent?: Uint8Array): void {
@@ -94,37 +90,4 @@ function fillLists(vector: duckdb.Vector, data: Data, start: number, count: numb
   duckdb.list_vector_reserve(vector, total);
   duckdb.list_vector_set_size(vector, total);
   fillVector(duckdb.list_vector_get_child(vector), itemAt(data.children, 0), first, total);
-}
-
-/**
- * Hands the vector all the bytes as one value, which it copies and then owns. The headers written over that value
- * point into the copy.
- */
-function fillStrings(vector: duckdb.Vector, data: Data, start: number, count: number): void {
-  const offsets = data.valueOffsets as Int32Array;
-  const first = itemAt(offsets, start);
-  const bytes: Uint8Array = data.values.subarray(first, itemAt(offsets, start + count));
-  let [lowAddress, highAddress] = [0, 0];
-  if (bytes.length > INLINE_BYTES) {
-    duckdb.vector_assign_string_element_len(vector, 0, bytes);
-    const header = duckdb.vector_get_data(vector, STRING_WORDS * 4);
-    const view = new DataView(header.buffer, header.byteOffset);
-    [lowAddress, highAddress] = [view.getUint32(8, true), view.getUint32(12, true)];
-  }
-
-  const headers = new Uint32Array(count * STRING_WORDS);
-  const headerBytes = new Uint8Array(headers.buffer);
-  for (let row = 0; row < count; row++) {
-    const from = (offsets[start + row] ?? 0) - first;
-    const length = (offsets[start + row + 1] ?? 0) - first - from;
-    const at = row * STRING_WORDS;
-    headers[at] = length;
-    const inlined = length > INLINE_BYTES ? 4 : length;
-    for (let byte = 0; byte < inlined; byte++) headerBytes[at * 4 + 4 + byte] = bytes[from + byte] ?? 0;
-    if (length > INLINE_BYTES) {
-      headers[at + 2] = lowAddress + from;
-      headers[at + 3] = highAddress + (lowAddress + from > 0xffffffff ? 1 : 0);
-    }
-  }
-  copyToVector(vector, headers);
 }

@@ -1,10 +1,13 @@
 import { availableParallelism } from "node:os";
 import { DuckDBInstance } from "@duckdb/node-api";
+import pLimit from "p-limit";
+import { type Clock, systemClock } from "../model/clock.js";
 import { type Logger, silentLogger } from "../model/logger.js";
 import type { RuntimeSettings } from "../model/settings.js";
 import { Gate } from "./gate.js";
 import { IndexCache } from "./key-index/index-cache.js";
 import { KeyBitmaps } from "./key-index/key-bitmaps.js";
+import { loadXxhash } from "./scripted/hashes.js";
 import { registerScripts } from "./scripted/scripts.js";
 import { Session, type SessionHost } from "./session.js";
 import { WorkFolder } from "./work-folder.js";
@@ -19,7 +22,9 @@ const CONCURRENT_STATEMENTS = 3;
 /** The process's DuckDB instance. */
 export class Engine implements SessionHost {
   readonly statements = new Gate(CONCURRENT_STATEMENTS);
-  private readonly background = new Gate(1);
+  readonly indexes: IndexCache;
+  readonly bitmaps: KeyBitmaps;
+  private readonly background = pLimit(1);
   private readonly closing = new AbortController();
 
   private constructor(
@@ -27,19 +32,28 @@ export class Engine implements SessionHost {
     readonly memoryBytes: number,
     readonly threads: number,
     readonly folder: WorkFolder,
-    readonly indexes: IndexCache,
-    readonly bitmaps: KeyBitmaps,
-  ) {}
+    settings: RuntimeSettings,
+    readonly logger: Logger,
+    private readonly clock: Clock,
+  ) {
+    this.indexes = new IndexCache(settings, logger);
+    this.bitmaps = new KeyBitmaps(settings.memoryBytes);
+  }
 
   /** `spareCores` are left to other work: DuckDB's threads spin while they wait for one that has lost its core. */
-  static async open(settings: RuntimeSettings, logger: Logger = silentLogger, spareCores = 0): Promise<Engine> {
+  static async open(
+    settings: RuntimeSettings,
+    logger: Logger = silentLogger,
+    spareCores = 0,
+    clock: Clock = systemClock,
+  ): Promise<Engine> {
     const folder = await WorkFolder.create(settings.cache.path);
     const memoryBytes = Math.floor(settings.memoryBytes * MEMORY_SHARE);
     const threads = Math.max(
       1,
       Math.min(availableParallelism() - spareCores, Math.floor(memoryBytes / BYTES_PER_THREAD)),
     );
-    const instance = await DuckDBInstance.create(":memory:", {
+    const opening = DuckDBInstance.create(":memory:", {
       memory_limit: `${memoryBytes}B`,
       threads: String(threads),
       temp_directory: folder.newPath(),
@@ -53,19 +67,20 @@ export class Engine implements SessionHost {
       // Without them, freed memory goes back to the system only when more is asked for.
       allocator_background_threads: "true",
     });
+    // DuckDB starts on another thread, which hides the time that this takes.
+    const [instance] = await Promise.all([opening, loadXxhash()]);
     const connection = await instance.connect();
     await connection.run("SET GLOBAL TimeZone = 'UTC'");
     registerScripts(connection);
     connection.closeSync();
-    const [indexes, bitmaps] = [new IndexCache(settings, logger), new KeyBitmaps(settings.memoryBytes)];
-    return new Engine(instance, memoryBytes, threads, folder, indexes, bitmaps);
+    return new Engine(instance, memoryBytes, threads, folder, settings, logger, clock);
   }
 
   async withSession<T>(work: (session: Session) => Promise<T>): Promise<T> {
     const session = new Session(await this.instance.connect(), this);
     try {
       // SQL's clock functions read this, so that the queries behind one statement agree on the time.
-      await session.run(`SET VARIABLE statement_time = make_timestamp(${Date.now() * 1000})`);
+      await session.run(`SET VARIABLE statement_time = make_timestamp(${Math.floor(this.clock.now()) * 1000})`);
       return await work(session);
     } finally {
       await session.end();
@@ -74,7 +89,7 @@ export class Engine implements SessionHost {
 
   /** A session for long work. One runs at a time, which leaves threads and memory for ingestion, and `close` ends it. */
   inBackground<T>(work: (session: Session) => Promise<T>): Promise<T> {
-    return this.background.pass(() => {
+    return this.background(() => {
       this.closing.signal.throwIfAborted();
       return this.withSession((session) => {
         session.abortOn(this.closing.signal);
@@ -85,8 +100,8 @@ export class Engine implements SessionHost {
 
   async close(): Promise<void> {
     this.closing.abort();
-    await this.indexes.settle();
-    await this.background.pass(async () => this.instance.closeSync());
+    await this.indexes.finish();
+    await this.background(async () => this.instance.closeSync());
     await this.folder.remove();
   }
 }

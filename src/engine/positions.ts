@@ -1,5 +1,6 @@
-import duckdb from "@duckdb/node-bindings";
+import type duckdb from "@duckdb/node-bindings";
 import { itemAt } from "../model/errors.js";
+import { copyToVector } from "./duckdb-internals.js";
 import type { RowSupply, Session } from "./session.js";
 
 /** Row numbers, by the index of their file. They cross between DuckDB and JavaScript in bulk. */
@@ -81,9 +82,4 @@ function wordSource(columns: readonly Uint32Array[]): RowSupply {
       });
     },
   };
-}
-
-export function copyToVector(vector: duckdb.Vector, values: ArrayBufferView): void {
-  if (values.byteLength === 0) return;
-  duckdb.copy_data_to_vector(vector, 0, values.buffer as ArrayBuffer, values.byteOffset, values.byteLength);
 }

@@ -6,6 +6,7 @@ import { rowTrackingColumns } from "../delta/properties.js";
 import { numRecordsOf } from "../delta/statistics.js";
 import { type DataType, type Field, LONG, type Schema } from "../model/data-type.js";
 import { itemAt } from "../model/errors.js";
+import { phantomRowsSql } from "./duckdb-internals.js";
 import { type FileLayout, layoutsOf } from "./file-layouts.js";
 import { logicalValueSql, type ReadColumn, readSchemaSql } from "./parquet-schema.js";
 import { loadPositions } from "./positions.js";
@@ -75,19 +76,15 @@ function placeholdersSql(value: string, schema: Schema, options: TableScanOption
   return `SELECT ${columns.join(", ")}`;
 }
 
-/**
- * Given a schema, DuckDB 2.0 takes any list of files for one row, ignores `explicit_cardinality`, and builds its hash
- * tables from the whole table. This branch has no rows, but the planner counts it as having as many as the files.
- */
+/** An empty branch that tells the planner how many rows the files have. */
 function sizeHintSql(scanned: readonly ScannedFile[], schema: Schema, options: TableScanOptions): string[] {
   const rows = scanned.reduce(
     (sum, { file }) => sum + (numRecordsOf(file) ?? Math.ceil(file.size / GUESSED_ROW_BYTES)),
     0,
   );
-  if (rows < MIN_HINTED_ROWS) return [];
-  // The planner cannot see through `error`, so no filter makes it drop the branch.
-  const phantom = `SELECT error('unreachable') AS nothing FROM (FROM range(${rows}) LIMIT (SELECT 0))`;
-  return [`${placeholdersSql("nothing", schema, options)} FROM (${phantom})`];
+  return rows < MIN_HINTED_ROWS
+    ? []
+    : [`${placeholdersSql("nothing", schema, options)} FROM (${phantomRowsSql(rows)})`];
 }
 
 function layoutSql(

@@ -5,8 +5,9 @@ import {
   type DuckDBMaterializedResult,
   JSDuckDBValueConverter,
 } from "@duckdb/node-api";
-import driverInternals from "@duckdb/node-api/lib/vectors/dataAccessors.js";
 import duckdb from "@duckdb/node-bindings";
+import type { Logger } from "../model/logger.js";
+import { frugalSql, SORT_BLOCK_ROWS } from "./duckdb-internals.js";
 import { isOutOfMemory, translateError } from "./engine-errors.js";
 import type { Gate } from "./gate.js";
 import type { IndexCache } from "./key-index/index-cache.js";
@@ -22,28 +23,17 @@ export interface RowSupply {
   readonly fill: ChunkFiller;
 }
 
-// The driver drops a byte-order mark that starts a string, which would falsify bounds and partition values.
-Object.assign(driverInternals, { textDecoder: new TextDecoder("utf-8", { ignoreBOM: true }) });
-
 const CHUNK_ROWS = duckdb.vector_size();
 const INTERRUPT_EVERY_MS = 20;
-
-/** DuckDB merges a sort in blocks of this many rows for each thread, and cannot spill a block. */
-const SORT_BLOCK_ROWS = 122_880;
-
-/**
- * Makes one connection slower and smaller. The pragma is meant for DuckDB's own tests, but is the only way to ask for
- * blocks of one chunk.
- */
-function frugalSql({ memoryBytes }: SessionHost): string {
-  return `PRAGMA verify_parallelism; SET operator_memory_limit = '${Math.floor(memoryBytes / 3)}B'`;
-}
+/** The keywords that start a statement, and its temporary table. What follows may quote records or secrets. */
+const OPENING = /^[\s(]*((?:[A-Z]+ )*(?:temp\d+)?)/;
 
 /** What the sessions of one engine share. */
 export interface SessionHost {
   /** DuckDB's share of the limit. */
   readonly memoryBytes: number;
   readonly threads: number;
+  readonly logger: Logger;
   readonly statements: Gate;
   readonly folder: WorkFolder;
   readonly indexes: IndexCache;
@@ -165,7 +155,7 @@ export class Session {
   /** Makes sure that a sort of so many rows, of this size in all, can spill. */
   async prepareToSort(rows: number, bytes: number): Promise<void> {
     const held = bytes * Math.min(1, (SORT_BLOCK_ROWS * this.host.threads) / rows);
-    if (held > this.host.memoryBytes / 2) await this.run(frugalSql(this.host));
+    if (held > this.host.memoryBytes / 2) await this.run(frugalSql(this.host.memoryBytes));
   }
 
   /** Once the signal fires, the running statement and all later ones fail with its reason. */
@@ -197,7 +187,10 @@ export class Session {
   private execute<T>(sql: string, read: (result: DuckDBMaterializedResult) => Promise<T>): Promise<T> {
     const attempt = async (): Promise<T> => {
       this.throwIfAborted();
+      const startMs = performance.now();
       const result = await this.connection.run(sql);
+      const ms = Math.round((performance.now() - startMs) * 10) / 10;
+      this.host.logger.debug({ statement: OPENING.exec(sql)?.[1]?.trim(), ms }, "ran an engine statement");
       try {
         return await read(result);
       } finally {
@@ -210,7 +203,7 @@ export class Session {
       statements.pass(attempt).catch(async (error: unknown) => {
         // One failed statement has changed nothing, and may fit once it has all the memory to itself.
         if (!isOutOfMemory(error) || (await this.connection.extractStatements(sql)).count > 1) throw error;
-        await this.connection.run(frugalSql(this.host));
+        await this.connection.run(frugalSql(this.host.memoryBytes));
         return statements.passAlone(attempt);
       }),
     );

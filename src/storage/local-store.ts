@@ -90,6 +90,7 @@ export class LocalStore implements Store {
       }
     });
     paths.sort();
+    // A page at a time, and not a pool: a log may have millions of files, and its reader may want only the first.
     for (let start = 0; start < paths.length; start += STATS_AT_ONCE) {
       const some = paths.slice(start, start + STATS_AT_ONCE);
       const files = await Promise.all(some.map((path) => (path.endsWith("/") ? path : this.stat(path))));

@@ -137,7 +137,7 @@ describe("the key index", () => {
     const scanned = await matches(t, columns, keysOf(columns));
     expect(scanned.length).toBeGreaterThan(200);
     await matches(t, columns, keysOf(columns));
-    await runtime.engine.indexes.settle();
+    await runtime.engine.indexes.finish();
     return { t, scanned };
   }
 

@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { mkdir, readdir, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
+import pLimit from "p-limit";
 import { messageOf } from "../../model/errors.js";
 import type { Logger } from "../../model/logger.js";
 import type { RuntimeSettings } from "../../model/settings.js";
@@ -27,7 +28,7 @@ interface Slot {
 export class IndexCache {
   private readonly folder: string;
   private readonly scopes = new Map<string, Map<string, Slot>>();
-  private building: Promise<void> = Promise.resolve();
+  private readonly builds = pLimit(1);
   private filterBytes = 0;
   private directoryBytes = 0;
 
@@ -57,11 +58,8 @@ export class IndexCache {
 
     const path = this.pathOf(scope, name);
     if (!existsSync(path)) {
-      if (++slot.scans === SCANS_BEFORE_BUILDING) {
-        this.building = this.building.then(() =>
-          slots.get(name) === slot ? this.build(path, shape, build) : undefined,
-        );
-      }
+      if (++slot.scans === SCANS_BEFORE_BUILDING)
+        void this.builds(() => (slots.get(name) === slot ? this.build(path, shape, build) : undefined));
       return undefined;
     }
     try {
@@ -84,8 +82,8 @@ export class IndexCache {
   }
 
   /** Waits for the builds that have been asked for. */
-  settle(): Promise<void> {
-    return this.building;
+  finish(): Promise<void> {
+    return this.builds(() => undefined);
   }
 
   private pathOf(scope: string, name: string): string {

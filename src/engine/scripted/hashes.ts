@@ -1,6 +1,8 @@
 /** Digests that DuckDB lacks. Bytes arrive as hexadecimal. */
+
 import { createHash } from "node:crypto";
 import { crc32 } from "node:zlib";
+import type { XXHashAPI } from "xxhash-wasm";
 import { parseDouble } from "./decimals.js";
 
 function rotate32(value: number, bits: number): number {
@@ -23,42 +25,11 @@ function murmur3(bytes: Buffer, seed: number): number {
   return hash ^ (hash >>> 16);
 }
 
-const P1 = 0x9e3779b185ebca87n;
-const P2 = 0xc2b2ae3d27d4eb4fn;
-const P3 = 0x165667b19e3779f9n;
-const P4 = 0x85ebca77c2b2ae63n;
-const P5 = 0x27d4eb2f165667c5n;
+let xxhash: XXHashAPI;
 
-function wrap(value: bigint): bigint {
-  return BigInt.asUintN(64, value);
-}
-
-function rotate64(value: bigint, bits: bigint): bigint {
-  return wrap(value << bits) | (wrap(value) >> (64n - bits));
-}
-
-function round(lane: bigint, word: bigint): bigint {
-  return wrap(rotate64(lane + word * P2, 31n) * P1);
-}
-
-function xxhash64(bytes: Buffer, seed: bigint): bigint {
-  let [hash, at] = [seed + P5, 0];
-  if (bytes.length >= 32) {
-    let lanes = [seed + P1 + P2, seed + P2, seed, seed - P1];
-    for (; at + 32 <= bytes.length; at += 32) {
-      lanes = lanes.map((lane, index) => round(lane, bytes.readBigUInt64LE(at + index * 8)));
-    }
-    hash = [1n, 7n, 12n, 18n].reduce((sum, bits, index) => sum + rotate64(lanes[index] ?? 0n, bits), 0n);
-    for (const lane of lanes) hash = wrap((hash ^ round(0n, lane)) * P1 + P4);
-  }
-  hash += BigInt(bytes.length);
-  for (; at + 8 <= bytes.length; at += 8) hash = rotate64(hash ^ round(0n, bytes.readBigUInt64LE(at)), 27n) * P1 + P4;
-  for (; at + 4 <= bytes.length; at += 4) hash = rotate64(hash ^ (BigInt(bytes.readUInt32LE(at)) * P1), 23n) * P2 + P3;
-  for (; at < bytes.length; at++) hash = rotate64(hash ^ (BigInt(bytes.readUInt8(at)) * P5), 11n) * P1;
-  hash = wrap(hash);
-  hash = wrap((hash ^ (hash >> 33n)) * P2);
-  hash = wrap((hash ^ (hash >> 29n)) * P3);
-  return BigInt.asIntN(64, hash ^ (hash >> 32n));
+/** A script cannot wait, so this comes before the first. */
+export async function loadXxhash(): Promise<void> {
+  xxhash ??= await (await import("xxhash-wasm")).default();
 }
 
 /** Big-endian two's complement in the fewest bytes, as Java's BigInteger gives it. */
@@ -97,5 +68,5 @@ export const HASH_SCRIPTS = {
   crc32: (hex: string): string => String(crc32(Buffer.from(hex, "hex"))),
   hash: (seed: string, layout: string, text: string): string => String(murmur3(bytesOf(layout, text), Number(seed))),
   xxhash64: (seed: string, layout: string, text: string): string =>
-    String(xxhash64(bytesOf(layout, text), BigInt(seed))),
+    String(BigInt.asIntN(64, xxhash.h64Raw(bytesOf(layout, text), BigInt(seed)))),
 };

@@ -1,15 +1,12 @@
-const MAX_ENTRIES = 1000;
+import { LRUCache } from "lru-cache";
 
-/** Remembers results, as a pattern or a zone is usually the same on every row. It forgets all once it is full. */
-export function memoize<Key, Value>(compute: (key: Key) => Value, maxEntries = MAX_ENTRIES): (key: Key) => Value {
-  const known = new Map<Key, Value>();
-  return (key) => {
-    let value = known.get(key);
-    if (value === undefined) {
-      if (known.size >= maxEntries) known.clear();
-      value = compute(key);
-      known.set(key, value);
-    }
-    return value;
-  };
+/** Remembers results, as a pattern or a zone is usually the same on every row. */
+export function memoize<Key extends {}, Value>(compute: (key: Key) => Value, maxEntries = 1000): (key: Key) => Value {
+  // Bounded by size, since `max` would allocate room for every entry at once. A box lets a result be null.
+  const known = new LRUCache<Key, [Value]>({
+    maxSize: maxEntries,
+    sizeCalculation: () => 1,
+    memoMethod: (key) => [compute(key)],
+  });
+  return (key) => (known.get(key) ?? known.memo(key))[0];
 }

@@ -2,12 +2,12 @@
 
 import { columnName } from "../../engine/relation.js";
 import type { Expr } from "../../model/plan.js";
-import { type Context, render, renderTest } from "./scalar.js";
+import { type RenderContext, render, renderTest } from "./scalar.js";
 import { renderSubquery } from "./steps.js";
 
 type ColumnSql = (index: number) => string;
 
-function contextOf(columnSql: ColumnSql): Context {
+function contextOf(columnSql: ColumnSql): RenderContext {
   return { column: (index) => columnSql(index), subquery: (expr, outer) => renderSubquery(expr.plan, outer, 1) };
 }
 

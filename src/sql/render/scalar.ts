@@ -11,11 +11,11 @@ import { renderLiteral } from "./literal.js";
 import { orderKey } from "./ordering.js";
 
 /** What the names in an expression stand for. */
-export interface Context {
+export interface RenderContext {
   /** The SQL of a column: of this query's input at depth 0, else of a query further out. */
   column(index: number, depth: number): string;
   /** A subquery's SELECT. */
-  subquery(expr: SubqueryExpr, context: Context): string;
+  subquery(expr: SubqueryExpr, context: RenderContext): string;
   readonly parameters?: ReadonlyMap<ParameterExpr, string>;
 }
 
@@ -23,7 +23,7 @@ export interface Context {
 const MAX_GUARD_DEPTH = 6;
 
 /** Each result is whole in itself, and needs no brackets as an operand. */
-export function render(expr: Expr, context: Context): string {
+export function render(expr: Expr, context: RenderContext): string {
   const inner = (operand: Expr): string => render(operand, context);
   switch (expr.kind) {
     case "literal":
@@ -76,7 +76,7 @@ export function render(expr: Expr, context: Context): string {
 }
 
 /** For WHERE, ON and WHEN. There DuckDB itself stops at the first false conjunct, and finds join keys among them. */
-export function renderTest(condition: Expr, context: Context): string {
+export function renderTest(condition: Expr, context: RenderContext): string {
   return `(${conjunctsOf(condition)
     .map((conjunct) => render(conjunct, context))
     .join(" AND ")})`;
@@ -90,7 +90,7 @@ function mayFail(expr: Expr): boolean {
 }
 
 /** As a value, DuckDB evaluates every operand. Spark stops once the result is known, and `b <> 0 AND a / b > 1` relies on it. */
-function renderLogic(kind: "and" | "or", operands: readonly Expr[], context: Context): string {
+function renderLogic(kind: "and" | "or", operands: readonly Expr[], context: RenderContext): string {
   const [joiner, decided] = kind === "and" ? [" AND ", false] : [" OR ", true];
   const joined = (parts: readonly Expr[]): string => `(${parts.map((part) => render(part, context)).join(joiner)})`;
   const risky = operands.findLastIndex(mayFail);
@@ -103,7 +103,7 @@ function renderLogic(kind: "and" | "or", operands: readonly Expr[], context: Con
   });
 }
 
-function renderFunction(call: CallExpr, context: Context): string {
+function renderFunction(call: CallExpr, context: RenderContext): string {
   const args = call.args.filter((arg) => arg.kind !== "lambda").map((arg) => render(arg, context));
   return renderCall(call, args, (...names) => {
     const lambda = call.args.find((arg) => arg.kind === "lambda");

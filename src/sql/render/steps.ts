@@ -8,7 +8,7 @@ import type { AggregateCall, Expr, FrameBound, Plan, WindowCall } from "../../mo
 import { renderAggregate } from "./aggregates.js";
 import { elementOf } from "./functions/template.js";
 import { renderSortKey } from "./ordering.js";
-import { type Context, render, renderTest } from "./scalar.js";
+import { type RenderContext, render, renderTest } from "./scalar.js";
 
 type Step<Kind extends Plan["kind"]> = Extract<Plan, { kind: Kind }>;
 
@@ -26,7 +26,7 @@ export function renderPlan(plan: Plan): string {
 }
 
 /** For a subquery of an expression that is not itself part of a plan. */
-export function renderSubquery(plan: Plan, outer: Context, level: number): string {
+export function renderSubquery(plan: Plan, outer: RenderContext, level: number): string {
   return new QueryWriter(level, outer, new Map()).whole(plan);
 }
 
@@ -37,11 +37,11 @@ function selectList(items: readonly string[]): string {
 
 /** Writes one query. Each level of subquery names its columns differently, so that none hides an outer one. */
 class QueryWriter {
-  private readonly context: Context;
+  private readonly context: RenderContext;
 
   constructor(
     private readonly level: number,
-    outer: Context | undefined,
+    outer: RenderContext | undefined,
     /** The common tables of the whole statement, in an order in which each follows those that it reads. */
     private readonly shared: Map<Plan, { name: string; sql: string }>,
   ) {

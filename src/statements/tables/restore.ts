@@ -1,5 +1,6 @@
 import { type AddFile, deletionVectorId, removalOf } from "../../delta/actions.js";
 import { assertWritable } from "../../delta/features.js";
+import { assertWhole } from "../../delta/integrity.js";
 import { storePathOf } from "../../delta/paths.js";
 import { restoreDefinition } from "../../delta/redefine.js";
 import type { Snapshot } from "../../delta/snapshot.js";
@@ -11,8 +12,6 @@ import type { Proposal } from "../../write/commit.js";
 import { totalBytes } from "../../write/staged.js";
 import { assertNotAppendOnly } from "../../write/writer.js";
 import { snapshotAsOf } from "../time-travel.js";
-
-const CHECKS_AT_ONCE = 32;
 
 /** The files of one snapshot that the other lacks, or has with another deletion vector. */
 function onlyIn(snapshot: Snapshot, other: Snapshot): AddFile[] {
@@ -33,12 +32,8 @@ export async function planRestore(
   const earlier = await snapshotAsOf(session, table, to);
   const [restored, removed] = [onlyIn(earlier, read), onlyIn(read, earlier)];
   if (removed.length > 0) assertNotAppendOnly(table, read.definition);
-  for (let start = 0; start < restored.length; start += CHECKS_AT_ONCE) {
-    await Promise.all(
-      restored.slice(start, start + CHECKS_AT_ONCE).map((file) => assertKept(table, file, earlier.version)),
-    );
-  }
-  const now = Date.now();
+  await assertWhole(table.log, restored, (path) => vacuumedFile(path, earlier.version));
+  const now = table.clock.now();
   return {
     operation: "RESTORE",
     parameters: { version: String(earlier.version) },
@@ -59,13 +54,9 @@ export async function planRestore(
   };
 }
 
-async function assertKept(table: Table, file: AddFile, version: number): Promise<void> {
-  const path = storePathOf(file);
-  if (!(await table.store.stat(path))) {
-    throw new AlluviumError("data", `version ${version} needs the file ${path}, which is gone`, {
-      errorClass: "DELTA_RESTORE_MISSING_FILES",
-      hint: "VACUUM has probably removed it. Restore a later version.",
-    });
-  }
-  await table.log.deletionVectors.load(file);
+function vacuumedFile(path: string, version: number): AlluviumError {
+  return new AlluviumError("data", `version ${version} needs the file ${path}, which is gone`, {
+    errorClass: "DELTA_RESTORE_MISSING_FILES",
+    hint: "VACUUM has probably removed it. Restore a later version.",
+  });
 }

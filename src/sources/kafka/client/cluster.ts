@@ -2,7 +2,7 @@ import { AlluviumError, hasKind } from "../../../model/errors.js";
 import type { KafkaSourceSettings } from "../../../model/settings.js";
 import { type Address, BrokerConnection } from "./connection.js";
 import { unreachable } from "./failures.js";
-import { type Metadata, requestMetadata } from "./metadata.js";
+import { type ClusterMetadata, requestMetadata } from "./metadata.js";
 
 /** A broker answers a connection's requests in order, so those that wait there have connections of their own. */
 export type Purpose = "ask" | "fetch" | "group";
@@ -12,13 +12,13 @@ const DEFAULT_PORT = 9092;
 /** The brokers, and connections to them that open on demand. */
 export class Cluster {
   private readonly connections = new Map<string, BrokerConnection>();
-  private brokers: Metadata["brokers"] = [];
+  private brokers: ClusterMetadata["brokers"] = [];
   private lastAnswered: Address | undefined;
   private closed = false;
 
   constructor(private readonly settings: Pick<KafkaSourceSettings, "brokers" | "ssl" | "sasl">) {}
 
-  async metadata(topics: readonly string[]): Promise<Metadata> {
+  async metadata(topics: readonly string[]): Promise<ClusterMetadata> {
     const metadata = await this.askAnyBroker((connection) => requestMetadata(connection, topics));
     this.brokers = metadata.brokers;
     return metadata;

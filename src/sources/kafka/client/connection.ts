@@ -12,7 +12,9 @@ import {
   createConnection,
   type Exchange,
   exchangeOf,
-  type ProtocolError,
+  handOver,
+  isProtocolError,
+  isSignInRefusal,
 } from "./kafkajs.js";
 import { saslOptions } from "./sign-in.js";
 
@@ -90,14 +92,12 @@ export class BrokerConnection {
       const details = { place: `Kafka broker ${this.name}`, hint: "Use Kafka 1.0 or newer." };
       throw new AlluviumError("unsupported", "this broker is too old", details);
     }
-    this.connection.setVersions(this.versions);
-    this.connection.setSupportAuthenticationProtocol(true);
-    await this.watch(() => this.connection.authenticate(), REQUEST_TIMEOUT_MS);
+    await this.watch(() => this.connection.signIn(this.versions), REQUEST_TIMEOUT_MS);
   }
 
   private openSocket(address: Address, { ssl }: Pick<KafkaSourceSettings, "ssl">, onConnect: () => void): Socket {
     const servername = isIP(address.host) ? undefined : address.host;
-    const options = { ...address, onread: readingFrames((frame) => this.socket?.emit("data", frame)) };
+    const options = { ...address, onread: readingFrames((frame) => handOver(this.socket, frame)) };
     try {
       this.socket = ssl ? connectTls({ ...options, servername, ...ssl }, onConnect) : connectPlain(options, onConnect);
     } catch (error) {
@@ -126,10 +126,10 @@ export class BrokerConnection {
   }
 
   private explain(error: Error): AlluviumError {
-    if ("type" in error) return brokerFailure(`Kafka broker ${this.name}`, error as ProtocolError);
+    if (isProtocolError(error)) return brokerFailure(`Kafka broker ${this.name}`, error);
     // Anything but an error code leaves the connection in an unknown state.
     if (error instanceof AlluviumError) this.fail(error);
-    if (error.name === "KafkaJSSASLAuthenticationError") this.fail(signInRefused(this.name, error.message));
+    if (isSignInRefusal(error)) this.fail(signInRefused(this.name, error.message));
     this.fail(unreachable(this.name, messageOf(error), error));
     return this.failure as AlluviumError;
   }

@@ -1,6 +1,6 @@
 import type { AbortedTransaction } from "../records/transactions.js";
 import type { BrokerConnection } from "./connection.js";
-import { Decoder, errorOfCode } from "./kafkajs.js";
+import { errorOfCode, WireReader } from "./kafkajs.js";
 
 export interface FetchTarget {
   readonly topic: string;
@@ -50,7 +50,7 @@ export async function requestFetch(
       partitions: [{ partition, fetchOffset, maxBytes }],
     })),
   });
-  const decode = async (payload: Buffer): Promise<FetchReply> => readReply(new Decoder(payload), request.apiVersion);
+  const decode = async (payload: Buffer): Promise<FetchReply> => readReply(new WireReader(payload), request.apiVersion);
   const parse = async (reply: FetchReply): Promise<FetchReply> => {
     if (reply.errorCode !== 0) throw errorOfCode(reply.errorCode);
     return reply;
@@ -58,7 +58,7 @@ export async function requestFetch(
   return (await connection.send({ request, response: { decode, parse } })).partitions;
 }
 
-function readReply(input: Decoder, version: number): FetchReply {
+function readReply(input: WireReader, version: number): FetchReply {
   const clientSideThrottleTime = input.readInt32();
   const [errorCode] = version >= SESSIONS_VERSION ? [input.readInt16(), input.readInt32()] : [0];
   const topics = input.readArray(() => {
@@ -68,7 +68,7 @@ function readReply(input: Decoder, version: number): FetchReply {
   return { clientSideThrottleTime, errorCode, partitions: topics.flat() };
 }
 
-function readPartition(input: Decoder, topic: string, version: number): FetchedPartition {
+function readPartition(input: WireReader, topic: string, version: number): FetchedPartition {
   const partition = input.readInt32();
   const errorCode = input.readInt16();
   input.readInt64(); // high watermark

@@ -5,20 +5,21 @@
  */
 
 import { createRequire } from "node:module";
+import type { Socket } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import type { ISocketFactory, Mechanism, SASLOptions } from "kafkajs";
 
-export interface Encoder {
+export interface WireWriter {
   readonly buffer: Buffer;
-  writeInt8(value: number): Encoder;
-  writeBoolean(value: boolean): Encoder;
-  writeUVarInt(value: number): Encoder;
-  writeUVarIntString(value: string): Encoder;
-  writeBytes(value: Buffer): Encoder;
-  writeBuffer(value: Buffer): Encoder;
+  writeInt8(value: number): WireWriter;
+  writeBoolean(value: boolean): WireWriter;
+  writeUVarInt(value: number): WireWriter;
+  writeUVarIntString(value: string): WireWriter;
+  writeBytes(value: Buffer): WireWriter;
+  writeBuffer(value: Buffer): WireWriter;
 }
 
-export interface Decoder {
+export interface WireReader {
   readInt8(): number;
   readInt16(): number;
   readInt32(): number;
@@ -37,7 +38,7 @@ export interface Exchange<Reply> {
     readonly apiKey: number;
     readonly apiVersion: number;
     readonly apiName: string;
-    encode(): Promise<Encoder>;
+    encode(): Promise<WireWriter>;
   };
   readonly response: {
     decode(payload: Buffer): Promise<Reply>;
@@ -48,15 +49,19 @@ export interface Exchange<Reply> {
 export type ApiVersions = Readonly<Record<number, { readonly maxVersion: number }>>;
 
 export interface Connection {
+  connect(): Promise<unknown>;
+  send<Reply>(exchange: Exchange<Reply>): Promise<Reply>;
+  signIn(versions: ApiVersions): Promise<void>;
+}
+
+interface KafkaJsConnection extends Omit<Connection, "signIn"> {
   readonly requestQueue: { readonly pending: readonly unknown[]; scheduleCheckPendingRequests(): void };
   /** The bytes received and not yet used. */
   chunks: Buffer[];
   processData(bytes: Buffer): void;
-  connect(): Promise<unknown>;
   setVersions(versions: ApiVersions): void;
   setSupportAuthenticationProtocol(supported: boolean): void;
   authenticate(): Promise<void>;
-  send<Reply>(exchange: Exchange<Reply>): Promise<Reply>;
 }
 
 export interface ConnectionSettings {
@@ -90,19 +95,22 @@ export interface ProtocolError extends Error {
 }
 
 const load = createRequire(import.meta.url);
-const KafkaJsConnection: new (options: object) => Connection = load("kafkajs/src/network/connection.js");
+const KafkaJsConnection: new (options: object) => KafkaJsConnection = load("kafkajs/src/network/connection.js");
 const protocol: {
   readonly requests: Readonly<Record<Api, { protocol(choice: { version: number }): ExchangeMaker }>>;
   lookup(versions: ApiVersions): (apiKey: number, definition: unknown) => ExchangeMaker;
 } = load("kafkajs/src/protocol/requests/index.js");
 
 export const API_KEYS: Readonly<Record<Api, number>> = load("kafkajs/src/protocol/requests/apiKeys.js");
-export const Encoder: new () => Encoder = load("kafkajs/src/protocol/encoder.js");
-export const Decoder: new (bytes: Buffer) => Decoder = load("kafkajs/src/protocol/decoder.js");
+export const WireWriter: new () => WireWriter = load("kafkajs/src/protocol/encoder.js");
+export const WireReader: new (bytes: Buffer) => WireReader = load("kafkajs/src/protocol/decoder.js");
 export const errorOfCode: (code: number) => ProtocolError = load("kafkajs/src/protocol/error.js").createErrorFromCode;
 export const AssignerProtocol: typeof import("kafkajs").AssignerProtocol = load(
   "kafkajs/src/consumer/assignerProtocol.js",
 );
+
+export const isProtocolError = (error: Error): error is ProtocolError => "type" in error;
+export const isSignInRefusal = (error: Error): boolean => error.name === "KafkaJSSASLAuthenticationError";
 
 /** The codes after 88 that Kafka 4.1 calls retriable. kafkajs knows none of them, and keeps the code only in its message. */
 const NEWER_RETRIABLE = /^Unknown error code (89|100|103|106|122|123|133)$/;
@@ -134,5 +142,15 @@ export function createConnection(settings: ConnectionSettings): Connection {
     connection.chunks = connection.chunks.filter(({ length }) => length > 0);
     processData(bytes);
   };
-  return connection;
+  const signIn = (versions: ApiVersions): Promise<void> => {
+    connection.setVersions(versions);
+    connection.setSupportAuthenticationProtocol(true);
+    return connection.authenticate();
+  };
+  return Object.assign(connection, { signIn });
+}
+
+/** kafkajs listens for `data`, which a socket that reads into our own buffers never emits. */
+export function handOver(socket: Socket | undefined, bytes: Buffer): void {
+  socket?.emit("data", bytes);
 }

@@ -1,5 +1,5 @@
 import type { Address, BrokerConnection } from "./connection.js";
-import { API_KEYS, Decoder, Encoder, type Exchange } from "./kafkajs.js";
+import { API_KEYS, type Exchange, WireReader, WireWriter } from "./kafkajs.js";
 
 export interface TopicMetadata {
   readonly topic: string;
@@ -11,7 +11,7 @@ export interface TopicMetadata {
   readonly partitionMetadata: readonly { readonly partitionId: number; readonly leader: number }[];
 }
 
-export interface Metadata {
+export interface ClusterMetadata {
   readonly brokers: readonly (Address & { readonly nodeId: number })[];
   readonly topicMetadata: readonly TopicMetadata[];
 }
@@ -21,27 +21,27 @@ const NO_TOPIC_ID = Buffer.alloc(16);
 const NO_TAGS = 0;
 
 /** Describes these topics, or all where none is named. It creates none, and leaves each topic's error to the caller. */
-export function requestMetadata(connection: BrokerConnection, topics: readonly string[]): Promise<Metadata> {
+export function requestMetadata(connection: BrokerConnection, topics: readonly string[]): Promise<ClusterMetadata> {
   const { request, response } =
     connection.newestVersionOf("Metadata") >= TOPIC_ID_VERSION
       ? withTopicIds(topics)
-      : connection.exchangeOf<Metadata>("Metadata", { topics, allowAutoTopicCreation: false });
+      : connection.exchangeOf<ClusterMetadata>("Metadata", { topics, allowAutoTopicCreation: false });
   return connection.send({ request, response: { decode: response.decode, parse: async (reply) => reply } });
 }
 
 /** kafkajs stops at version 6, and knows none of the headers that end in tagged fields: those tags lead the body. */
-function withTopicIds(topics: readonly string[]): Exchange<Metadata> {
-  const body = new Encoder().writeUVarInt(NO_TAGS).writeUVarInt(topics.length === 0 ? 0 : topics.length + 1);
+function withTopicIds(topics: readonly string[]): Exchange<ClusterMetadata> {
+  const body = new WireWriter().writeUVarInt(NO_TAGS).writeUVarInt(topics.length === 0 ? 0 : topics.length + 1);
   for (const topic of topics) body.writeBuffer(NO_TOPIC_ID).writeUVarIntString(topic).writeUVarInt(NO_TAGS);
   const [createTopics, listClusterRights, listTopicRights] = [false, false, false];
   body.writeBoolean(createTopics).writeBoolean(listClusterRights).writeBoolean(listTopicRights).writeUVarInt(NO_TAGS);
   return {
     request: { apiKey: API_KEYS.Metadata, apiVersion: TOPIC_ID_VERSION, apiName: "Metadata", encode: async () => body },
-    response: { decode: async (payload) => readMetadata(new Decoder(payload)), parse: async (reply) => reply },
+    response: { decode: async (payload) => readMetadata(new WireReader(payload)), parse: async (reply) => reply },
   };
 }
 
-function readMetadata(input: Decoder): Metadata {
+function readMetadata(input: WireReader): ClusterMetadata {
   skipTags(input);
   input.readInt32(); // throttle time
   const brokers = readStructs(input, () => {
@@ -54,7 +54,7 @@ function readMetadata(input: Decoder): Metadata {
   return { brokers, topicMetadata: readStructs(input, () => readTopic(input)) };
 }
 
-function readTopic(input: Decoder): TopicMetadata {
+function readTopic(input: WireReader): TopicMetadata {
   const topicErrorCode = input.readInt16();
   const topic = input.readUVarIntString();
   const id = input.readBytes(NO_TOPIC_ID.length) ?? NO_TOPIC_ID;
@@ -71,7 +71,7 @@ function readTopic(input: Decoder): TopicMetadata {
   return { topic, topicErrorCode, isInternal, topicId, partitionMetadata };
 }
 
-function readStructs<T>(input: Decoder, readFields: () => T): T[] {
+function readStructs<T>(input: WireReader, readFields: () => T): T[] {
   const structs = input.readUVarIntArray(() => {
     const fields = readFields();
     skipTags(input);
@@ -80,7 +80,7 @@ function readStructs<T>(input: Decoder, readFields: () => T): T[] {
   return structs ?? [];
 }
 
-function skipTags(input: Decoder): void {
+function skipTags(input: WireReader): void {
   for (let count = input.readUVarInt(); count > 0; count--) {
     input.readUVarInt();
     input.readBytes(input.readUVarInt());

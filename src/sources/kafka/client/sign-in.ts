@@ -2,7 +2,7 @@ import type { Mechanism, SASLOptions } from "kafkajs";
 import { AlluviumError, messageOf } from "../../../model/errors.js";
 import type { SaslSettings } from "../../../model/settings.js";
 import { signInRefused } from "./failures.js";
-import { Decoder, Encoder } from "./kafkajs.js";
+import { WireReader, WireWriter } from "./kafkajs.js";
 
 type OAuthSettings = Extract<SaslSettings, { mechanism: "oauthbearer" }>;
 
@@ -29,8 +29,8 @@ function bearerMechanism(token: () => Promise<string>): Mechanism {
       async authenticate(): Promise<void> {
         const message = Buffer.from(`n,,\x01auth=Bearer ${await token()}\x01\x01`);
         const challenge = await saslAuthenticate({
-          request: { encode: () => new Encoder().writeBytes(message).buffer },
-          response: { decode: (bytes) => new Decoder(bytes).readBytes() ?? Buffer.alloc(0), parse: String },
+          request: { encode: () => new WireWriter().writeBytes(message).buffer },
+          response: { decode: (bytes) => new WireReader(bytes).readBytes() ?? Buffer.alloc(0), parse: String },
         });
         if (challenge) throw signInRefused(`${host}:${port}`, `SASL OAUTHBEARER authentication failed: ${challenge}`);
       },
