@@ -6,6 +6,7 @@ export async function openPage(url) {
   const browser = await chromium.launch({
     executablePath: TOOLS.chromium.find(),
     args: ["--disable-gpu", "--disable-quic"],
+    timeout: 0,
   });
   onTestFinished(() => browser.close());
   const page = await browser.newPage();

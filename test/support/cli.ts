@@ -16,7 +16,8 @@ let built: string | undefined;
 /** A build is named after its source, so it is never stale and is never written to while another test runs it. */
 function build() {
   const hash = createHash("sha256");
-  for (const file of globSync("src/**", { cwd: ROOT }).sort()) hash.update(file).update(readFileSync(join(ROOT, file)));
+  const inputs = globSync(["src/**", "bundle.js", "package.json", "package-lock.json"], { cwd: ROOT }).sort();
+  for (const file of inputs) hash.update(file).update(readFileSync(join(ROOT, file)));
   const folder = join(ROOT, ".build", `test-${hash.digest("hex").slice(0, 12)}`);
   if (existsSync(folder)) return folder;
 

@@ -1,12 +1,12 @@
 import { join } from "node:path";
 import { installed } from "./cache.js";
-import { programOnPath } from "./path.js";
+import { TOOLS } from "./groups.js";
 import { runProcess } from "./processes.js";
 
 function condaClient(spec: string): string {
-  const client = programOnPath("micromamba", "mamba", "conda");
+  const client = TOOLS.conda.find();
   if (client) return client;
-  throw new Error(`this test installs ${spec} from conda-forge: put micromamba, mamba or conda on the PATH`);
+  throw new Error(`installing ${spec} from conda-forge needs ${TOOLS.conda.name} on the PATH`);
 }
 
 /** The `bin` folder of a package from conda-forge, such as `minio-server=2025.01.20.14.49.07`. */

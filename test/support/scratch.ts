@@ -13,5 +13,5 @@ export function setup() {
     XDG_CACHE_HOME: join(scratch, "cache"),
     ALLUVIUM_DEV_CACHE: DEV_CACHE,
   });
-  return () => rmSync(scratch, { recursive: true, force: true, maxRetries: 5 });
+  process.once("exit", () => rmSync(scratch, { recursive: true, force: true, maxRetries: 5 }));
 }
