@@ -4,19 +4,14 @@ import type { Logger as Pino } from "pino";
 import type { LogFields, Logger } from "../model/logger.js";
 import type { Settings } from "../model/settings.js";
 import { isBug } from "./failure.js";
-import { printable } from "./terminal-text.js";
+import { printable, type TextOutput } from "./terminal-text.js";
 
 type Level = Settings["logLevel"];
 
 const LEVELS: readonly Level[] = ["debug", "info", "warn", "error"];
 
-export interface LogOutput {
-  readonly isTTY?: boolean;
-  write(text: string): unknown;
-}
-
 /** Logs JSON lines, or plain lines on a terminal. */
-export function createLogger(level: Level = "info", output: LogOutput = process.stderr): Logger {
+export function createLogger(level: Level = "info", output: TextOutput = process.stderr): Logger {
   let pino: Pino | undefined;
 
   const withFields = (bound: LogFields): Logger => {
@@ -39,7 +34,7 @@ export function createLogger(level: Level = "info", output: LogOutput = process.
   return withFields({});
 }
 
-function openPino(output: LogOutput): Pino {
+function openPino(output: TextOutput): Pino {
   const pino: typeof import("pino") = createRequire(import.meta.url)("pino");
   return pino(
     {

@@ -5,7 +5,7 @@ import { register as init } from "./init/command.js";
 import { register as offsets } from "./offsets.js";
 import { register as replay } from "./replay.js";
 import { register as run } from "./run/command.js";
-import { register as sql } from "./sql.js";
+import { register as sql } from "./sql/command.js";
 import { register as status } from "./status.js";
 import { register as sweep } from "./sweep.js";
 

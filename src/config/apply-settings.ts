@@ -1,44 +1,27 @@
+import { MODES } from "../apply/modes/modes.js";
 import { foldName, sameName } from "../model/data-type.js";
-import type { ApplySettings, Format, ModeName } from "../model/settings.js";
+import { type ApplySettings, type Format, MODE_NAMES } from "../model/settings.js";
+import type { LoadedSection } from "./loaded-section.js";
 import { placeWithin } from "./problems.js";
-import type { Reading } from "./reading.js";
 import type { TARGET } from "./schema/target.js";
 
-export type TargetReading = Reading<typeof TARGET.fields>;
-type ApplyValues = TargetReading["values"]["apply"];
+export type LoadedTarget = LoadedSection<typeof TARGET>;
 
 /** Outside its modes, each of these promises rows that the table would not get. */
-const MODES_OF = {
-  softDelete: ["upsert"],
-  ignoreNullUpdates: ["upsert", "history"],
-  trackHistoryExcept: ["history"],
-  within: ["insert-new"],
-  sql: ["sql"],
-} as const satisfies Partial<Record<keyof ApplyValues, readonly ModeName[]>>;
+const MODE_SETTINGS = new Set(Object.values(MODES).flatMap((mode) => mode.ownSettings));
 
-/** These only describe the input, so they are true in any mode, and worth no more than a warning where unused. */
-const MODES_USING = {
-  keys: ["upsert", "history", "insert-new"],
-  sequenceBy: ["upsert", "history"],
-  rememberDeletes: ["upsert", "history"],
-} as const satisfies Partial<Record<keyof ApplyValues, readonly ModeName[]>>;
-
-export function usesKeys(mode: ModeName): boolean {
-  return MODES_USING.keys.some((keyed) => keyed === mode);
-}
-
-export function applySettings(reading: TargetReading, format: Format): ApplySettings {
-  const { rememberDeletes, ...apply } = reading.values.apply;
-  if (!reading.isFaulty("apply.mode")) checkMode(reading);
-  checkNames(reading);
+export function buildApplySettings(loaded: LoadedTarget, format: Format): ApplySettings {
+  const { rememberDeletes, ...apply } = loaded.values.apply;
+  if (!loaded.isFaulty("apply.mode")) checkMode(loaded);
+  checkNames(loaded);
   if (Array.isArray(apply.sequenceBy) && apply.sequenceBy.length === 0) {
-    reading.error("apply.sequenceBy", "is empty. Name columns, or write source or arrival.");
+    loaded.error("apply.sequenceBy", "is empty. Name columns, or write source or arrival.");
   }
-  if (apply.sequenceBy === "source" && format === "json" && reading.isOwn("apply.sequenceBy")) {
-    reading.warn("apply.sequenceBy", "json records have no log position, so the later arrival wins.");
+  if (apply.sequenceBy === "source" && format === "json" && loaded.isOwn("apply.sequenceBy")) {
+    loaded.warn("apply.sequenceBy", "json records have no log position, so the later arrival wins.");
   }
 
-  const applies = (key: keyof typeof MODES_OF): boolean => MODES_OF[key].some((mode) => mode === apply.mode);
+  const applies = (key: keyof ApplySettings): boolean => MODES[apply.mode].ownSettings.includes(key);
   const { column = "", duration = 0 } = apply.within ?? {};
   return {
     ...apply,
@@ -53,42 +36,40 @@ export function applySettings(reading: TargetReading, format: Format): ApplySett
   };
 }
 
-function checkMode(reading: TargetReading): void {
-  const { apply } = reading.values;
-  const idle = (
-    modesByKey: Readonly<Record<string, readonly ModeName[]>>,
-  ): (readonly [string, readonly ModeName[]])[] =>
-    Object.entries(modesByKey).filter(([key, modes]) => {
-      const value = apply[key as keyof ApplyValues];
-      const isOn = Array.isArray(value) ? value.length > 0 : Boolean(value);
-      return isOn && !modes.includes(apply.mode) && reading.isOwn(`apply.${key}`);
-    });
-  for (const [key, modes] of idle(MODES_OF)) {
-    reading.error(
-      `apply.${key}`,
-      `has no effect in ${apply.mode} mode. Remove it, or set mode to ${modes.join(" or ")}.`,
-    );
+function checkMode(loaded: LoadedTarget): void {
+  const { apply } = loaded.values;
+  const { ownSettings, usesKeys, ordersChanges } = MODES[apply.mode];
+  const isOn = (key: string): boolean => {
+    const value = apply[key as keyof typeof apply];
+    return (Array.isArray(value) ? value.length > 0 : Boolean(value)) && loaded.isOwn(`apply.${key}`);
+  };
+  const idle = `has no effect in ${apply.mode} mode.`;
+  for (const key of [...MODE_SETTINGS].filter((key) => isOn(key) && !ownSettings.includes(key))) {
+    const modes = MODE_NAMES.filter((name) => MODES[name].ownSettings.includes(key));
+    loaded.error(`apply.${key}`, `${idle} Remove it, or set mode to ${modes.join(" or ")}.`);
   }
-  for (const [key] of idle(MODES_USING)) reading.warn(`apply.${key}`, `has no effect in ${apply.mode} mode.`);
-  if (apply.mode === "sql" && !reading.isGiven("apply.sql")) {
-    reading.error("apply.sql", "is required in sql mode. Give a statement that writes to target from batch.");
+  // These only describe the input, so they are true in any mode, and worth no more than a warning where unused.
+  const uses = { keys: usesKeys, sequenceBy: ordersChanges, rememberDeletes: ordersChanges };
+  for (const [key, isUsed] of Object.entries(uses)) if (isOn(key) && !isUsed) loaded.warn(`apply.${key}`, idle);
+  if (ownSettings.includes("sql") && !loaded.isGiven("apply.sql")) {
+    loaded.error("apply.sql", `is required in ${apply.mode} mode. Give a statement that writes to target from batch.`);
   }
 }
 
-function checkNames(reading: TargetReading): void {
-  const { apply, table } = reading.values;
+function checkNames(loaded: LoadedTarget): void {
+  const { apply, table } = loaded.values;
   const isDropped = (name: string): boolean => apply.exceptColumns.some((dropped) => sameName(dropped, name));
-  for (const key of usesKeys(apply.mode) ? (apply.keys ?? []).filter(isDropped) : []) {
-    reading.error("apply.exceptColumns", `drops ${key}, but a key must be stored for its row to be found again.`);
+  for (const key of MODES[apply.mode].usesKeys ? (apply.keys ?? []).filter(isDropped) : []) {
+    loaded.error("apply.exceptColumns", `drops ${key}, but a key must be stored for its row to be found again.`);
   }
   for (const column of table.partitionBy.filter(isDropped)) {
-    reading.error("apply.exceptColumns", `drops ${column}, which is in table.partitionBy.`);
+    loaded.error("apply.exceptColumns", `drops ${column}, which is in table.partitionBy.`);
   }
 
   const renamedFrom = new Map<string, string>();
   for (const [from, to] of apply.rename) {
     const other = renamedFrom.get(foldName(to));
-    if (other !== undefined) reading.error(placeWithin("apply.rename", from), `${other} is renamed to ${to} too.`);
+    if (other !== undefined) loaded.error(placeWithin("apply.rename", from), `${other} is renamed to ${to} too.`);
     renamedFrom.set(foldName(to), from);
   }
 
@@ -97,6 +78,6 @@ function checkNames(reading: TargetReading): void {
     ...[...apply.rename].map(([from, name]) => ({ name, path: placeWithin("apply.rename", from) })),
   ];
   for (const { path } of written.filter(({ name }) => foldName(name).startsWith("_cdc_"))) {
-    reading.error(path, "columns that start with _cdc_ are Alluvium's own. Choose another name.");
+    loaded.error(path, "columns that start with _cdc_ are Alluvium's own. Choose another name.");
   }
 }

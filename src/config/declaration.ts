@@ -1,114 +1,88 @@
-/** The vocabulary in which settings are declared. Reading, the JSON Schema and the reference all derive from it. */
+/** The shape of our convict schemas. The JSON Schema and the reference derive from them too. */
 
-import type convict from "convict";
-import type { ValueType } from "./values/value-type.js";
-import type { WrittenMap } from "./written.js";
+import type { SettingFormat } from "./formats/format.js";
+import type { Layer } from "./layers.js";
 
-/** The one convict format of all our settings. Convict's own formats coerce loosely: to them "no" is true. */
-export const SETTING_FORMAT = "alluvium-setting";
+/** A section keeps its own notes under a symbol, where convict does not take them for a setting. */
+export const NOTES = Symbol("notes");
 
-type Literal = string | number | boolean | readonly string[];
+type DefaultValue = string | number | boolean | readonly string[];
 
-interface Notes {
+interface SettingNotes {
+  /** Convict's `doc`, `env` and `sensitive`. A sensitive value is never shown in a message. */
   readonly doc: string;
+  readonly env?: string;
+  readonly sensitive?: boolean;
+  readonly required?: boolean;
+  /** A setting that must be given beside this one. */
+  readonly needs?: string;
   /** Describes a default that depends on other settings. */
   readonly otherwise?: string;
-  readonly required?: boolean;
-  /** Never shown in a message. */
-  readonly sensitive?: boolean;
-  /** An environment variable that replaces the default. */
-  readonly env?: string;
+  /** Replaces the format's own in the reference. */
+  readonly label?: string;
 }
 
-/** A convict property, with the type that reads it. */
-export interface Setting<T> extends Notes, Pick<convict.SchemaObj, "format"> {
-  readonly kind: "setting";
-  readonly type: ValueType<T>;
-  readonly default: Literal | undefined;
-}
+/** A convict property. */
+export type Setting<T = unknown> = SettingFormat<T> &
+  SettingNotes & {
+    readonly default: DefaultValue | undefined;
+    /** Of a mapping whose keys are the user's. Two keys with one identity are the same key. */
+    readonly keys?: { readonly label: string; readonly identity: (key: string) => string };
+    /** Of sections that are loaded later, each over layers of its own. */
+    readonly holds?: { readonly shape: "one" | "list" | "named"; readonly section: Section };
+  };
 
-/** A mapping whose keys are the user's. Layers merge key by key. */
-export interface Dictionary<T> {
-  readonly kind: "dictionary";
+interface SectionNotes {
   readonly doc: string;
-  readonly keyLabel: string;
-  /** Two keys with one identity are the same key. */
-  readonly identity: (key: string) => string;
-  readonly type: ValueType<T>;
-}
-
-export interface Section<F extends Fields = Fields> {
-  readonly kind: "section";
-  readonly doc: string;
-  readonly fields: F;
+  /** It is undefined unless it is given. */
+  readonly optional?: boolean;
+  /** It may be written as `true` or `false`. */
+  readonly switchable?: boolean;
   /** Exactly one of these is needed. A layer that gives one drops the others from the layers under it. */
   readonly alternatives?: readonly string[];
-  /** The section may be written as `true` or `false`. */
-  readonly switchable?: boolean;
 }
 
-/** Sections that are read later, each over layers of its own: one, a list, or some by name. */
-export interface Deferred {
-  readonly kind: "deferred";
-  readonly doc: string;
-  readonly shape: "one" | "list" | "named";
-  readonly section: Section;
-  readonly required?: boolean;
+export interface Section {
+  readonly [NOTES]: SectionNotes;
+  readonly [key: string]: Setting | Section;
 }
 
-/** A section that reads as undefined unless it is given. */
-export interface OptionalSection<F extends Fields = Fields> extends Section<F> {
-  readonly optional: true;
-}
-
-export type Declaration = Setting<unknown> | Dictionary<unknown> | Section | Deferred;
-export type Fields = Readonly<Record<string, Declaration>>;
-
-/** A mapping as written at one place in the config. */
-export interface Layer {
-  readonly place: string;
-  readonly values: WrittenMap;
-  /** It was written for many, so a setting in it that does not apply here is no mistake. */
-  readonly inherited: boolean;
-}
-
-export interface NamedLayer extends Layer {
-  readonly name: string;
-}
-
-export type Values<F extends Fields> = { readonly [Key in keyof F]: ValueOf<F[Key]> };
-
-type ValueOf<D> =
-  D extends Setting<infer T>
+export type SettingValues<S> =
+  S extends Setting<infer T>
     ? T
-    : D extends Dictionary<infer T>
-      ? ReadonlyMap<string, T>
-      : D extends OptionalSection<infer F>
-        ? Values<F> | undefined
-        : D extends Section<infer F>
-          ? Values<F>
-          : readonly NamedLayer[];
+    :
+        | { readonly [Key in keyof S & string]: SettingValues<S[Key]> }
+        | (S extends { readonly [NOTES]: { readonly optional: true } } ? undefined : never);
 
-export function setting<T>(type: ValueType<T>, notes: Notes & { readonly default: Literal }): Setting<T>;
-export function setting<T>(type: ValueType<T>, notes: Notes): Setting<T | undefined>;
-export function setting<T>(type: ValueType<T>, notes: Notes & { readonly default?: Literal }): Setting<T | undefined> {
-  return { kind: "setting", format: SETTING_FORMAT, type, ...notes, default: notes.default };
+export function setting<T>(format: SettingFormat<T>, notes: SettingNotes & { default: DefaultValue }): Setting<T>;
+export function setting<T>(format: SettingFormat<T>, notes: SettingNotes): Setting<T | undefined>;
+export function setting<T>(format: SettingFormat<T>, notes: SettingNotes): Setting<T | undefined> {
+  return { default: undefined, ...format, ...notes };
 }
 
-export function dictionary<T>(type: ValueType<T>, notes: Omit<Dictionary<T>, "kind" | "type">): Dictionary<T> {
-  return { kind: "dictionary", type, ...notes };
+/** A mapping whose keys are the user's. Its layers merge key by key, and each value is checked as they do. */
+export function dictionary(
+  keys: Setting["keys"],
+  value: SettingFormat<string>,
+  doc: string,
+): Setting<Map<string, string>> {
+  return { ...value, format: "*", default: undefined, doc, keys } as Setting<never>;
 }
 
-type SectionRules = Pick<Section, "alternatives" | "switchable">;
-
-export function section<F extends Fields>(doc: string, fields: F, rules: SectionRules = {}): Section<F> {
-  return { kind: "section", doc, fields, ...rules };
+/** Its value is the layers that are written in it. */
+export function subsections(shape: "one" | "list" | "named", section: Section, doc: string): Setting<readonly Layer[]> {
+  const label = shape === "list" ? "list" : "mapping";
+  return { format: "*", label, default: undefined, doc, holds: { shape, section } } as Setting<never>;
 }
 
-export function optionalSection<F extends Fields>(doc: string, fields: F, rules?: SectionRules): OptionalSection<F> {
-  return { ...section(doc, fields, rules), optional: true };
+export function isSection(field: Setting | Section): field is Section {
+  return NOTES in field;
 }
 
-export function deferred(notes: Omit<Deferred, "kind">): Deferred {
-  return { kind: "deferred", ...notes };
+/** Each setting and section within a section, by its path. */
+export function listFields(section: Section, prefix: string = ""): readonly (readonly [string, Setting | Section])[] {
+  return Object.entries(section).flatMap(([key, field]) => [
+    [prefix + key, field],
+    ...(isSection(field) ? listFields(field, `${prefix}${key}.`) : []),
+  ]);
 }

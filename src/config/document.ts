@@ -1,9 +1,8 @@
 import { createReadStream } from "node:fs";
-import { buffer } from "node:stream/consumers";
-import { type Document, type ErrorCode, isScalar, LineCounter, parseDocument, visit } from "yaml";
+import { type ErrorCode, isScalar, LineCounter, parseDocument, visit } from "yaml";
 import { AlluviumError, messageOf } from "../model/errors.js";
-import { decodeSavedText } from "./encodings.js";
 import type { Problems } from "./problems.js";
+import { readSavedText } from "./saved-text.js";
 
 const MAX_CONFIG_BYTES = 8 * 1024 * 1024;
 /** An anchor may well be used by each of several hundred pipelines. */
@@ -22,22 +21,9 @@ const SAFE_MESSAGES: Partial<Record<ErrorCode, string>> = {
   UNEXPECTED_TOKEN: `unexpected text. ${QUOTE_IT}`,
 };
 
-export async function readConfigText(path: string): Promise<string> {
-  const refuse = (reason: string, hint: string, cause?: unknown): AlluviumError =>
-    new AlluviumError("config", reason, { place: path, hint, cause });
-  const bytes = await buffer(createReadStream(path, { end: MAX_CONFIG_BYTES })).catch((cause: unknown) => {
-    throw refuse(`cannot read the config: ${messageOf(cause)}`, "Name a YAML or JSON file.", cause);
-  });
-  if (bytes.length > MAX_CONFIG_BYTES) throw refuse("the config is larger than 8MB", "Check that this is the file.");
-  try {
-    return decodeSavedText(bytes);
-  } catch (cause) {
-    throw refuse(`cannot read the config: ${messageOf(cause)}`, "Save it as UTF-8.", cause);
-  }
-}
-
-/** Reads YAML, and so JSON, into Maps, arrays, text and nulls. Throws if the text has no clear reading. */
-export function parseConfigText(text: string, configName: string, problems: Problems): unknown {
+/** Reads YAML, and so JSON, into Maps, arrays, text and nulls. Throws if the text has no clear loaded. */
+export async function readDocument(path: string, problems: Problems): Promise<unknown> {
+  const text = await readSavedText(createReadStream(path), path, "the config", MAX_CONFIG_BYTES);
   const lineCounter = new LineCounter();
   const placeAt = (offset: number = 0): string => {
     const { line, col } = lineCounter.linePos(offset);
@@ -56,7 +42,7 @@ export function parseConfigText(text: string, configName: string, problems: Prob
     const advice = code === "MISSING_CHAR" ? ` ${QUOTE_IT}` : "";
     problems.error(placeAt(pos[0]), SAFE_MESSAGES[code] ?? `${message}.${advice}`);
   }
-  problems.throwIfAny(configName);
+  problems.throwIfAny(path);
 
   const anchors = new Set<string>();
   visit(document, {
@@ -65,27 +51,22 @@ export function parseConfigText(text: string, configName: string, problems: Prob
       if (!anchors.has(alias.source)) problems.error(placeAt(alias.range?.[0]), `no such anchor. ${QUOTE_IT}`);
     },
   });
-  problems.throwIfAny(configName);
+  problems.throwIfAny(path);
 
-  reportRepeatedKeys(document, placeAt, problems);
-  try {
-    return document.toJS({ mapAsMap: true, maxAliasCount: MAX_ALIAS_USES });
-  } catch (cause) {
-    throw new AlluviumError("config", messageOf(cause), { place: configName, hint: "Check its aliases.", cause });
-  }
-}
-
-function reportRepeatedKeys(document: Document, placeAt: (offset?: number) => string, problems: Problems): void {
+  // The parser's own check would not name the key. A repeat is reported with the faults in the settings.
   visit(document, {
     Map: (_, mapping): void => {
       const seen = new Set<unknown>();
-      for (const { key } of mapping.items) {
-        if (!isScalar(key)) continue;
-        if (seen.has(key.value)) {
+      for (const key of mapping.items.map((pair) => pair.key).filter(isScalar)) {
+        if (seen.has(key.value))
           problems.error(placeAt(key.range?.[0]), `duplicate key "${String(key.value)}". Keep one of them.`);
-        }
         seen.add(key.value);
       }
     },
   });
+  try {
+    return document.toJS({ mapAsMap: true, maxAliasCount: MAX_ALIAS_USES });
+  } catch (cause) {
+    throw new AlluviumError("config", messageOf(cause), { place: path, hint: "Check its aliases.", cause });
+  }
 }

@@ -1,7 +1,7 @@
-import type { Declaration, Section } from "./declaration.js";
+import { isSection, NOTES, type Section, type Setting } from "./declaration.js";
+import type { JsonSchema } from "./formats/format.js";
 import { CONFIG } from "./schema/config.js";
 import { PIPELINE } from "./schema/pipeline.js";
-import type { JsonSchema, ValueType } from "./values/value-type.js";
 
 const SUBSTITUTION: JsonSchema = { type: "string", pattern: "\\$\\{" };
 
@@ -20,33 +20,26 @@ export function configJsonSchema(): JsonSchema {
   };
 }
 
-function sectionSchema({ doc, fields, switchable }: Section): JsonSchema {
+function sectionSchema(section: Section): JsonSchema {
+  const { doc, switchable } = section[NOTES];
   return {
     description: doc,
     type: switchable ? ["object", "boolean", "string", "null"] : ["object", "null"],
-    properties: Object.fromEntries(Object.entries(fields).map(([key, field]) => [key, fieldSchema(field)])),
+    properties: Object.fromEntries(Object.entries(section).map(([key, field]) => [key, fieldSchema(field)])),
     additionalProperties: false,
   };
 }
 
-function fieldSchema(field: Declaration): JsonSchema {
-  const description = field.doc;
-  switch (field.kind) {
-    case "section":
-      return sectionSchema(field);
-    case "setting":
-      return { description, default: field.default, anyOf: [...formsOf(field.type), { type: "null" }] };
-    case "dictionary":
-      return { description, type: ["object", "null"], additionalProperties: { anyOf: formsOf(field.type) } };
-    case "deferred": {
-      const one = field.section === PIPELINE ? { $ref: "#/definitions/pipeline" } : sectionSchema(field.section);
-      if (field.shape === "one") return { description, allOf: [one] };
-      if (field.shape === "list") return { description, type: "array", minItems: 1, items: one };
-      return { description, type: ["object", "null"], additionalProperties: one };
-    }
+function fieldSchema(field: Setting | Section): JsonSchema {
+  if (isSection(field)) return sectionSchema(field);
+  const { doc: description, schema, holds, keys } = field;
+  if (holds) {
+    const one = holds.section === PIPELINE ? { $ref: "#/definitions/pipeline" } : sectionSchema(holds.section);
+    if (holds.shape === "one") return { description, allOf: [one] };
+    if (holds.shape === "list") return { description, type: "array", minItems: 1, items: one };
+    return { description, type: ["object", "null"], additionalProperties: one };
   }
-}
-
-function formsOf({ schema }: ValueType<unknown>): readonly JsonSchema[] {
-  return [schema.type].flat().includes("string") ? [schema] : [schema, SUBSTITUTION];
+  const forms = [schema.type].flat().includes("string") ? [schema] : [schema, SUBSTITUTION];
+  if (keys) return { description, type: ["object", "null"], additionalProperties: { anyOf: forms } };
+  return { description, default: field.default, anyOf: [...forms, { type: "null" }] };
 }

@@ -1,48 +1,49 @@
+import { MODES } from "../apply/modes/modes.js";
 import { canonicalKey, checkProperties } from "../delta/property-check.js";
-import { hasKind } from "../model/errors.js";
-import type { Format, PipelineSettings, SourceSettings, TargetSettings } from "../model/settings.js";
+import type { Format, PipelineSettings, TargetSettings } from "../model/settings.js";
 import { isRemote } from "../storage/location.js";
-import { applySettings, type TargetReading, usesKeys } from "./apply-settings.js";
-import type { Layer } from "./declaration.js";
+import { buildApplySettings, type LoadedTarget } from "./apply-settings.js";
+import { findPlaceholders } from "./formats/locations.js";
+import type { Layer, LoadScope } from "./layers.js";
+import { LoadedSection } from "./loaded-section.js";
 import { placeWithin } from "./problems.js";
-import { type Context, Reading } from "./reading.js";
+import { isMapping } from "./raw-value.js";
 import { PIPELINE } from "./schema/pipeline.js";
 import { TARGET } from "./schema/target.js";
-import { sourceSettings } from "./source-settings.js";
-import { checkSqlSyntax, declaredColumns } from "./spark-text.js";
-import { placeholdersIn } from "./values/locations.js";
+import { buildSourceSettings, type SourceValues } from "./source-settings.js";
+import { parseSqlSettings } from "./sql-settings.js";
 
 const LOCAL_MAX_WAIT_MS = 1000;
 /** Each commit to an object store costs several paid requests. */
 const REMOTE_MAX_WAIT_MS = 10_000;
 
-export async function pipelinesFrom(
+export async function loadPipelines(
   defaults: readonly Layer[],
   written: readonly Layer[],
-  context: Context,
+  scope: LoadScope,
 ): Promise<readonly PipelineSettings[]> {
   const shared = defaults.map((layer) => ({ ...layer, inherited: true }));
   // Read alone too, for a fault in a default that every pipeline replaces.
-  new Reading(PIPELINE, shared, context, true);
+  new LoadedSection(PIPELINE, shared, scope, true);
 
   const pipelines: PipelineSettings[] = [];
   const placesByName = new Map<string, string>();
-  const targets: TargetReading[] = [];
+  const targets: LoadedTarget[] = [];
   for (const layer of written) {
     const layers = [...shared, layer];
-    const reading = new Reading(PIPELINE, layers, context);
-    const { name, batch } = reading.values;
+    const loaded = new LoadedSection(PIPELINE, layers, scope);
+    const { name, batch } = loaded.values;
     const namesake = name === undefined ? undefined : placesByName.get(name);
-    if (namesake) reading.error("name", `${name} is also the name of ${namesake}. Each pipeline needs its own.`);
+    if (namesake) loaded.error("name", `${name} is also the name of ${namesake}. Each pipeline needs its own.`);
     else if (name) placesByName.set(name, layer.place);
 
-    const source = sourceSettings(reading);
-    const format = formatOf(reading, source);
-    const target = await targetSettings(reading, format, source);
+    const source = buildSourceSettings(loaded);
+    const format = chooseFormat(loaded);
+    const target = await buildTargetSettings(loaded, format, loaded.values.source);
     const overrides = new Map<string, TargetSettings>();
-    targets.push(reading);
-    for (const [routedName, override] of overrideReadings(reading, layers, context)) {
-      overrides.set(routedName, await targetSettings(override, format, source));
+    targets.push(loaded);
+    for (const [routedName, override] of loadOverrides(loaded, layers)) {
+      overrides.set(routedName, await buildTargetSettings(override, format, loaded.values.source));
       targets.push(override);
     }
     if (name === undefined || source === undefined) continue;
@@ -54,58 +55,49 @@ export async function pipelinesFrom(
   return pipelines;
 }
 
-function formatOf(reading: Reading<typeof PIPELINE.fields>, source: SourceSettings | undefined): Format {
-  const { format } = reading.values;
-  if (source?.kind !== "delta") return format;
-  if (format !== "debezium" && reading.isOwn("format")) reading.warn("format", "has no effect with source.delta.");
-  // That source hands over a table's changes as Debezium's envelopes.
+function chooseFormat(loaded: LoadedSection<typeof PIPELINE>): Format {
+  const { format, source } = loaded.values;
+  if (!source.delta) return format;
+  if (format !== "debezium" && loaded.isOwn("format")) loaded.warn("format", "has no effect with source.delta.");
+  // A table's changes are ordered, and described, as Debezium's are.
   return "debezium";
 }
 
-function overrideReadings(
-  pipeline: Reading<typeof PIPELINE.fields>,
-  layers: readonly Layer[],
-  context: Context,
-): ReadonlyMap<string, TargetReading> {
+function loadOverrides(pipeline: LoadedSection<typeof PIPELINE>, layers: readonly Layer[]): Map<string, LoadedTarget> {
   const { overrides, table } = pipeline.values;
-  if (overrides.length > 0 && table.path !== undefined && placeholdersIn(table.path).length === 0) {
+  if (overrides.length > 0 && table.path !== undefined && findPlaceholders(table.path).length === 0) {
     if (!pipeline.isOwn("overrides")) return new Map();
     pipeline.error("overrides", "has no effect, since table.path holds no {topic}, {db}, {schema} or {table}.");
   }
-  const base = layers.map(({ place, values }) => ({
+  const base = layers.map(({ place, value }) => ({
     place,
     inherited: true,
-    values: new Map([...values].filter(([key]) => Object.hasOwn(TARGET.fields, key))),
+    value: new Map(isMapping(value) ? [...value].filter(([key]) => Object.hasOwn(TARGET, key)) : []),
   }));
-  return new Map(
-    overrides.map(({ name }) => {
-      const own = overrides.filter((override) => override.name === name);
-      return [name, new Reading(TARGET, [...base, ...own], context)];
-    }),
-  );
+  const layersOf = (name: string): Layer[] => [...base, ...overrides.filter((override) => override.name === name)];
+  return new Map(overrides.map(({ name = "" }) => [name, new LoadedSection(TARGET, layersOf(name), pipeline.scope)]));
 }
 
-async function targetSettings(
-  reading: TargetReading,
+async function buildTargetSettings(
+  loaded: LoadedTarget,
   format: Format,
-  source: SourceSettings | undefined,
+  source: SourceValues,
 ): Promise<TargetSettings> {
-  const { table, errors, upkeep } = reading.values;
+  const { table, errors, upkeep } = loaded.values;
   const path = table.path ?? "";
-  checkRouting(reading, path, format, source);
-  if (source?.kind === "delta" && path !== "" && source.path === path) {
-    reading.error("table.path", "is the table that source.delta reads, so the pipeline would feed itself.");
+  checkRouting(loaded, path, format, source);
+  if (source.delta?.path === path) {
+    loaded.error("table.path", "is the table that source.delta reads, so the pipeline would feed itself.");
   }
-  if (reading.isOwn("errors.maxRejected") && !reading.isGiven("errors.deadLetter")) {
-    reading.warn("errors.maxRejected", "has no effect without deadLetter: the first bad record stops the table.");
+  if (loaded.isOwn("errors.maxRejected") && !loaded.isGiven("errors.deadLetter")) {
+    loaded.warn("errors.maxRejected", "has no effect without deadLetter: the first bad record stops the table.");
   }
-  checkTableProperties(reading);
-  const apply = applySettings(reading, format);
-  if (source?.kind === "delta" && usesKeys(apply.mode) && !reading.isGiven("apply.keys")) {
-    reading.error("apply.keys", `is required in ${apply.mode} mode, since the rows of a Delta table carry no key.`);
+  checkTableProperties(loaded);
+  const apply = buildApplySettings(loaded, format);
+  if (source.delta && MODES[apply.mode].usesKeys && !loaded.isGiven("apply.keys")) {
+    loaded.error("apply.keys", `is required in ${apply.mode} mode, since the rows of a Delta table carry no key.`);
   }
-  await checkSqlSyntax(reading);
-  const columns = await declaredColumns(reading);
+  const columns = await parseSqlSettings(loaded);
   return {
     table: { ...table, path, columns, properties: Object.fromEntries(table.properties) },
     apply,
@@ -118,34 +110,28 @@ async function targetSettings(
   };
 }
 
-function checkRouting(reading: TargetReading, path: string, format: Format, source: SourceSettings | undefined): void {
-  const hasTopics =
-    source === undefined || source.kind === "kafka" || (source.kind === "file" && source.framing === "kcat");
-  for (const placeholder of placeholdersIn(path)) {
+function checkRouting(loaded: LoadedTarget, path: string, format: Format, { file, delta }: SourceValues): void {
+  const hasTopics = file ? file.framing === "kcat" : !delta;
+  for (const placeholder of findPlaceholders(path)) {
     if (placeholder === "{topic}" && !hasTopics) {
-      reading.error("table.path", "holds {topic}, but only Kafka and files with kcat framing have topics.");
+      loaded.error("table.path", "holds {topic}, but only Kafka and files with kcat framing have topics.");
     } else if (placeholder !== "{topic}" && format === "json") {
-      reading.error("table.path", `holds ${placeholder}, but json records name none. Route by {topic}.`);
+      loaded.error("table.path", `holds ${placeholder}, but json records name none. Route by {topic}.`);
     }
   }
 }
 
-function checkTableProperties(reading: TargetReading): void {
-  for (const [key, value] of reading.values.table.properties) {
+function checkTableProperties(loaded: LoadedTarget): void {
+  for (const [key, value] of loaded.values.table.properties) {
     const path = placeWithin("table.properties", key);
     if (canonicalKey(key) === "delta.setTransactionRetentionDuration") {
-      reading.error(path, "would let the pipeline's offsets expire from the log. Remove it.");
+      loaded.error(path, "would let the pipeline's offsets expire from the log. Remove it.");
     }
-    try {
-      checkProperties({ [key]: value });
-    } catch (error) {
-      if (!hasKind(error, "data", "unsupported", "config")) throw error;
-      reading.error(path, error.message);
-    }
+    loaded.attempt(path, () => checkProperties({ [key]: value }));
   }
 }
 
-function checkDeadLetters(targets: readonly TargetReading[]): void {
+function checkDeadLetters(targets: readonly LoadedTarget[]): void {
   const tables = new Set(targets.map((target) => target.values.table.path));
   for (const target of targets) {
     const { deadLetter } = target.values.errors;

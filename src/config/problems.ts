@@ -11,6 +11,12 @@ export class Problems {
     this.#errors.add(place ? `${place}: ${text}` : text);
   }
 
+  /** Shows the text as it was written, since what a variable or file brought may be a secret. */
+  invalid(place: string, message: string, written?: unknown): void {
+    const ending = typeof written === "string" ? `, but is ${JSON.stringify(written.slice(0, 80))}.` : ".";
+    this.error(place, message.endsWith(".") ? message : message + ending);
+  }
+
   warn(place: string, text: string): void {
     this.#warnings.add(`${place}: ${text}`);
   }
@@ -37,8 +43,14 @@ export function placeWithin(parent: string, key: string): string {
   return parent ? `${parent}.${key}` : key;
 }
 
-/** Thrown by whatever reads one value; the caller knows the place. */
+/** Thrown by whatever reads one value; the caller knows the place. A message with no full stop is followed by the text. */
 export class InvalidValue extends Error {}
 
-/** Thrown for text that is not of the wanted form. The caller adds the text, unless it may be a secret. */
-export class UnexpectedText extends InvalidValue {}
+export function catchInvalid<T>(read: () => T): T | InvalidValue {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof InvalidValue) return error;
+    throw error;
+  }
+}

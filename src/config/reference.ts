@@ -1,48 +1,31 @@
-import type { Declaration, Section, Setting } from "./declaration.js";
+import { isSection, NOTES, type Section, type Setting } from "./declaration.js";
+import { placeWithin } from "./problems.js";
 import { CONFIG } from "./schema/config.js";
 import { PIPELINE } from "./schema/pipeline.js";
 
 /** The tables of docs/settings.md, in Markdown. */
 export function settingsReference(): string {
-  return ["## The process", ...sectionBlocks(CONFIG, ""), "## A pipeline", ...sectionBlocks(PIPELINE, "")].join("\n\n");
+  return ["## The process", ...describeSection(CONFIG, ""), "## A pipeline", ...describeSection(PIPELINE, "")].join(
+    "\n\n",
+  );
 }
 
-function sectionBlocks(section: Section, path: string): readonly string[] {
-  const fields = Object.entries(section.fields);
-  const rows = fields.flatMap(([key, field]) =>
-    field.kind === "section" ? [] : [`| ${cellsOf(key, field).join(" | ")} |`],
-  );
-  const choice = section.alternatives?.map((key) => `\`${key}\``).join(", ");
-  const introduction = [section.doc, choice && `Give exactly one of ${choice}.`].filter(Boolean).join(" ");
+function describeSection(section: Section, path: string): readonly string[] {
+  const { doc, alternatives } = section[NOTES];
+  const fields = Object.entries(section);
+  const rows = fields.flatMap(([key, field]) => (isSection(field) ? [] : describeSetting(key, field)));
+  const choice = alternatives ? ` Give exactly one of ${alternatives.map((key) => `\`${key}\``).join(", ")}.` : "";
   return [
-    ...(path ? [`### \`${path}\``, introduction] : []),
+    ...(path ? [`### \`${path}\``, doc + choice] : []),
     ...(rows.length > 0 ? [["| Key | Value | Default | Meaning |", "|---|---|---|---|", ...rows].join("\n")] : []),
-    ...fields.flatMap(([key, field]) =>
-      field.kind === "section" ? sectionBlocks(field, path ? `${path}.${key}` : key) : [],
-    ),
+    ...fields.flatMap(([key, field]) => (isSection(field) ? describeSection(field, placeWithin(path, key)) : [])),
   ];
 }
 
-function cellsOf(key: string, field: Exclude<Declaration, Section>): readonly string[] {
-  switch (field.kind) {
-    case "setting":
-      return [
-        `\`${key}\``,
-        field.sensitive ? `secret ${field.type.label}` : field.type.label,
-        defaultOf(field),
-        field.doc,
-      ];
-    case "dictionary":
-      return [`\`${key}.${field.keyLabel}\``, field.type.label, "", field.doc];
-    case "deferred": {
-      const name = field.shape === "named" ? `${key}.NAME` : key;
-      return [`\`${name}\``, field.shape === "list" ? "list" : "mapping", field.required ? "required" : "", field.doc];
-    }
-  }
-}
-
-function defaultOf({ required, otherwise, env, default: literal }: Setting<unknown>): string {
-  if (required) return "required";
+function describeSetting(key: string, setting: Setting): string {
+  const { doc, label, sensitive, required, otherwise, env, keys, holds, default: literal } = setting;
+  const member = keys ? `.${keys.label}` : holds?.shape === "named" ? ".NAME" : "";
   const written = literal === undefined || Array.isArray(literal) ? "" : `\`${literal}\``;
-  return `${env ? `\`${env}\`, else ` : ""}${otherwise ?? written}`;
+  const fallback = required ? "required" : `${env ? `\`${env}\`, else ` : ""}${otherwise ?? written}`;
+  return `| \`${key}${member}\` | ${sensitive ? "secret " : ""}${label} | ${fallback} | ${doc} |`;
 }

@@ -1,78 +1,64 @@
-import type {
-  KafkaSourceSettings,
-  SaslSettings,
-  SchemaRegistrySettings,
-  SourceSettings,
-  TlsSettings,
-} from "../model/settings.js";
-import type { Values } from "./declaration.js";
-import type { Reading } from "./reading.js";
+import type { KafkaSourceSettings, SaslSettings, SourceSettings, TlsSettings } from "../model/settings.js";
+import { parseStartFrom } from "./formats/kafka.js";
+import type { LoadedSection } from "./loaded-section.js";
 import type { PIPELINE } from "./schema/pipeline.js";
-import type { KAFKA } from "./schema/source.js";
 
-type PipelineReading = Reading<typeof PIPELINE.fields>;
-type KafkaValues = Values<typeof KAFKA.fields>;
+type LoadedPipeline = LoadedSection<typeof PIPELINE>;
+export type SourceValues = LoadedPipeline["values"]["source"];
+type KafkaValues = NonNullable<SourceValues["kafka"]>;
 type SaslValues = NonNullable<KafkaValues["sasl"]>;
 
 const AT = "source.kafka";
 
 /** Undefined only where a problem has been reported. */
-export function sourceSettings(reading: PipelineReading): SourceSettings | undefined {
-  const { kafka, file, delta } = reading.values.source;
-  if (kafka) return kafkaSettings(reading, kafka);
+export function buildSourceSettings(loaded: LoadedPipeline): SourceSettings | undefined {
+  const { kafka, file, delta } = loaded.values.source;
+  if (kafka) return buildKafkaSettings(loaded, kafka);
   if (file) return { kind: "file", path: file.path ?? "", framing: file.framing };
   return delta && { kind: "delta", path: delta.path ?? "" };
 }
 
-function kafkaSettings(reading: PipelineReading, kafka: KafkaValues): KafkaSourceSettings {
-  const { brokers, topics, topicPattern, startFrom } = kafka;
-  if (brokers?.length === 0) reading.error(`${AT}.brokers`, "is empty. Name at least one broker.");
-  const topicsAreFaulty = [AT, `${AT}.topics`, `${AT}.topicPattern`].some((path) => reading.isFaulty(path));
+function buildKafkaSettings(loaded: LoadedPipeline, kafka: KafkaValues): KafkaSourceSettings {
+  const { brokers, topics, topicPattern, schemaRegistry } = kafka;
+  const startFrom = kafka.startFrom === undefined ? undefined : parseStartFrom(kafka.startFrom, loaded.scope.folder);
+  if (brokers?.length === 0) loaded.error(`${AT}.brokers`, "is empty. Name at least one broker.");
+  const topicsAreFaulty = [AT, `${AT}.topics`, `${AT}.topicPattern`].some((path) => loaded.isFaulty(path));
   if (!topicsAreFaulty && !topics?.length && !topicPattern) {
-    reading.error(`${AT}.topics`, "is empty. Name at least one topic, or give topicPattern.");
-  } else if (!topicsAreFaulty && startFrom?.kind === "offsets" && reading.isOwn(`${AT}.startFrom`)) {
+    loaded.error(`${AT}.topics`, "is empty. Name at least one topic, or give topicPattern.");
+  } else if (!topicsAreFaulty && startFrom?.kind === "offsets" && loaded.isOwn(`${AT}.startFrom`)) {
     for (const named of Object.keys(startFrom.offsets)) {
       if (topics?.includes(named) || topicPattern?.test(named)) continue;
-      reading.error(`${AT}.startFrom`, `has offsets for ${named}, a topic that this pipeline does not read.`);
+      loaded.error(`${AT}.startFrom`, `has offsets for ${named}, a topic that this pipeline does not read.`);
     }
+  }
+  if (schemaRegistry?.token && schemaRegistry.username) {
+    loaded.error(`${AT}.schemaRegistry.token`, "cannot be used with username. Keep one way to log in.");
   }
   return {
     kind: "kafka",
     brokers: brokers ?? [],
     topics: topics ?? [],
     topicPattern,
-    groupId: kafka.groupId ?? `alluvium-${reading.values.name}`,
+    groupId: kafka.groupId ?? `alluvium-${loaded.values.name}`,
     sessionTimeoutMs: kafka.sessionTimeout,
     startFrom,
-    ssl: tlsSettings(reading, kafka),
-    sasl: kafka.sasl && saslSettings(reading, kafka.sasl),
-    schemaRegistry: registrySettings(reading, kafka),
+    ssl: buildTlsSettings(loaded, kafka),
+    sasl: kafka.sasl && buildSaslSettings(loaded, kafka.sasl),
+    schemaRegistry: schemaRegistry && { ...schemaRegistry, url: schemaRegistry.url ?? "" },
   };
 }
 
-function requireWith(reading: PipelineReading, section: string, given: string, needed: string): void {
-  if (reading.isGiven(`${section}.${given}`) && !reading.isGiven(`${section}.${needed}`)) {
-    reading.error(`${section}.${given}`, `needs ${needed} beside it.`);
-  }
+function buildTlsSettings(loaded: LoadedPipeline, { ssl, sasl }: KafkaValues): TlsSettings | undefined {
+  if (ssl || sasl?.mechanism !== "aws-msk-iam") return ssl;
+  if (loaded.isOwn(`${AT}.ssl`)) loaded.error(`${AT}.ssl`, "cannot be off: MSK takes IAM logins over TLS alone.");
+  return { rejectUnauthorized: true };
 }
 
-function tlsSettings(reading: PipelineReading, { ssl, sasl }: KafkaValues): TlsSettings | undefined {
-  if (ssl === undefined) {
-    if (sasl?.mechanism !== "aws-msk-iam") return undefined;
-    if (reading.isOwn(`${AT}.ssl`)) reading.error(`${AT}.ssl`, "cannot be off: MSK takes IAM logins over TLS alone.");
-    return { rejectUnauthorized: true };
-  }
-  requireWith(reading, `${AT}.ssl`, "cert", "key");
-  requireWith(reading, `${AT}.ssl`, "key", "cert");
-  requireWith(reading, `${AT}.ssl`, "passphrase", "key");
-  return ssl;
-}
-
-function saslSettings(reading: PipelineReading, sasl: SaslValues): SaslSettings | undefined {
+function buildSaslSettings(loaded: LoadedPipeline, sasl: SaslValues): SaslSettings | undefined {
   const { mechanism } = sasl;
   if (mechanism === undefined) return undefined;
   const needed = (key: keyof SaslValues): string => {
-    if (!reading.isGiven(`${AT}.sasl.${key}`)) reading.error(`${AT}.sasl.${key}`, `is required for ${mechanism}.`);
+    if (!loaded.isGiven(`${AT}.sasl.${key}`)) loaded.error(`${AT}.sasl.${key}`, `is required for ${mechanism}.`);
     return sasl[key] ?? "";
   };
   let settings: SaslSettings;
@@ -83,23 +69,9 @@ function saslSettings(reading: PipelineReading, sasl: SaslValues): SaslSettings 
   } else settings = { mechanism, username: needed("username"), password: needed("password") };
 
   for (const key of Object.keys(sasl)) {
-    if (!(key in settings) && reading.isOwn(`${AT}.sasl.${key}`)) {
-      reading.error(`${AT}.sasl.${key}`, `has no effect with ${mechanism}. Remove it.`);
+    if (!(key in settings) && loaded.isOwn(`${AT}.sasl.${key}`)) {
+      loaded.error(`${AT}.sasl.${key}`, `has no effect with ${mechanism}. Remove it.`);
     }
   }
   return settings;
-}
-
-function registrySettings(
-  reading: PipelineReading,
-  { schemaRegistry }: KafkaValues,
-): SchemaRegistrySettings | undefined {
-  if (schemaRegistry === undefined) return undefined;
-  const at = `${AT}.schemaRegistry`;
-  requireWith(reading, at, "username", "password");
-  requireWith(reading, at, "password", "username");
-  if (schemaRegistry.token !== undefined && schemaRegistry.username !== undefined) {
-    reading.error(`${at}.token`, "cannot be used with username. Keep one way to log in.");
-  }
-  return { ...schemaRegistry, url: schemaRegistry.url ?? "" };
 }

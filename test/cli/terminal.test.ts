@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { measureColumns, padCells } from "../../src/cli/columns.js";
 import { createLogger } from "../../src/cli/logger.js";
 import { ProgressDisplay } from "../../src/cli/run/progress-display.js";
 import { AlluviumError } from "../../src/model/errors.js";
@@ -41,4 +42,19 @@ test("the display draws a line for each table that fits, and makes way for the l
   display.above(screen).write("a log line\n");
   expect(screen.written.slice(1)).toEqual(["\x1b[4F\x1b[J", "a log line\n"]);
   display.close();
+});
+
+test("columns line up on a terminal, where CJK text and emoji are wide and an accent takes no room", () => {
+  const rows = [
+    ["東京都", "1"],
+    ["👩‍👩‍👧", "22"],
+    ["e\u0301", "🙂"],
+  ];
+  const widths = measureColumns(rows);
+  expect(rows.map((row) => padCells(row, widths, (column) => column === 1).join("|"))).toEqual([
+    "東京都| 1",
+    "👩‍👩‍👧    |22",
+    "e\u0301     |🙂",
+  ]);
+  expect(padCells(["too long"], [3])).toEqual(["too long"]);
 });

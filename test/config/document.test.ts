@@ -74,7 +74,8 @@ describe("a config file", () => {
     ["two documents", `${YAML}---\n${YAML}`, /one document/],
     ["bad indentation", "pipelines:\n  - name: a\n   table: b", /^line 3, column \d+: /],
     ["an unquoted variable in a list", "pipelines: [${A}]", /quotes/],
-    ["other bytes", Buffer.from([0x70, 0xc3, 0x28]), /not UTF-8/],
+    ["other bytes", Buffer.from([0x70, 0xc3, 0x28]), /line 1 is not UTF-8/],
+    ["UTF-32", Buffer.from([0xff, 0xfe, 0, 0, 0x70, 0, 0, 0]), /not UTF-8/],
     ["itself", "pipelines: &all [*all]", /holds itself/],
     ["deep nesting", `pipelines: ${"[".repeat(40)}${"]".repeat(40)}`, /nested more than 16/],
     ["too much", `# ${"x".repeat(9 << 20)}`, /larger than 8MB/],
@@ -133,6 +134,13 @@ describe("no message shows a secret", () => {
     ...["'a' hunter2", "{hunter2}", "${hunter2", "${hunter2!}", '"hunter2', "%hunter2", "!a!hunter2 x"],
   ])("written as %s", async (written) => {
     expect((await problemsOf(loadText(withPassword(written)))).join()).not.toContain("hunter2");
+  });
+
+  test("brought into a list, which convict would print", async () => {
+    const text = withPassword("x").replace("[localhost:9092]", '["${SECRET}"]');
+    expect(await problemsOf(loadText(text, { SECRET: "hunter2" }))).toEqual([
+      "pipelines[0].source.kafka.brokers: item 1 must be host:port, such as localhost:9092.",
+    ]);
   });
 
   test("put in the wrong place", async () => {

@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { isSection } from "../../src/config/declaration.js";
 import { settingsFrom } from "../../src/config/load.js";
 import { CONFIG } from "../../src/config/schema/config.js";
 import { configWith, kafka, ORDERS, problemsOf } from "./configs.js";
@@ -79,6 +80,13 @@ test.each([
   [kafka({ startFrom: "2026-02-30" }), "source.kafka.startFrom", "must be earliest"],
   [kafka({ startFrom: { orders: { 0: -2 } } }), "source.kafka.startFrom", "whole numbers"],
   [kafka({ startFrom: { users: { 0: 1 } } }), "source.kafka.startFrom", "does not read"],
+  [kafka({ startFrom: { "a\nname: b": { 0: "x" } } }), "source.kafka.startFrom", "of a name: b must be whole"],
+  [{ folder: "/elsewhere" }, "folder", "unknown key"],
+  [
+    kafka({ schemaRegistry: { url: "http://r", username: "a" } }),
+    "source.kafka.schemaRegistry.username",
+    "needs password",
+  ],
   [kafka({ ssl: { cert: "-----BEGIN" } }), "source.kafka.ssl.cert", "needs key"],
   [kafka({ sasl: { mechanism: "plain", username: "a" } }), "source.kafka.sasl.password", "required for plain"],
   [kafka({ sasl: { mechanism: "aws-msk-iam", region: "r", scope: "s" } }), "source.kafka.sasl.scope", "no effect"],
@@ -134,12 +142,12 @@ test("whatever is written under the known keys is accepted or refused, and is ne
     fc.constantFrom("1s", "sql", "a:1", "plain", "lake/{table}", true),
   );
   const written = (field) => {
-    if (field.kind === "deferred") {
-      const one = written(field.section);
-      return { one, list: fc.array(one, { maxLength: 2 }), named: fc.record({ users: one }) }[field.shape];
+    if (!isSection(field)) {
+      if (!field.holds) return stray;
+      const one = written(field.holds.section);
+      return { one, list: fc.array(one, { maxLength: 2 }), named: fc.record({ users: one }) }[field.holds.shape];
     }
-    if (field.kind !== "section") return stray;
-    const members = Object.fromEntries(Object.entries(field.fields).map(([key, member]) => [key, written(member)]));
+    const members = Object.fromEntries(Object.entries(field).map(([key, member]) => [key, written(member)]));
     return fc.oneof({ arbitrary: fc.record(members, { requiredKeys: [] }), weight: 8 }, stray);
   };
   await fc.assert(
@@ -149,4 +157,12 @@ test("whatever is written under the known keys is accepted or refused, and is ne
     }),
     { seed: 2, numRuns: 200 },
   );
+});
+
+test("a fault in a default is reported even where no pipeline takes that default", async () => {
+  const defaults = { ...kafka({ startFrom: { sparkCheckpoint: "gs://b/c" } }), overrides: { users: [] } };
+  expect((await problemsOf(configWith({}, { defaults }))).map((problem) => problem.split(": ")[0])).toEqual([
+    "defaults.overrides.users",
+    "defaults.source.kafka.startFrom",
+  ]);
 });

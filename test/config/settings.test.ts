@@ -3,9 +3,9 @@ import { homedir } from "node:os";
 import { basename, join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { containerMemoryBudget } from "../../src/config/container-memory.js";
 import { settingsFrom } from "../../src/config/load.js";
-import { bytesOf, millisecondsOf } from "../../src/config/values/quantities.js";
+import { containerMemoryBudget } from "../../src/config/runtime-settings.js";
+import { bytesOf, millisecondsOf } from "../../src/config/units.js";
 import { typeName } from "../../src/model/data-type.js";
 import { findFiles } from "../../src/sources/file/find-files.js";
 import { configWith, folderWith, kafka, ORDERS, pipelineWith } from "./configs.js";
@@ -101,6 +101,7 @@ describe("paths", () => {
     ["file:///data/my%20lake", "/data/my lake"],
     ["~/lake", join(homedir(), "lake")],
     ["S3A://bucket//a/{table}/", "s3://bucket/a/{table}"],
+    ["s3n://bucket/a", "s3://bucket/a"],
     ["{db}_{table}", "/etc/cdc/{db}_{table}"],
   ])("%s is %s", async (path, expected) => {
     expect((await pipelineWith({ table: { path } })).table.path).toBe(expected);
@@ -142,6 +143,11 @@ describe("Kafka", () => {
     [{ sparkCheckpoint: "old" }, { kind: "sparkCheckpoint", path: "/etc/cdc/old" }],
   ])("startFrom %j", async (startFrom, expected) => {
     expect((await pipelineWith(kafka({ startFrom }))).source.startFrom).toEqual(expected);
+  });
+
+  test.each(["shop.public.orders", "__proto__"])("startFrom may name the topic %s", async (topic) => {
+    const { source } = await pipelineWith(kafka({ topics: [topic], startFrom: { [topic]: { 0: 5 } } }));
+    expect(JSON.stringify(source)).toContain(`"offsets":{"${topic}":{"0":5}}`);
   });
 
   test("a topic pattern matches whole names", async () => {

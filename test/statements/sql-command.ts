@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { Readable } from "node:stream";
-import { runSql, type SqlOptions } from "../../src/cli/sql-run.js";
+import { runSql, type SqlOptions } from "../../src/cli/sql/run-sql.js";
 import { temporaryFolder } from "../support/folders.js";
 
 /** Runs `alluvium sql` in this process, in an empty warehouse, and gives what it printed. */

@@ -1,8 +1,7 @@
 import { countText, durationText } from "../../monitoring/amounts.js";
 import type { StatusBoard, TableStatus } from "../../monitoring/status-board.js";
 import { measureColumns, padCells } from "../columns.js";
-import type { LogOutput } from "../logger.js";
-import { printable } from "../terminal-text.js";
+import { printable, type TextOutput } from "../terminal-text.js";
 
 const REDRAW_MS = 500;
 const HEADINGS = ["TABLE", "STATE", "BATCH", "RECORDS", "RECORDS/S", "LAG", "REJECTED", "COMMITTED"];
@@ -10,30 +9,24 @@ const FIRST_FIGURE = HEADINGS.indexOf("BATCH");
 const WRAP_OFF = "\x1b[?7l";
 const WRAP_ON = "\x1b[?7h";
 
-export interface Screen {
-  readonly rows?: number;
-  write(text: string): unknown;
-}
-
 /** One line a table, redrawn in place at the foot of a terminal. */
 export class ProgressDisplay {
-  readonly #board: StatusBoard;
-  readonly #screen: Screen;
   readonly #timer: NodeJS.Timeout;
   #linesDrawn = 0;
 
-  constructor(board: StatusBoard, screen: Screen) {
-    this.#board = board;
-    this.#screen = screen;
+  constructor(
+    private readonly board: StatusBoard,
+    private readonly screen: TextOutput,
+  ) {
     this.#timer = setInterval(() => this.draw(), REDRAW_MS).unref();
   }
 
   /** Wraps a log output that may share the terminal, so that its lines scroll above the display. */
-  above(output: LogOutput): LogOutput {
+  above(output: TextOutput): TextOutput {
     return {
       isTTY: output.isTTY,
       write: (text: string): void => {
-        this.#screen.write(this.#eraser());
+        this.screen.write(this.#eraser());
         output.write(text);
       },
     };
@@ -47,16 +40,16 @@ export class ProgressDisplay {
   }
 
   draw(): void {
-    const tables = this.#board.notableTables;
+    const tables = this.board.notableTables;
     if (tables.length === 0) return;
     // The cursor cannot go back above the top of the screen.
-    const shown = tables.slice(0, Math.max((this.#screen.rows || 24) - 3, 1));
+    const shown = tables.slice(0, Math.max((this.screen.rows || 24) - 3, 1));
     const rows = [HEADINGS, ...shown.map(statusCells)];
     const widths = measureColumns(rows);
     const lines = rows.map((row) => padCells(row, widths, (column) => column >= FIRST_FIGURE).join("  "));
     if (shown.length < tables.length) lines.push(`and ${tables.length - shown.length} more`);
     // A line that wrapped would throw out the count of lines to erase.
-    this.#screen.write(`${this.#eraser()}${WRAP_OFF}${lines.join("\n")}\n${WRAP_ON}`);
+    this.screen.write(`${this.#eraser()}${WRAP_OFF}${lines.join("\n")}\n${WRAP_ON}`);
     this.#linesDrawn = lines.length;
   }
 

@@ -1,18 +1,11 @@
 import { MODES } from "../../apply/modes/modes.js";
-import { type Config, loadConfig } from "../../config/load.js";
-import type { Logger } from "../../model/logger.js";
-import type { PipelineEvent } from "../../model/progress.js";
+import { loadConfig } from "../../config/load.js";
 import { withShortLocation } from "../../monitoring/short-location.js";
 import { StatusBoard } from "../../monitoring/status-board.js";
 import { runPipelines } from "../../pipeline/daemon.js";
 import { openRuntime } from "../../table/runtime.js";
 import { createLogger } from "../logger.js";
 import { pipelinesOnHangup } from "./reload.js";
-
-interface Monitor {
-  record(event: PipelineEvent): void;
-  close(): void;
-}
 
 export async function runConfig(path: string, once: boolean, stopping: AbortSignal): Promise<void> {
   const config = await loadConfig(path, process.env);
@@ -25,7 +18,13 @@ export async function runConfig(path: string, once: boolean, stopping: AbortSign
   const onStopping = (): void => logger.info({}, "finishing the batch in hand; a second signal exits at once");
   stopping.addEventListener("abort", onStopping);
 
-  const monitor = once ? undefined : await openMonitor(config, board, stopping, logger);
+  const metrics = once ? undefined : new (await import("../../monitoring/metrics.js")).Metrics(config.memoryBytes);
+  const server =
+    metrics &&
+    (await (
+      await import("../../monitoring/server.js")
+    ).serveMonitoring(config.http, { board, metrics, stopping }, logger));
+  if (server) logger.info({ url: server.url }, "serving metrics and the status page");
   // Decoding keeps one core busy, except in the modes where it waits for the engine.
   const isEngineBound = config.pipelines.some(({ apply }) => MODES[apply.mode].isEngineBound);
   const runtime = await openRuntime(config, logger, { spareCores: isEngineBound ? 0 : 1 });
@@ -34,29 +33,13 @@ export async function runConfig(path: string, once: boolean, stopping: AbortSign
     await runPipelines(runtime, pipelines, { once, signal: stopping }).forEach((absolute) => {
       const event = withShortLocation(absolute, config.folder);
       board.record(event);
-      monitor?.record(event);
+      metrics?.record(event);
       if (event.kind === "batch" && !display) process.stdout.write(`${JSON.stringify(event.progress)}\n`);
     });
   } finally {
     display?.close();
     await runtime.close();
-    monitor?.close();
+    server?.close();
   }
   if (once && board.tables.some(({ state }) => state === "stopped")) process.exitCode = 1;
-}
-
-async function openMonitor(
-  config: Config,
-  board: StatusBoard,
-  stopping: AbortSignal,
-  logger: Logger,
-): Promise<Monitor> {
-  const [{ Metrics }, { serveMonitoring }] = await Promise.all([
-    import("../../monitoring/metrics.js"),
-    import("../../monitoring/server.js"),
-  ]);
-  const metrics = new Metrics(config.memoryBytes);
-  const server = await serveMonitoring(config.http, { board, metrics, stopping }, logger);
-  logger.info({ url: server.url }, "serving metrics and the status page");
-  return { record: (event: PipelineEvent): void => metrics.record(event), close: server.close };
 }

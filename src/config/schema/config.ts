@@ -1,13 +1,14 @@
-import { deferred, section, setting } from "../declaration.js";
-import { httpUrl, localPath } from "../values/locations.js";
-import { size, wholeNumber } from "../values/quantities.js";
-import { flag, oneOf, text } from "../values/value-type.js";
+import { NOTES, type Section, setting, subsections } from "../declaration.js";
+import { flag, oneOf, text } from "../formats/format.js";
+import { httpUrl, localPath } from "../formats/locations.js";
+import { size, wholeNumber } from "../formats/quantities.js";
 import { PIPELINE } from "./pipeline.js";
 
-export const CONFIG = section("An Alluvium config.", {
+export const CONFIG = {
+  [NOTES]: { doc: "An Alluvium config." },
   $schema: setting(text, { doc: "Where an editor finds the JSON Schema. Alluvium does not read it." }),
-  defaults: deferred({ doc: "Any pipeline settings, merged under every pipeline.", shape: "one", section: PIPELINE }),
-  pipelines: deferred({ doc: "The pipelines to run.", shape: "list", section: PIPELINE, required: true }),
+  defaults: subsections("one", PIPELINE, "Any pipeline settings, merged under every pipeline."),
+  pipelines: { ...subsections("list", PIPELINE, "The pipelines to run."), required: true },
   memoryLimit: setting(size("64MB"), {
     doc: "One budget for the whole process.",
     otherwise: "80% of the container's limit, else `1GB`",
@@ -18,15 +19,17 @@ export const CONFIG = section("An Alluvium config.", {
     default: "info",
     env: "ALLUVIUM_LOG_LEVEL",
   }),
-  http: section("Serves `/metrics`, `/healthz`, `/readyz` and the status page, with no login. `--once` does not.", {
+  http: {
+    [NOTES]: { doc: "Serves `/metrics`, `/healthz`, `/readyz` and the status page, with no login. `--once` does not." },
     host: setting(text, { doc: "The address to listen on.", default: "127.0.0.1", env: "ALLUVIUM_HTTP_HOST" }),
     port: setting(wholeNumber(0, 65_535), {
       doc: "`0` takes a free port, and logs it.",
       default: 9464,
       env: "ALLUVIUM_HTTP_PORT",
     }),
-  }),
-  cache: section("Copies of remote files, key indexes and spilled rows. Losing it loses nothing.", {
+  },
+  cache: {
+    [NOTES]: { doc: "Copies of remote files, key indexes and spilled rows. Losing it loses nothing." },
     path: setting(localPath, {
       doc: "A folder on local disk.",
       otherwise: "`alluvium` in `XDG_CACHE_HOME` or `~/.cache`",
@@ -36,8 +39,9 @@ export const CONFIG = section("An Alluvium config.", {
       doc: "Past this, what was used longest ago is removed.",
       otherwise: "`10GB`",
     }),
-  }),
-  s3: section("The object store. Credentials come from the AWS SDK's usual places.", {
+  },
+  s3: {
+    [NOTES]: { doc: "The object store. Credentials come from the AWS SDK's usual places." },
     endpoint: setting(httpUrl, { doc: "The address of a store other than AWS.", otherwise: "`AWS_ENDPOINT_URL`" }),
     region: setting(text, { doc: "The region of the buckets.", otherwise: "`AWS_REGION`" }),
     pathStyle: setting(flag, {
@@ -45,5 +49,5 @@ export const CONFIG = section("An Alluvium config.", {
       otherwise: "`true` where there is an endpoint",
       env: "AWS_S3_FORCE_PATH_STYLE",
     }),
-  }),
-});
+  },
+} satisfies Section;

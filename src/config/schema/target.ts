@@ -1,45 +1,45 @@
 import { canonicalKey } from "../../delta/property-check.js";
 import { foldName } from "../../model/data-type.js";
-import { type ApplySettings, MODE_NAMES } from "../../model/settings.js";
-import { dictionary, optionalSection, section, setting } from "../declaration.js";
-import type { Surroundings } from "../substitution.js";
-import { location, routedLocation } from "../values/locations.js";
-import { duration, size, wholeNumber } from "../values/quantities.js";
-import { flag, listOf, oneOf, text, textOrEmpty, type ValueType } from "../values/value-type.js";
-import type { Written } from "../written.js";
+import { MODE_NAMES } from "../../model/settings.js";
+import { dictionary, NOTES, type Section, setting } from "../declaration.js";
+import { defineFormat, flag, listOf, oneOf, text, textOrEmpty } from "../formats/format.js";
+import { location, routedLocation } from "../formats/locations.js";
+import { duration, size, wholeNumber } from "../formats/quantities.js";
 
 const columns = listOf("list of columns", text, foldName);
-const expression: ValueType<string> = { ...text, label: "SQL expression" };
-const BY_COLUMN = { keyLabel: "COLUMN", identity: foldName };
+const expression = { ...text, label: "SQL expression" };
+const sqlType = { ...text, label: "SQL type" };
+const BY_PROPERTY = { label: "KEY", identity: canonicalKey };
+const BY_COLUMN = { label: "COLUMN", identity: foldName };
 
-const sequence: ValueType<ApplySettings["sequenceBy"]> = {
-  ...columns,
-  label: `${columns.label}, \`source\` or \`arrival\``,
-  read: (value: Written, surroundings: Surroundings): ApplySettings["sequenceBy"] => {
-    const word = typeof value === "string" ? value.trim().toLowerCase() : undefined;
-    return word === "source" || word === "arrival" ? word : columns.read(value, surroundings);
-  },
-};
+const sequence = defineFormat(`${columns.label}, \`source\` or \`arrival\``, columns.schema, (value, folder) => {
+  const word = typeof value === "string" ? value.trim().toLowerCase() : undefined;
+  return word === "source" || word === "arrival" ? word : columns.parse(value, folder);
+});
 
-const TABLE = section("The Delta table to keep.", {
+const TABLE = {
+  [NOTES]: { doc: "The Delta table to keep." },
   path: setting(routedLocation, {
+    label: location.label,
     doc: "A folder or `s3://bucket/prefix`. With `{topic}`, `{db}`, `{schema}` or `{table}` in it, records are routed to many tables.",
     required: true,
   }),
   columns: dictionary(
-    { ...text, label: "SQL type" },
-    { ...BY_COLUMN, doc: "The column's type, such as `DECIMAL(8,2)`. The types of the others are worked out." },
+    BY_COLUMN,
+    sqlType,
+    "The column's type, such as `DECIMAL(8,2)`. The types of the others are worked out.",
   ),
   partitionBy: setting(columns, { doc: "The partition columns of a new table.", default: [] }),
   schemaEvolution: setting(flag, { doc: "`false`: an unknown column makes a record bad.", default: true }),
-  properties: dictionary(textOrEmpty, {
-    keyLabel: "KEY",
-    identity: canonicalKey,
-    doc: "A table property, such as `delta.enableChangeDataFeed`. Applied when the table is created.",
-  }),
-});
+  properties: dictionary(
+    BY_PROPERTY,
+    textOrEmpty,
+    "A table property, such as `delta.enableChangeDataFeed`. Applied when the table is created.",
+  ),
+} satisfies Section;
 
-const APPLY = section("How changes become rows.", {
+const APPLY = {
+  [NOTES]: { doc: "How changes become rows." },
   mode: setting(oneOf(MODE_NAMES), {
     doc: "`upsert` keeps the latest row per key, `history` every version, `insert-new` the first row per key and `append` every record. `sql` runs a statement on each batch.",
     default: "upsert",
@@ -56,8 +56,8 @@ const APPLY = section("How changes become rows.", {
   deleteWhen: setting(expression, { doc: "A record for which this is true is a delete." }),
   truncateWhen: setting(expression, { doc: "A record for which this is true is a truncate." }),
   keepWhere: setting(expression, { doc: "An upsert for which this is not true removes the key's row." }),
-  set: dictionary(expression, { ...BY_COLUMN, doc: "Computes or masks the column, from the record's row." }),
-  rename: dictionary(text, { ...BY_COLUMN, doc: "The name under which the record's column is stored." }),
+  set: dictionary(BY_COLUMN, expression, "Computes or masks the column, from the record's row."),
+  rename: dictionary(BY_COLUMN, text, "The name under which the record's column is stored."),
   exceptColumns: setting(columns, {
     doc: "Columns not to store. They are dropped last, so expressions and `sequenceBy` may use them.",
     default: [],
@@ -78,21 +78,23 @@ const APPLY = section("How changes become rows.", {
     doc: "What Debezium sends for a large value that did not change.",
     default: "__debezium_unavailable_value",
   }),
-  sql: setting(
-    { ...text, label: "SQL statement" },
-    { doc: "In `sql` mode, the one statement to run. `batch` is the decoded rows and `target` is the table." },
-  ),
-  within: optionalSection(
-    "In `insert-new` mode, a key counts as present only if its row is this near in time to the new one.",
-    {
-      column: setting(text, { doc: "The column that holds a row's time.", required: true }),
-      duration: setting(duration(), { doc: "How near.", required: true }),
+  sql: setting(text, {
+    label: "SQL statement",
+    doc: "In `sql` mode, the one statement to run. `batch` is the decoded rows and `target` is the table.",
+  }),
+  within: {
+    [NOTES]: {
+      doc: "In `insert-new` mode, a key counts as present only if its row is this near in time to the new one.",
+      optional: true,
+      switchable: true,
     },
-    { switchable: true },
-  ),
-});
+    column: setting(text, { doc: "The column that holds a row's time.", required: true }),
+    duration: setting(duration(), { doc: "How near.", required: true }),
+  },
+} satisfies Section;
 
-const ERRORS = section("What becomes of a bad record.", {
+const ERRORS = {
+  [NOTES]: { doc: "What becomes of a bad record." },
   deadLetter: setting(location, {
     doc: "A Delta table that takes bad records, exactly once. Without it, a bad record stops its table.",
   }),
@@ -100,20 +102,22 @@ const ERRORS = section("What becomes of a bad record.", {
     doc: "Past this many bad records in an hour, the table stops all the same.",
     default: 1000,
   }),
-});
+} satisfies Section;
 
-const UPKEEP = section("Compaction, log expiry and vacuum, which run beside ingestion.", {
+const UPKEEP = {
+  [NOTES]: { doc: "Compaction, log expiry and vacuum, which run beside ingestion." },
   enabled: setting(flag, { doc: "`false` leaves the table's upkeep to you.", default: true }),
   targetFileSize: setting(size("1KB", "16GB"), { doc: "The size that compaction aims for.", default: "128MB" }),
   purgeDeletedWithin: setting(duration(), {
     doc: "Rewrites a file at most this long after a row in it was deleted. Vacuum then removes the old file.",
   }),
-});
+} satisfies Section;
 
 /** What one routed table may have to itself. */
-export const TARGET = section("The settings of one routed table.", {
+export const TARGET = {
+  [NOTES]: { doc: "The settings of one routed table." },
   table: TABLE,
   apply: APPLY,
   errors: ERRORS,
   upkeep: UPKEEP,
-});
+} satisfies Section;

@@ -1,19 +1,14 @@
-import type { Relation } from "../engine/relation.js";
-import type { Session } from "../engine/session.js";
-import type { Schema } from "../model/data-type.js";
-import { itemAt } from "../model/errors.js";
-import type { ScriptOutput } from "../statements/script-context.js";
-import { isNumber, type TextRow, textRows } from "../statements/text-rows.js";
-import { printable } from "./terminal-text.js";
-
-interface Stream {
-  readonly isTTY?: boolean;
-  write(text: string, written?: (error?: Error | null) => void): unknown;
-}
+import type { Relation } from "../../engine/relation.js";
+import type { Session } from "../../engine/session.js";
+import type { Schema } from "../../model/data-type.js";
+import { itemAt } from "../../model/errors.js";
+import type { ScriptOutput } from "../../statements/script-context.js";
+import { isNumber, type TextRow, textRows } from "../../statements/text-rows.js";
+import { printable, type TextOutput } from "../terminal-text.js";
 
 export interface Streams {
-  readonly stdout: Stream;
-  readonly stderr: Stream;
+  readonly stdout: TextOutput;
+  readonly stderr: TextOutput;
 }
 
 export interface OutputOptions {
@@ -101,7 +96,7 @@ function oneLine(text: string | null): string {
 /** The first chunk sets the widths, so that a large result streams. A later, longer value is never cut. */
 async function* tableLines(schema: Schema, chunks: AsyncIterable<TextRow[]>): AsyncGenerator<string[]> {
   // Slow to load, and no other format needs it.
-  const { measureColumns, padCells } = await import("./columns.js");
+  const { measureColumns, padCells } = await import("../columns.js");
   const names = schema.map(({ name }) => oneLine(name));
   let widths: readonly number[] | undefined;
   const line = (cells: readonly string[]): string =>

@@ -4,20 +4,20 @@ import { type Problems, placeWithin } from "./problems.js";
  * A config as it was written, before any setting is read from it. Every scalar is text, as it would be if it came
  * from the environment, so `007` and `1.10` survive. Mappings are Maps, so any name can be a key.
  */
-export type Written = string | null | readonly Written[] | WrittenMap;
-export type WrittenMap = ReadonlyMap<string, Written>;
+export type RawValue = string | null | readonly RawValue[] | RawMapping;
+export type RawMapping = ReadonlyMap<string, RawValue>;
 
 const MAX_DEPTH = 16;
 
-export function isMapping(value: Written | undefined): value is WrittenMap {
+export function isMapping(value: RawValue | undefined): value is RawMapping {
   return value instanceof Map;
 }
 
-export function isList(value: Written | undefined): value is readonly Written[] {
+export function isList(value: RawValue | undefined): value is readonly RawValue[] {
   return Array.isArray(value);
 }
 
-export function writtenFrom(value: unknown, problems: Problems, place: string = "", depth: number = 0): Written {
+export function toRawValue(value: unknown, problems: Problems, place: string = "", depth: number = 0): RawValue {
   if (value === null || value === undefined) return null;
   if (value instanceof Date && !Number.isNaN(value.getTime())) return value.toISOString();
   if (typeof value === "function" || typeof value === "symbol" || value instanceof RegExp) {
@@ -30,12 +30,12 @@ export function writtenFrom(value: unknown, problems: Problems, place: string = 
     problems.throwIfAny("the config");
   }
   if (Array.isArray(value)) {
-    return value.map((item, index) => writtenFrom(item, problems, `${place}[${index}]`, depth + 1));
+    return value.map((item, index) => toRawValue(item, problems, `${place}[${index}]`, depth + 1));
   }
   const entries: [unknown, unknown][] = value instanceof Map ? [...value] : Object.entries(value);
   return new Map(
     entries
       .filter(([, member]) => member !== undefined)
-      .map(([key, member]) => [String(key), writtenFrom(member, problems, placeWithin(place, String(key)), depth + 1)]),
+      .map(([key, member]) => [String(key), toRawValue(member, problems, placeWithin(place, String(key)), depth + 1)]),
   );
 }

@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import type { SqlOptions } from "./sql-run.js";
+import type { SqlOptions } from "./run-sql.js";
 
 export function register(program: Command): void {
   program
@@ -25,7 +25,7 @@ export function register(program: Command): void {
       if (text !== undefined && /^-\S*$/.test(text)) command.error(`error: unknown option '${text}'`);
       if ((text === undefined) === (options.file === undefined))
         command.error("error: give either the statements or --file");
-      const { runSql } = await import("./sql-run.js");
+      const { runSql } = await import("./run-sql.js");
       await runSql(text, options, process);
     });
 }

@@ -2,11 +2,11 @@ import { homedir } from "node:os";
 import { isAbsolute, join, relative, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { PLACEHOLDER } from "../../pipeline/routing/template.js";
+import { LOCATION_HINT, storeSchemeOf } from "../../storage/schemes.js";
 import { InvalidValue } from "../problems.js";
-import type { Surroundings } from "../substitution.js";
-import { STRING_SCHEMA, scalar, type ValueType } from "./value-type.js";
+import { defineScalar, STRING_SCHEMA } from "./format.js";
 
-export function placeholdersIn(path: string): readonly string[] {
+export function findPlaceholders(path: string): readonly string[] {
   return path.match(PLACEHOLDER) ?? [];
 }
 
@@ -14,7 +14,7 @@ function schemeOf(written: string): string | undefined {
   return /^([a-z][a-z\d+.-]+):\//i.exec(written)?.[1]?.toLowerCase();
 }
 
-function absolutePath(written: string, { folder }: Surroundings): string {
+function absolutePath(written: string, folder: string): string {
   if (written.includes("\0")) throw new InvalidValue("holds a NUL character, which no path can.");
   const scheme = schemeOf(written);
   if (scheme === undefined) {
@@ -28,50 +28,49 @@ function absolutePath(written: string, { folder }: Surroundings): string {
   }
 }
 
-function absoluteLocation(written: string, surroundings: Surroundings): string {
+function absoluteLocation(written: string, folder: string): string {
   const scheme = schemeOf(written) ?? "file";
-  if (scheme === "file") return absolutePath(written, surroundings);
-  if (scheme !== "s3" && scheme !== "s3a") {
-    throw new InvalidValue(`${scheme}: addresses are not supported. Use a folder or s3://bucket/prefix.`);
-  }
+  if (scheme === "file") return absolutePath(written, folder);
+  const store = storeSchemeOf(written);
+  if (!store) throw new InvalidValue(`${scheme}: addresses are not supported. ${LOCATION_HINT}`);
   const [, bucket, prefix = ""] = /^\w+:\/\/([\w.-]+)(\/.*)?$/.exec(written) ?? [];
   const parts = prefix.split("/").filter((part) => part !== "");
   if (bucket === undefined || parts.includes(".") || parts.includes("..")) {
-    throw new InvalidValue('must be s3://bucket/prefix, with a plain bucket name, and no "." or ".." part.');
+    throw new InvalidValue(`must be ${store.example}, with a plain bucket name, and no "." or ".." part.`);
   }
-  return [`s3://${bucket}`, ...parts].join("/");
+  return [`${store.name}://${bucket}`, ...parts].join("/");
 }
 
-export const localPath: ValueType<string> = scalar("path", STRING_SCHEMA, absolutePath);
+export const localPath = defineScalar("path", STRING_SCHEMA, absolutePath);
 
-export const location: ValueType<string> = scalar("path or `s3://`", STRING_SCHEMA, (written, surroundings) => {
-  if (placeholdersIn(written).length > 0) {
+export const location = defineScalar("path or `s3://`", STRING_SCHEMA, (written, folder) => {
+  if (findPlaceholders(written).length > 0) {
     throw new InvalidValue("cannot hold a {…} placeholder: only a pipeline's own table.path is routed.");
   }
-  return absoluteLocation(written, surroundings);
+  return absoluteLocation(written, folder);
 });
 
-export const routedLocation: ValueType<string> = scalar(location.label, STRING_SCHEMA, (written, surroundings) => {
+export const routedLocation = defineScalar("routed path", STRING_SCHEMA, (written, folder) => {
   const unknown = /\{[^{}/]*\}|[{}]/.exec(written.replace(PLACEHOLDER, ""));
   if (unknown) throw new InvalidValue(`unknown placeholder ${unknown[0]}. Use {topic}, {db}, {schema} or {table}.`);
-  const absolute = absoluteLocation(written, surroundings);
-  if (placeholdersIn(absolute).length > placeholdersIn(written).length) {
+  const absolute = absoluteLocation(written, folder);
+  if (findPlaceholders(absolute).length > findPlaceholders(written).length) {
     throw new InvalidValue("starts at a folder whose own name reads as a {…} placeholder. Rename that folder.");
   }
   return absolute;
 });
 
 /** Always a glob. Only what the user wrote is a pattern: the name of the folder that it starts at is escaped. */
-export const glob: ValueType<string> = scalar("path or glob", STRING_SCHEMA, (written, surroundings) => {
-  const absolute = absolutePath(written, surroundings);
+export const glob = defineScalar("path or glob", STRING_SCHEMA, (written, folder) => {
+  const absolute = absolutePath(written, folder);
   if (isAbsolute(written) || schemeOf(written) !== undefined || written.startsWith("~/")) return absolute;
-  const parts = relative(surroundings.folder, absolute).split(/[/]/);
+  const parts = relative(folder, absolute).split(/[/]/);
   const ups = parts.filter((part) => part === "..");
-  const start = resolve(surroundings.folder, ...ups).replace(/[\\()[\]{}*?|]|[!+@](?=\()/g, "\\$&");
+  const start = resolve(folder, ...ups).replace(/[\\()[\]{}*?|]|[!+@](?=\()/g, "\\$&");
   return join(start, ...parts.slice(ups.length));
 });
 
-export const httpUrl: ValueType<string> = scalar("URL", STRING_SCHEMA, (written) => {
+export const httpUrl = defineScalar("URL", STRING_SCHEMA, (written) => {
   const url = URL.canParse(written) ? new URL(written) : undefined;
   if (url?.protocol !== "http:" && url?.protocol !== "https:") {
     throw new InvalidValue("must be a URL that starts with http:// or https://.");
