@@ -5,7 +5,7 @@ import type { Logger } from "../model/logger.js";
 import type { TargetSettings } from "../model/settings.js";
 import type { Runtime } from "../table/runtime.js";
 import type { Table } from "../table/table.js";
-import type { Proposal } from "../write/commit.js";
+import type { Draft } from "../write/transact.js";
 import { checkKeepWhere } from "./layout/keep-guard.js";
 import { retype } from "./layout/retype.js";
 import { includesName, shapeOf } from "./layout/shape.js";
@@ -35,7 +35,7 @@ export interface Applier {
   retype(read: Snapshot | undefined, shape: RecordShape, request: Retype): Promise<RetypeOutcome>;
   plan(session: Session, read: Snapshot | undefined, batch: ChangeBatch, options?: PlanOptions): Promise<PlanOutcome>;
   /** Drops the markers older than `rememberDeletes`. Call it only when every partition has caught up. */
-  expireMarkers(read: Snapshot, now: number): Promise<Proposal | undefined>;
+  expireMarkers(session: Session, read: Snapshot, now: number): Promise<Draft>;
   /** Removes the files under `_alluvium/` that no plan can still need, and gives their number. */
   vacuumState(read: Snapshot, now: number): Promise<number>;
   /**
@@ -66,7 +66,7 @@ export async function createApplier(options: ApplierOptions): Promise<Applier> {
         retype(session, target, read, await states.load(read), shape, request),
       ),
     plan: (session, read, batch, how = {}) => planBatch(session, target, read, batch, how),
-    expireMarkers: (read, now) => runtime.engine.withSession((session) => expireMarkers(session, target, read, now)),
+    expireMarkers: (session, read, now) => expireMarkers(session, target, read, now),
     vacuumState: (read, now) => vacuumState(target, read, now),
     planSweep: (session, read, before) => planSweep(session, target, read, before),
   };

@@ -4,7 +4,8 @@ import type { Session } from "../engine/session.js";
 import type { RecordShape, Rejection } from "../model/change-batch.js";
 import type { RowCounts } from "../model/progress.js";
 import type { Table } from "../table/table.js";
-import type { Proposal } from "../write/commit.js";
+import type { Proposal } from "../write/proposal.js";
+import type { Rebase } from "../write/rebase.js";
 import type { StagedChanges } from "../write/staged.js";
 
 export type ApplyCounts = Omit<RowCounts, "rejected">;
@@ -33,6 +34,7 @@ export interface BatchWriter {
 export interface Planned {
   readonly kind: "planned";
   readonly proposal: Proposal;
+  readonly rebase?: Rebase;
   readonly counts: ApplyCounts;
   readonly warnings: readonly string[];
   readonly writeMs: number;

@@ -1,7 +1,8 @@
 import { AlluviumError } from "../model/errors.js";
 import { NO_ROWS } from "../model/progress.js";
-import type { Proposal } from "../write/commit.js";
 import { mergeMetrics } from "../write/merge-metrics.js";
+import type { Proposal } from "../write/proposal.js";
+import { lostRace, type Rebase } from "../write/rebase.js";
 import type { StagedChanges } from "../write/staged.js";
 import { stageChanges } from "../write/writer.js";
 import { findLossyRecast } from "./layout/retype.js";
@@ -43,14 +44,16 @@ export async function propose(work: BatchContext, effect: Effect, sourceRows: nu
     metrics: metricsOf(work, staged, sourceRows),
     definition: layout.definition,
     staged,
-    transactions: (latest) => pending.transactions(latest),
-    survives: async (winners, latest) =>
-      (await isUndisturbed(work, dependsOn, winners, latest)) && (await pending.baseOn(latest)),
   };
+  const rebase: Rebase = async (offered, race) =>
+    (await isUndisturbed(work, dependsOn, race.winners, race.latest))
+      ? pending.rebase(offered, race)
+      : lostRace(table, "another writer changed the same rows", "DELTA_CONCURRENT_WRITE");
   const writeMs = performance.now() - began;
   return {
     kind: "planned",
-    proposal,
+    proposal: pending.addTo(proposal),
+    rebase,
     counts,
     warnings: [...work.warnings],
     writeMs,

@@ -1,8 +1,12 @@
 /** The seam by which a stream commits its callback's write together with its offsets. */
+
 import { AsyncLocalStorage } from "node:async_hooks";
+import { statSync } from "node:fs";
 import type { Snapshot } from "../delta/snapshot.js";
 import { AlluviumError } from "../model/errors.js";
 import type { StagedStatement } from "../statements/plan-statement.js";
+import { isRemote } from "../storage/location.js";
+import { withMainScheme } from "../storage/schemes.js";
 import type { Table } from "../table/table.js";
 import { removeUncommitted } from "../write/commit.js";
 
@@ -45,7 +49,13 @@ const current = new AsyncLocalStorage<BatchWrite>();
 
 export function batchWriteTo(location: string): BatchWrite | undefined {
   const batch = current.getStore();
-  return batch?.table.location === location ? batch : undefined;
+  return batch && identityOf(batch.table.location) === identityOf(location) ? batch : undefined;
+}
+
+/** The same under every name of one table, such as a link to it. A table's own id is not: its copies have it too. */
+function identityOf(location: string): string {
+  const folder = isRemote(location) ? undefined : statSync(location, { bigint: true, throwIfNoEntry: false });
+  return folder ? `${folder.dev}:${folder.ino}` : withMainScheme(location);
 }
 
 /**

@@ -13,10 +13,10 @@ import type { Insert, Merge, RowStatement } from "../sql/statements.js";
 import { missingTable } from "../statements/catalog.js";
 import { catalogBeside, planStatement, type StagedStatement } from "../statements/plan-statement.js";
 import { planCreate } from "../statements/tables/create.js";
-import { type Planner, transact } from "../statements/transact.js";
+import { commitStatement, type Planner } from "../statements/transact.js";
 import type { Runtime } from "../table/runtime.js";
 import type { Table } from "../table/table.js";
-import { isAlreadyApplied } from "../write/commit.js";
+import { isAlreadyApplied } from "../write/proposal.js";
 import { batchWriteTo } from "./batch-write.js";
 import { checkKeys } from "./check-keys.js";
 import { type MergeBuilder, mergeBuilder } from "./merge-builder.js";
@@ -69,7 +69,7 @@ export class DeltaTable {
         planCreate(catalogBeside(session, table, { runtime, alias: TARGET }), table, read, statement, {});
       await (present
         ? runtime.engine.withSession((session) => plan(session, present))
-        : transact(runtime, table, {}, plan));
+        : commitStatement(runtime, table, {}, plan));
     });
   }
 
@@ -191,17 +191,17 @@ export class DeltaTable {
     };
     const batch = batchWriteTo(this.location);
     if (!batch) {
-      const result = await transact(runtime, this.#table, recorded, plan);
+      const result = await commitStatement(runtime, this.#table, recorded, plan);
       return result.kind === "committed"
         ? { ...reportOf("committed", result.counts), version: result.version }
         : reportOf(result.kind);
     }
     if (isAlreadyApplied(recorded, batch.read)) return reportOf("alreadyApplied");
-    // Recorded as a plain action: as the commit's own idempotency key it could hold back the stream's offsets.
-    const actions = recorded.idempotency ? [{ txn: { ...recorded.idempotency, lastUpdated: Date.now() } }] : [];
+    // Recorded as a plain `txn`: as the commit's own idempotency key it could hold back the stream's offsets.
+    const sets = new Map(recorded.idempotency && [[recorded.idempotency.appId, recorded.idempotency.version]]);
     const { staged } = await batch.stage(async () => ({
       ...(await runtime.engine.withSession((session) => plan(session, batch.read))),
-      actions,
+      sets,
       userMetadata: recorded.userMetadata,
     }));
     return reportOf("staged", staged.counts);

@@ -1,5 +1,5 @@
 import { AlluviumError } from "../model/errors.js";
-import type { Proposal } from "../write/commit.js";
+import type { Proposal } from "../write/proposal.js";
 import type { ChangeCounts } from "../write/staged.js";
 
 export interface WriteOptions {

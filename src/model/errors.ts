@@ -51,6 +51,10 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+export function asError(error: unknown): Error {
+  return error instanceof Error ? error : new Error(String(error));
+}
+
 /** Checks our own logic, so that a fault stops the work before anything is written. */
 export function invariant(condition: unknown, expectation: string): asserts condition {
   if (!condition) throw new AlluviumError("bug", `internal check failed: ${expectation}`);

@@ -61,6 +61,6 @@ export type PipelineEvent = { readonly pipeline: string; readonly table: string 
   /** The pipeline was taken out of the config, or is about to start again with new settings. */
   | { readonly kind: "removed" }
   /** Bad records became dead letters outside any batch: they name no table, or one that does not exist yet. */
-  | { readonly kind: "set-aside"; readonly rejected: number }
+  | { readonly kind: "rejected"; readonly rejected: number }
   | { readonly kind: "upkeep"; readonly task: UpkeepTask; readonly durationMs: number; readonly error?: Error }
 );

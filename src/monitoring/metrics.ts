@@ -112,7 +112,7 @@ export class Metrics {
         known.lastBatchMs = Date.parse(event.progress.timestamp);
         this.#recordBatch(labels, event.progress);
         break;
-      case "set-aside":
+      case "rejected":
         this.#rows.inc({ ...labels, result: "rejected" }, event.rejected);
         break;
       case "files":

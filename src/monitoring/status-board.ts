@@ -108,7 +108,7 @@ function changesBy(event: PipelineEvent, before: TableStatus, nowMs: number): Pa
         rows: added(before.rows, event.progress.rows),
         batches: [...before.batches.slice(1 - RECENT_BATCHES), event.progress],
       };
-    case "set-aside":
+    case "rejected":
       return { rows: added(before.rows, { ...NO_ROWS, rejected: event.rejected }) };
     case "files":
       return { health: event.health };

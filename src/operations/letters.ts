@@ -9,6 +9,7 @@ import type { Session } from "../engine/session.js";
 import { type Lane, recordOf, type SourceRecord } from "../model/record.js";
 import { amongSql, type DeadLetters } from "../pipeline/dead-letters/dead-letters.js";
 import { LETTER_SCHEMA, letterColumn } from "../pipeline/dead-letters/stored-form.js";
+import { txnVersion } from "../write/proposal.js";
 
 export type Letter = SourceRecord & { readonly id: string };
 
@@ -30,13 +31,13 @@ const REPLAYED_AT = letterColumn("replayed_at");
 
 export const replayAppId = (pipeline: string): string => `_alluvium:replay:${pipeline}`;
 
-export function lastAttempt(read: Snapshot | undefined, pipeline: string): bigint {
-  return read?.transactions.get(replayAppId(pipeline))?.version ?? -1n;
+export function lastAttempt(snapshot: Snapshot | undefined, pipeline: string): bigint {
+  return txnVersion(snapshot, replayAppId(pipeline)) ?? -1n;
 }
 
 /** SQL that picks the letters that this table has not taken. */
-export function waitingSql(read: Snapshot | undefined, pipeline: string): string {
-  return `${REPLAYED_AT} IS NULL AND NOT list_contains(${ATTEMPTS}, ${lastAttempt(read, pipeline)})`;
+export function waitingSql(snapshot: Snapshot | undefined, pipeline: string): string {
+  return `${REPLAYED_AT} IS NULL AND NOT list_contains(${ATTEMPTS}, ${lastAttempt(snapshot, pipeline)})`;
 }
 
 /** A table's letters that are not known to be replayed, a few thousand at a time, each lane's in order. */
@@ -68,7 +69,7 @@ export async function markLetters(
   const isLanded = `${REPLAYED_AT} IS NULL AND list_contains(${ATTEMPTS}, ${landed})`;
   const isNext = amongSql(next?.letters.map(({ id }) => id) ?? []);
   const updates: Readonly<Record<string, string>> = {
-    [REPLAYED_AT]: `CASE WHEN ${isLanded} THEN epoch_ms(${Date.now()}) ELSE ${REPLAYED_AT} END`,
+    [REPLAYED_AT]: `CASE WHEN ${isLanded} THEN epoch_ms(${store.table.clock.now()}) ELSE ${REPLAYED_AT} END`,
     [ATTEMPTS]: `CASE WHEN ${isNext} THEN list_append(${ATTEMPTS}, ${next?.attempt ?? 0}) ELSE ${ATTEMPTS} END`,
   };
   const columns = LETTER_SCHEMA.map((_, index) => columnName(index)).map(

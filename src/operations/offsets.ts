@@ -3,11 +3,12 @@
 import type { Snapshot } from "../delta/snapshot.js";
 import { AlluviumError } from "../model/errors.js";
 import { describePlace, type LanePosition, recordsOf, type SourceRecord } from "../model/record.js";
-import type { Positions } from "../pipeline/batch.js";
-import { NO_FINGERPRINT, positionTransactions, storedPositions } from "../pipeline/positions.js";
+import type { Positions } from "../pipeline/batch-builder.js";
+import { fencedMoves, NO_FINGERPRINT, storedPositions } from "../pipeline/positions.js";
 import { GapError } from "../sources/faults.js";
 import type { Source, SourceEvent } from "../sources/source.js";
-import { commit } from "../write/commit.js";
+import type { Proposal } from "../write/proposal.js";
+import { transact } from "../write/transact.js";
 import { type PipelineTable, resumePositions } from "./pipeline-tables.js";
 
 export interface OffsetMove {
@@ -97,24 +98,24 @@ export async function moveOffsets(
   plan: MovePlanner,
   reason: string,
 ): Promise<OffsetMove[]> {
-  for (;;) {
-    const read = await target.table.refresh();
-    const moves = await plan(target, resumePositions(target, read), source);
-    if (moves.length === 0 || (await commitMoves(target, read, moves, reason))) return moves;
-  }
+  const { moves } = await transact(target.scope.runtime.engine, target.table, async (_, snapshot) => {
+    const moves = await plan(target, resumePositions(target, snapshot), source);
+    return { moves, proposal: moves.length > 0 ? await proposeMoves(target, snapshot, moves, reason) : undefined };
+  });
+  return moves;
 }
 
-async function commitMoves(
+async function proposeMoves(
   { scope, table, routing }: PipelineTable,
-  read: Snapshot | undefined,
+  snapshot: Snapshot | undefined,
   moves: readonly OffsetMove[],
   reason: string,
-): Promise<boolean> {
+): Promise<Proposal | undefined> {
   const { name } = scope.settings;
   const positions = new Map<string, LanePosition>(
     moves.map(({ lane, to, fingerprint = NO_FINGERPRINT }) => [lane, { offset: to, fingerprint }]),
   );
-  if (!read && !routing) {
+  if (!snapshot && !routing) {
     throw new AlluviumError("config", "the table does not exist yet, so it cannot hold an offset", {
       place: table.location,
       hint: "Set errors.deadLetter or source.kafka.startFrom to get past its first record.",
@@ -122,16 +123,15 @@ async function commitMoves(
   }
   // A routed table never resumes before its start, so that moves too. It is all that a table with no commit has.
   for (const [lane, position] of positions) await routing?.routes.moveStart(routing.route, lane, position);
-  if (!read) return true;
-  const outcome = await commit(table, read, {
-    operation: "SET OFFSETS",
-    parameters: { pipeline: name, moves: JSON.stringify(moves, ["lane", "from", "to", "note"]) },
-    metrics: {},
-    userMetadata: reason,
-    transactions: () => positionTransactions(name, positions, storedPositions(read, name)),
-    reads: { appIds: moves.map(({ lane }) => `${name}:${lane}`) },
-  });
-  return outcome.kind !== "conflict";
+  return (
+    snapshot && {
+      operation: "SET OFFSETS",
+      parameters: { pipeline: name, moves: JSON.stringify(moves, ["lane", "from", "to", "note"]) },
+      metrics: {},
+      userMetadata: reason,
+      ...fencedMoves(name, positions, storedPositions(snapshot, name)),
+    }
+  );
 }
 
 /** Joins no group, so a running daemon keeps its partitions. Lanes of no interest begin at their ends. */

@@ -1,12 +1,12 @@
 import type { Snapshot } from "../delta/snapshot.js";
 import type { TargetSettings } from "../model/settings.js";
-import { furthest, type Positions } from "../pipeline/batch.js";
+import { furthest, type Positions } from "../pipeline/batch-builder.js";
 import type { PipelineScope } from "../pipeline/context.js";
 import { storedPositions } from "../pipeline/positions.js";
 import { Routes } from "../pipeline/routing/routes.js";
 import { isRouted, type Route } from "../pipeline/routing/template.js";
-import { openSource } from "../sources/open-source.js";
 import type { Source } from "../sources/source.js";
+import { openSource } from "../sources/source-kinds.js";
 import type { Table } from "../table/table.js";
 
 /** One table of a pipeline, as seen from outside a running daemon. */
@@ -43,8 +43,8 @@ export async function unfedLanesOf(scope: PipelineScope): Promise<PipelineTable[
 }
 
 /** Where a run would resume each of the table's lanes. */
-export function resumePositions({ scope, routing }: PipelineTable, read: Snapshot | undefined): Positions {
-  const stored = storedPositions(read, scope.settings.name);
+export function resumePositions({ scope, routing }: PipelineTable, snapshot: Snapshot | undefined): Positions {
+  const stored = storedPositions(snapshot, scope.settings.name);
   if (!routing) return stored;
   const { routes, route } = routing;
   if (route) return furthest(stored, routes.lanesOf(route));

@@ -3,8 +3,8 @@ import { findField, sameType, typeName } from "../model/data-type.js";
 import { recordsOf } from "../model/record.js";
 import type { PipelineSettings, TargetSettings } from "../model/settings.js";
 import { runPipelines } from "../pipeline/daemon.js";
-import { openSource } from "../sources/open-source.js";
 import type { Source, SourceEvent } from "../sources/source.js";
+import { openSource } from "../sources/source-kinds.js";
 import type { Runtime } from "../table/runtime.js";
 
 const RECORDS_A_LANE = 1000;
@@ -21,7 +21,7 @@ export interface TableRehearsal {
 }
 
 export interface RunRehearsal {
-  /** The first offset that a run would read, by lane. */
+  /** The first offset that a run would snapshot, by lane. */
   readonly starts: ReadonlyMap<string, number>;
   readonly tables: readonly TableRehearsal[];
 }
@@ -42,7 +42,7 @@ export async function rehearseRun(runtime: Runtime, real: Runtime, settings: Pip
     const table = tables.get(event.table) ?? { location: event.table, records: 0, rejected: 0, changes: [] };
     tables.set(event.table, table);
     if (event.kind === "state" && event.state === "stopped") table.refusal = event.error?.message;
-    if (event.kind === "set-aside") table.rejected += event.rejected;
+    if (event.kind === "rejected") table.rejected += event.rejected;
     if (event.kind === "batch") {
       table.records += event.progress.numInputRows;
       table.rejected += event.progress.rows.rejected;

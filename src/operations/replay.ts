@@ -1,17 +1,19 @@
 import { randomInt } from "node:crypto";
+import type { Snapshot } from "../delta/snapshot.js";
 import type { Session } from "../engine/session.js";
 import { AlluviumError } from "../model/errors.js";
 import { describePlace, type SourceRecord } from "../model/record.js";
 import type { TargetSettings } from "../model/settings.js";
-import { BatchPlanner } from "../pipeline/batch-planner.js";
+import { type BatchPlan, BatchPlanner } from "../pipeline/batch-planner.js";
 import type { PipelineScope } from "../pipeline/context.js";
 import type { BadRecord } from "../pipeline/dead-letters/bad-record.js";
 import { DeadLetters } from "../pipeline/dead-letters/dead-letters.js";
-import { storedPositions, txn } from "../pipeline/positions.js";
+import { storedPositions } from "../pipeline/positions.js";
 import { Routes } from "../pipeline/routing/routes.js";
 import { isRouted } from "../pipeline/routing/template.js";
 import { openTarget, type Target } from "../pipeline/target.js";
-import { commit } from "../write/commit.js";
+import { unchangedSince, withTransactions } from "../write/proposal.js";
+import { type Draft, transact } from "../write/transact.js";
 import {
   type Letter,
   lastAttempt,
@@ -53,6 +55,13 @@ export async function replay(scope: PipelineScope, settings: TargetSettings, rea
   return run.tally;
 }
 
+/** A commit of as many letters as one can hold. */
+interface ReplayDraft extends Draft {
+  readonly plan: BatchPlan;
+  readonly good: readonly Letter[];
+  readonly rest: readonly Letter[];
+}
+
 class Replay {
   readonly tally: ReplayTally = { replayed: 0, stale: 0, leftToRun: 0, stillBad: [] };
 
@@ -66,7 +75,15 @@ class Replay {
     const target = await openTarget(this.scope, settings);
     let pending = letters;
     while (pending.length > 0) {
-      pending = await this.scope.runtime.engine.withSession((session) => this.step(session, target, pending));
+      const { plan, good, rest, committed } = await transact(
+        this.scope.runtime.engine,
+        target.table,
+        (session, snapshot) => this.draft(session, snapshot, target, pending),
+      );
+      if (committed) this.tally.replayed += good.length;
+      if (committed) this.tally.stale += plan.planned?.counts.stale ?? 0;
+      this.keep(plan.rejected);
+      pending = rest;
     }
     await markLetters(this.store, lastAttempt(await target.table.refresh(), this.scope.settings.name));
   }
@@ -74,8 +91,8 @@ class Replay {
   /** A record that the pipeline has yet to read past is left to it. */
   async passed({ table }: TargetSettings, letters: readonly Letter[]): Promise<Letter[]> {
     const { runtime, settings } = this.scope;
-    const read = await (await runtime.table(table.path)).refresh();
-    const positions = storedPositions(read, settings.name);
+    const snapshot = await (await runtime.table(table.path)).refresh();
+    const positions = storedPositions(snapshot, settings.name);
     const passed = letters.filter(({ lane, offset }) => offset <= (positions.get(lane.id)?.offset ?? -1));
     this.tally.leftToRun += letters.length - passed.length;
     return passed;
@@ -87,37 +104,26 @@ class Replay {
     }
   }
 
-  /** Commits as many as one commit can hold, and gives the rest: all of them after a lost race. */
-  private async step(
+  private async draft(
     session: Session,
-    { table, decoder, applier }: Target,
+    snapshot: Snapshot | undefined,
+    { decoder, applier }: Target,
     offered: readonly Letter[],
-  ): Promise<Letter[]> {
+  ): Promise<ReplayDraft> {
     const pipeline = this.scope.settings.name;
-    const read = await table.refresh();
-    const landed = lastAttempt(read, pipeline);
-    const letters = await stillWaiting(this.store, offered, waitingSql(read, pipeline));
+    const letters = await stillWaiting(this.store, offered, waitingSql(snapshot, pipeline));
     const planner = new BatchPlanner(decoder, applier, async (bad) => bad.length, { replay: true });
-    const { taken, planned, setAside } = await planner.plan(session, read, letters);
-    const bad = new Set<SourceRecord>(setAside.map(({ record }) => record));
-    const good = letters.slice(0, taken).filter((letter) => !bad.has(letter));
-    if (planned && good.length > 0) {
-      const attempt = BigInt(randomInt(2 ** 48 - 1));
-      await markLetters(this.store, landed, { attempt, letters: good });
-      const outcome = await commit(table, read, {
-        ...planned.proposal,
-        userMetadata: this.reason,
-        transactions: (latest) => {
-          if (lastAttempt(latest, pipeline) !== landed)
-            throw new AlluviumError("conflict", "another replay came first");
-          return [txn(replayAppId(pipeline), attempt), ...(planned.proposal.transactions?.(latest) ?? [])];
-        },
-      });
-      if (outcome.kind === "conflict") return letters;
-      this.tally.replayed += good.length;
-      this.tally.stale += planned.counts.stale;
-    }
-    this.keep(setAside);
-    return letters.slice(taken);
+    const plan = await planner.plan(session, snapshot, letters);
+    const bad = new Set<SourceRecord>(plan.rejected.map(({ record }) => record));
+    const good = letters.slice(0, plan.taken).filter((letter) => !bad.has(letter));
+    const draft = { plan, good, rest: letters.slice(plan.taken) };
+    if (!plan.planned || good.length === 0) return draft;
+
+    const attempt = BigInt(randomInt(2 ** 48 - 1));
+    await markLetters(this.store, lastAttempt(snapshot, pipeline), { attempt, letters: good });
+    const appId = replayAppId(pipeline);
+    const { proposal, rebase } = plan.planned;
+    const transactions = { expects: unchangedSince(snapshot, [appId]), sets: new Map([[appId, attempt]]) };
+    return { ...draft, proposal: withTransactions({ ...proposal, userMetadata: this.reason }, transactions), rebase };
   }
 }

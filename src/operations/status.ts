@@ -4,8 +4,9 @@ import { messageOf } from "../model/errors.js";
 import type { FileHealth } from "../model/progress.js";
 import { DeadLetters } from "../pipeline/dead-letters/dead-letters.js";
 import { lastBatchId } from "../pipeline/positions.js";
-import { fileHealthOf } from "../pipeline/upkeep.js";
 import type { LaneExtent } from "../sources/source.js";
+import { traitsOf } from "../sources/source-kinds.js";
+import { fileHealthOf } from "../table/file-health.js";
 import { waitingSql } from "./letters.js";
 import { type PipelineTable, resumePositions } from "./pipeline-tables.js";
 
@@ -38,19 +39,18 @@ export async function statusOf(
   extents: ReadonlyMap<string, LaneExtent> | undefined,
 ): Promise<StoredStatus> {
   try {
-    const read = await target.table.refresh();
-    const offsets = lanesOf(target, read, extents);
+    const snapshot = await target.table.refresh();
+    const offsets = lanesOf(target, snapshot, extents);
     const behind = offsets.map(({ applied, first = 0, last = -1 }) => Math.max(0, last - (applied ?? first - 1)));
     return {
-      ...(read && progressOf(read, target.scope.settings.name)),
+      ...(snapshot && progressOf(snapshot, target.scope.settings.name)),
       offsets,
-      // A Delta source's offsets are versions and rows in one number, so their difference counts nothing.
       lag:
-        target.scope.settings.source.kind === "delta"
-          ? undefined
-          : extents && behind.reduce((sum, records) => sum + records, 0),
-      deadLetters: await deadLettersOf(target, read),
-      files: read && fileHealthOf(read),
+        extents && traitsOf(target.scope.settings.source).offsetsCountRecords
+          ? behind.reduce((sum, records) => sum + records, 0)
+          : undefined,
+      deadLetters: await deadLettersOf(target, snapshot),
+      files: snapshot && fileHealthOf(snapshot),
     };
   } catch (error) {
     return { offsets: [], error: messageOf(error) };
@@ -59,10 +59,10 @@ export async function statusOf(
 
 export function lanesOf(
   target: PipelineTable,
-  read: Snapshot | undefined,
+  snapshot: Snapshot | undefined,
   extents: ReadonlyMap<string, LaneExtent> | undefined,
 ): LaneStatus[] {
-  const positions = resumePositions(target, read);
+  const positions = resumePositions(target, snapshot);
   const lanes = new Set([...positions.keys(), ...(target.routing ? [] : (extents?.keys() ?? []))]);
   return [...lanes].sort(new Intl.Collator("en", { numeric: true }).compare).map((lane) => {
     const extent = extents?.get(lane);
@@ -70,15 +70,15 @@ export function lanesOf(
   });
 }
 
-function progressOf(read: Snapshot, pipeline: string): Partial<StoredStatus> {
-  const batchId = lastBatchId(read, pipeline);
+function progressOf(snapshot: Snapshot, pipeline: string): Partial<StoredStatus> {
+  const batchId = lastBatchId(snapshot, pipeline);
   const isoTime = (epochMs: number | undefined): string | undefined =>
     epochMs ? new Date(epochMs).toISOString() : undefined;
   return {
-    version: read.version,
+    version: snapshot.version,
     batchId: batchId < 0 ? undefined : batchId,
-    lastBatchAt: isoTime(read.transactions.get(pipeline)?.lastUpdated),
-    sourceTime: isoTime(newestSourceTimeMs(read)),
+    lastBatchAt: isoTime(snapshot.transactions.get(pipeline)?.lastUpdated),
+    sourceTime: isoTime(newestSourceTimeMs(snapshot)),
   };
 }
 
@@ -88,11 +88,14 @@ function newestSourceTimeMs({ definition, files }: Snapshot): number | undefined
   return Math.floor(bounds.reduce((newest, micros) => Math.max(newest, micros), 0) / 1000);
 }
 
-async function deadLettersOf(target: PipelineTable, read: Snapshot | undefined): Promise<StoredStatus["deadLetters"]> {
+async function deadLettersOf(
+  target: PipelineTable,
+  snapshot: Snapshot | undefined,
+): Promise<StoredStatus["deadLetters"]> {
   const { scope, settings } = target;
   const letters = await DeadLetters.open(scope, settings);
   if (!letters) return undefined;
-  const waiting = `count(*) FILTER (${waitingSql(read, scope.settings.name)})`;
+  const waiting = `count(*) FILTER (${waitingSql(snapshot, scope.settings.name)})`;
   const list = `count(*)::DOUBLE AS total, (${waiting})::DOUBLE AS waiting`;
   const [counts = { total: 0, waiting: 0 }] = await letters.select<{ total: number; waiting: number }>(list, "true");
   return counts;

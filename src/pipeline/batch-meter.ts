@@ -1,15 +1,9 @@
 import type { Planned } from "../apply/outcome.js";
+import type { Clock } from "../model/clock.js";
 import type { BatchProgress } from "../model/progress.js";
 import type { SourceRecord } from "../model/record.js";
-import { bytesOf } from "./batch.js";
+import { bytesOf } from "./batch-builder.js";
 import type { BatchPlan } from "./batch-planner.js";
-
-export interface CommittedBatch extends Pick<BatchProgress, "name" | "table" | "batchId" | "version"> {
-  readonly planned: Planned;
-  /** When the work on it began, when its plan was ready, both by `performance.now()`. */
-  readonly beganAt: number;
-  readonly plannedAt: number;
-}
 
 const tenths = (value: number): number => Math.round(value * 10) / 10;
 
@@ -20,19 +14,41 @@ export class BatchMeter {
   private rejected = 0;
   private decodeMs = 0;
   private lastBatchAt = performance.now();
+  private beganAt = 0;
+  private plannedAt = 0;
+
+  constructor(
+    private readonly origin: Pick<BatchProgress, "name" | "table">,
+    private readonly clock: Clock,
+  ) {}
+
+  /** The time since the newest plan was begun. */
+  get attemptMs(): number {
+    return performance.now() - this.beganAt;
+  }
+
+  async time(planning: () => Promise<BatchPlan>): Promise<BatchPlan> {
+    this.beganAt = performance.now();
+    const plan = await planning();
+    this.plannedAt = performance.now();
+    return plan;
+  }
 
   count(records: readonly SourceRecord[], plan: BatchPlan): void {
     this.records += records.length;
     this.bytes += bytesOf(records);
-    this.rejected = plan.setAside.length;
+    this.rejected = plan.rejected.length;
     this.decodeMs += plan.decodeMs;
   }
 
-  close({ planned, beganAt, plannedAt, ...identity }: CommittedBatch): BatchProgress {
+  close(batchId: number, version: number, planned: Planned): BatchProgress {
+    const { beganAt, plannedAt } = this;
     const now = performance.now();
     const progress: BatchProgress = {
-      ...identity,
-      timestamp: new Date().toISOString(),
+      ...this.origin,
+      batchId,
+      version,
+      timestamp: new Date(this.clock.now()).toISOString(),
       numInputRows: this.records,
       numInputBytes: this.bytes,
       numOutputBytes: planned.outputBytes,

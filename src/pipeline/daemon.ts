@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import { concat, concatMap, defer, fromEvent, isObservable, Observable, of, take, takeUntil } from "rxjs";
 import type { PipelineEvent } from "../model/progress.js";
 import type { PipelineSettings } from "../model/settings.js";
-import { openSource } from "../sources/open-source.js";
+import { openSource } from "../sources/source-kinds.js";
 import type { Runtime } from "../table/runtime.js";
 import type { PipelineScope } from "./context.js";
 import { MemoryBudget } from "./memory-budget.js";
@@ -92,7 +92,7 @@ class Daemon {
   private start(settings: PipelineSettings): void {
     const { runtime, options, budget } = this;
     const logger = runtime.logger.child({ pipeline: settings.name });
-    const reports = new Reports(settings.name, logger, this.emit);
+    const reports = new Reports(settings.name, logger, runtime.clock, this.emit);
     const stop = new AbortController();
     const signal = AbortSignal.any([options.signal, this.unsubscribed.signal, stop.signal]);
     // Each routed table may wait on it at the same time.

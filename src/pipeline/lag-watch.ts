@@ -1,27 +1,28 @@
 import type { Source, SourceEvent } from "../sources/source.js";
+import { traitsOf } from "../sources/source-kinds.js";
 import type { PipelineContext } from "./context.js";
-import type { Destination, Horizon, Standing } from "./destination.js";
+import type { Destination, SourceExtents, TableCursor } from "./destination.js";
 
-/** Kafka drops records by itself, so its extents are watched closely. For a file they cost a whole read. */
-const KAFKA_HORIZON_INTERVAL_MS = 30_000;
-const OTHER_HORIZON_INTERVAL_MS = 3_600_000;
+/** A source that drops records by itself is watched closely. For a file, the extents cost a whole read. */
+const CLOSE_WATCH_MS = 30_000;
+const LOOSE_WATCH_MS = 3_600_000;
 
 /** Measures how far each table is behind in the lanes that this instance reads. */
 export class LagWatch {
-  horizon: Horizon | undefined;
+  extents: SourceExtents | undefined;
   /** Each open lane, with the offset after which its reading began. */
   private readonly open = new Map<string, number>();
-  private readonly isKafka: boolean;
+  private readonly dropsRecords: boolean;
   private connected = false;
-  private horizonAskedAt: number;
+  private extentsAskedAt: number;
 
   constructor(
     private readonly context: PipelineContext,
     private readonly source: Source,
     private readonly destination: Destination,
   ) {
-    this.isKafka = context.settings.source.kind === "kafka";
-    this.horizonAskedAt = this.isKafka ? 0 : Date.now();
+    this.dropsRecords = traitsOf(context.settings.source).dropsRecords ?? false;
+    this.extentsAskedAt = this.dropsRecords ? 0 : context.runtime.clock.now();
   }
 
   notice(event: SourceEvent): void {
@@ -47,26 +48,26 @@ export class LagWatch {
 
   report(): void {
     if (!this.connected) return;
-    this.refreshHorizon();
+    this.refreshExtents();
     for (const table of this.destination.tables) {
       table.report.emit({ kind: "lag", records: this.lagOf(table), retentionHeadroom: this.headroomOf(table) });
     }
   }
 
   /** The destination reads every open lane; a routed table only those that it has a position in. */
-  private lagOf(standing: Standing): number {
+  private lagOf(cursor: TableCursor): number {
     let records = 0;
     for (const [id, after] of this.open) {
-      const offset = standing.reached.get(id)?.offset ?? (standing === this.destination ? after : undefined);
+      const offset = cursor.reached.get(id)?.offset ?? (cursor === this.destination ? after : undefined);
       if (offset !== undefined) records += this.source.backlog(id, offset);
     }
     return records;
   }
 
-  private headroomOf({ reached }: Standing): number | undefined {
-    if (!this.isKafka) return undefined;
+  private headroomOf({ reached }: TableCursor): number | undefined {
+    if (!this.dropsRecords) return undefined;
     const shares = [...reached].flatMap(([id, { offset }]) => {
-      const extent = this.horizon?.extents.get(id);
+      const extent = this.extents?.extents.get(id);
       if (!extent || !this.open.has(id)) return [];
       return offset >= extent.through ? 1 : Math.max(0, offset - extent.after) / (extent.through - extent.after || 1);
     });
@@ -74,14 +75,14 @@ export class LagWatch {
   }
 
   /** A failure is left to the reading, which meets the same outage. */
-  private refreshHorizon(): void {
-    const epochMs = Date.now();
-    const intervalMs = this.isKafka ? KAFKA_HORIZON_INTERVAL_MS : OTHER_HORIZON_INTERVAL_MS;
-    if (this.context.once || epochMs - this.horizonAskedAt < intervalMs) return;
-    this.horizonAskedAt = epochMs;
+  private refreshExtents(): void {
+    const epochMs = this.context.runtime.clock.now();
+    const intervalMs = this.dropsRecords ? CLOSE_WATCH_MS : LOOSE_WATCH_MS;
+    if (this.context.once || epochMs - this.extentsAskedAt < intervalMs) return;
+    this.extentsAskedAt = epochMs;
     this.source.extents().then(
       (extents) => {
-        this.horizon = { epochMs, extents };
+        this.extents = { epochMs, extents };
       },
       (error: unknown) => this.context.logger.debug({ error }, "Could not ask the source what it holds"),
     );

@@ -1,28 +1,18 @@
 /** A pipeline's progress, as the `txn` actions of its table hold it. */
 
-import type { Txn } from "../delta/actions.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import type { LanePosition } from "../model/record.js";
-import type { SourceSettings } from "../model/settings.js";
-import type { Positions } from "./batch.js";
+import { type Transactions, txnVersion } from "../write/proposal.js";
+import type { Positions } from "./batch-builder.js";
 
 /** A `txn` cannot be removed, so this stands for no fingerprint. */
 export const NO_FINGERPRINT = 0n;
 
 const fingerprintId = (pipeline: string, laneId: string): string => `_alluvium:fingerprint:${pipeline}:${laneId}`;
 
-export function beginsAtLatest(source: SourceSettings): boolean {
-  return source.kind === "kafka" && source.startFrom?.kind === "latest";
-}
-
-/** Whether a lane with no position begins wherever the source stands at the time. */
-export function beginsNow(source: SourceSettings): boolean {
-  return source.kind === "delta" || beginsAtLatest(source);
-}
-
 /** The id of the newest batch, or -1. */
 export function lastBatchId(snapshot: Snapshot | undefined, pipeline: string): number {
-  return Number(snapshot?.transactions.get(pipeline)?.version ?? -1);
+  return Number(txnVersion(snapshot, pipeline) ?? -1);
 }
 
 export function storedPositions(snapshot: Snapshot | undefined, pipeline: string): Positions {
@@ -31,7 +21,7 @@ export function storedPositions(snapshot: Snapshot | undefined, pipeline: string
   for (const [appId, { version }] of snapshot?.transactions ?? []) {
     if (!appId.startsWith(prefix)) continue;
     const laneId = appId.slice(prefix.length);
-    const fingerprint = snapshot?.transactions.get(fingerprintId(pipeline, laneId))?.version;
+    const fingerprint = txnVersion(snapshot, fingerprintId(pipeline, laneId));
     positions.set(laneId, { offset: Number(version), fingerprint: fingerprint || undefined });
   }
   return positions;
@@ -44,15 +34,20 @@ export function positionsAhead(wanted: Positions, stored: Positions): Positions 
   );
 }
 
-export function txn(appId: string, version: number | bigint): Txn {
-  return { appId, version: BigInt(version), lastUpdated: Date.now() };
-}
-
-/** The actions that move these lanes. A lane with no fingerprint keeps the one that it has. */
-export function positionTransactions(pipeline: string, moves: Positions, stored: Positions): Txn[] {
-  return [...moves].flatMap(([laneId, { offset, fingerprint }]) => {
-    const position = txn(`${pipeline}:${laneId}`, offset);
-    if (fingerprint === undefined || fingerprint === stored.get(laneId)?.fingerprint) return [position];
-    return [position, txn(fingerprintId(pipeline, laneId), fingerprint)];
-  });
+/**
+ * Moves these lanes, on condition that they still stand where the table had them. That fence is what makes a batch
+ * count once: of two writers that read the same records, only the first can commit.
+ */
+export function fencedMoves(pipeline: string, moves: Positions, stored: Positions): Transactions {
+  const expects = new Map<string, bigint | undefined>();
+  const sets = new Map<string, bigint>();
+  for (const [laneId, { offset, fingerprint }] of moves) {
+    const from = stored.get(laneId);
+    expects.set(`${pipeline}:${laneId}`, from && BigInt(from.offset));
+    sets.set(`${pipeline}:${laneId}`, BigInt(offset));
+    // A lane with no fingerprint keeps the one that it has.
+    if (fingerprint !== undefined && fingerprint !== from?.fingerprint)
+      sets.set(fingerprintId(pipeline, laneId), fingerprint);
+  }
+  return { expects, sets };
 }

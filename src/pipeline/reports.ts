@@ -1,4 +1,5 @@
-import { messageOf } from "../model/errors.js";
+import type { Clock } from "../model/clock.js";
+import { asError } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import type { PipelineEvent, TableState } from "../model/progress.js";
 
@@ -19,6 +20,7 @@ export class TableReport {
   constructor(
     readonly location: string,
     readonly logger: Logger,
+    private readonly clock: Clock,
     readonly emit: (event: TableEvent) => void,
   ) {
     this.tell();
@@ -34,7 +36,7 @@ export class TableReport {
   }
 
   stop(error: unknown): void {
-    const failure = error instanceof Error ? error : new Error(messageOf(error));
+    const failure = asError(error);
     if (failure.message !== this.failure?.message) this.logger.error({ error: failure }, "The table stopped");
     this.failure = failure;
     this.outages.clear();
@@ -61,7 +63,7 @@ export class TableReport {
   }
 
   warn(message: string): void {
-    const now = Date.now();
+    const now = this.clock.now();
     for (const [old, at] of this.warnedAt) if (now - at > WARNING_INTERVAL_MS) this.warnedAt.delete(old);
     if (this.warnedAt.has(message)) return;
     this.warnedAt.set(message, now);
@@ -86,6 +88,7 @@ export class Reports {
   constructor(
     private readonly pipeline: string,
     private readonly logger: Logger,
+    private readonly clock: Clock,
     private readonly emit: (event: PipelineEvent) => void,
   ) {}
 
@@ -94,7 +97,7 @@ export class Reports {
     if (!report) {
       const origin = { pipeline: this.pipeline, table: location };
       const logger = this.logger.child({ table: location });
-      report = new TableReport(location, logger, (event) => this.emit({ ...origin, ...event }));
+      report = new TableReport(location, logger, this.clock, (event) => this.emit({ ...origin, ...event }));
       this.byLocation.set(location, report);
     }
     return report;

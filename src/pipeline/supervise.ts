@@ -1,8 +1,8 @@
-import { pause } from "../sources/pause.js";
+import { backOff } from "../model/retry.js";
 import type { PipelineContext } from "./context.js";
 import { type Destination, ReadAgain } from "./destination.js";
-import { feed } from "./feed.js";
-import { isCutShort, outlastOutage, retryDelayMs } from "./outage.js";
+import { isCutShort, outlastOutage, STOPPED_BACKOFF } from "./outage.js";
+import { readInto } from "./reading.js";
 import { RoutedTables } from "./routing/routed-tables.js";
 import { isRouted } from "./routing/template.js";
 import { TableSink } from "./table-sink.js";
@@ -17,7 +17,7 @@ export async function supervise(context: PipelineContext): Promise<void> {
   let failures = 0;
   while (!context.signal.aborted) {
     try {
-      await feed(context, await outlastOutage(context, report, () => openDestination(context)));
+      await readInto(context, await outlastOutage(context, report, () => openDestination(context)));
       return;
     } catch (error) {
       if (error instanceof ReadAgain) {
@@ -28,7 +28,7 @@ export async function supervise(context: PipelineContext): Promise<void> {
       failures = report.isStopped ? failures + 1 : 1;
       report.stop(error);
       if (context.once) return;
-      await pause(retryDelayMs(failures), context.signal);
+      await backOff(context.runtime.clock, STOPPED_BACKOFF, failures, context.signal);
     }
   }
 }

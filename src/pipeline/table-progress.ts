@@ -1,10 +1,9 @@
 import type { Snapshot } from "../delta/snapshot.js";
-import { AlluviumError } from "../model/errors.js";
 import type { SourceRecord } from "../model/record.js";
-import type { Proposal } from "../write/commit.js";
-import { furthest, type Positions } from "./batch.js";
+import type { Transactions } from "../write/proposal.js";
+import { furthest, type Positions } from "./batch-builder.js";
 import { ReadAgain } from "./destination.js";
-import { lastBatchId, positionsAhead, positionTransactions, storedPositions, txn } from "./positions.js";
+import { fencedMoves, positionsAhead, storedPositions } from "./positions.js";
 
 /**
  * Keeps one reading exactly in step with one table. The reading began at or before the table's positions and
@@ -37,7 +36,7 @@ export class TableProgress {
     this.unplaced = [...new Set([...this.unplaced, ...laneIds])].filter((laneId) => !this.stored.has(laneId));
   }
 
-  pass(positions: Positions): void {
+  advance(positions: Positions): void {
     this.reached = furthest(this.reached, positions);
   }
 
@@ -50,46 +49,28 @@ export class TableProgress {
     return this.unplaced.some((laneId) => this.reached.has(laneId));
   }
 
-  /** The records that are not dealt with yet: the same array, if that is all of them. */
+  /** The records that are not dealt with yet. */
   pending(records: readonly SourceRecord[]): readonly SourceRecord[] {
     let lane: SourceRecord["lane"] | undefined;
     let reached = 0;
-    const isPending = (record: SourceRecord): boolean => {
+    return records.filter((record) => {
       if (record.lane !== lane) {
         lane = record.lane;
         reached = this.reached.get(lane.id)?.offset ?? Number.NEGATIVE_INFINITY;
       }
       return record.offset > reached;
-    };
-    return records.every(isPending) ? records : records.filter(isPending);
+    });
   }
 
-  /** Makes a proposal also move the lanes to `reach` and, for a batch, take the next batch id. */
-  carriedBy(proposal: Proposal, reach: Positions, kind: "batch" | "positions"): Proposal {
-    const { pipeline, stored } = this;
-    const moves = positionsAhead(furthest(this.reached, reach), stored);
-    return {
-      ...proposal,
-      transactions: (latest) => {
-        const now = storedPositions(latest, pipeline);
-        for (const laneId of moves.keys()) {
-          if (now.get(laneId)?.offset !== stored.get(laneId)?.offset) {
-            throw new AlluviumError("conflict", `another writer moved ${pipeline}:${laneId}`);
-          }
-        }
-        return [
-          ...(kind === "batch" ? [txn(pipeline, lastBatchId(latest, pipeline) + 1)] : []),
-          ...positionTransactions(pipeline, moves, now),
-          ...(proposal.transactions?.(latest) ?? []),
-        ];
-      },
-    };
+  /** What a commit must hold to move the lanes to these offsets, and as far as they are dealt with already. */
+  transactionsFor(endOffsets: Positions): Transactions {
+    return fencedMoves(this.pipeline, positionsAhead(furthest(this.reached, endOffsets), this.stored), this.stored);
   }
 
   private adopt(stored: Positions): Positions {
     if (positionsAhead(this.stored, stored).size > 0) throw new ReadAgain("the table's offsets were set back");
     this.stored = stored;
-    this.pass(stored);
+    this.advance(stored);
     return stored;
   }
 }

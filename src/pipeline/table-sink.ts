@@ -1,47 +1,66 @@
-import { setTimeout as sleep } from "node:timers/promises";
+import type { Subscription } from "rxjs";
 import type { Snapshot } from "../delta/snapshot.js";
-import { commit } from "../write/commit.js";
-import { type Positions, reachOf, type Slice, startOf } from "./batch.js";
+import type { Session } from "../engine/session.js";
+import type { Clock } from "../model/clock.js";
+import { AlluviumError } from "../model/errors.js";
+import type { SourceRecord } from "../model/record.js";
+import { traitsOf } from "../sources/source-kinds.js";
+import { fileHealthOf } from "../table/file-health.js";
+import { withTransactions } from "../write/proposal.js";
+import { type ConflictPolicy, type Draft, transact } from "../write/transact.js";
+import { endOffsetsOf, type Positions, type Slice, startOf } from "./batch-builder.js";
 import { BatchMeter } from "./batch-meter.js";
-import type { BatchPlan } from "./batch-planner.js";
+import type { BatchPlan, EarlyDecoding } from "./batch-planner.js";
 import type { PipelineContext } from "./context.js";
 import { stopError } from "./dead-letters/bad-record.js";
-import type { Destination, Horizon, LaneEvent, Standing } from "./destination.js";
+import type { Destination, LaneEvent, SourceExtents, StepListener, TableCursor } from "./destination.js";
+import { Lease } from "./lease.js";
 import { outlastOutage } from "./outage.js";
-import { beginsNow, lastBatchId } from "./positions.js";
+import { lastBatchId } from "./positions.js";
 import type { TableReport } from "./reports.js";
 import { TableProgress } from "./table-progress.js";
 import type { Target } from "./target.js";
-import { Turns } from "./turns.js";
-import { fileHealthOf, Upkeep } from "./upkeep.js";
+import { Upkeep } from "./upkeep.js";
 
 /** An idle table's positions are committed this often, so that Kafka's retention never overtakes them. */
 const IDLE_COMMIT_INTERVAL_MS = 300_000;
-const LOSSES_BEFORE_A_CLAIM = 3;
-const TURN_POLL_MS = 100;
+const CONFLICTS_BEFORE_A_LEASE = 3;
+const LEASE_POLL_MS = 100;
 
-/** Applies batches to one table, exactly once. */
-export class TableSink implements Destination {
+/** A commit of as many of a batch's pending records as one can hold. It has no plan while another holds the lease. */
+interface BatchDraft extends Draft {
+  readonly step?: { readonly plan: BatchPlan; readonly taken: Slice };
+}
+
+/** Merges batches into one table, exactly once. */
+export class TableSink implements Destination<EarlyDecoding | undefined> {
   readonly report: TableReport;
-  readonly tables: readonly Standing[] = [this];
+  readonly tables: readonly TableCursor[] = [this];
+  private readonly clock: Clock;
   private readonly progress: TableProgress;
-  private readonly turns: Turns;
-  private readonly meter = new BatchMeter();
+  private readonly lease: Lease;
+  private readonly meter: BatchMeter;
   private readonly upkeep: Upkeep;
-  private readonly letterUpkeep: Upkeep | undefined;
-  private awaited: Horizon | undefined;
-  private committedAt = Date.now();
+  private readonly deadLetterUpkeep: Upkeep | undefined;
+  private readonly watching: Subscription;
+  private conflicts = 0;
+  private committedAt: number;
 
   constructor(
     private readonly context: PipelineContext,
     private readonly target: Target,
   ) {
-    this.report = context.reports.of(target.settings.table.path);
-    this.progress = new TableProgress(context.settings.name);
-    this.turns = new Turns(context.settings.name);
-    const shared = { runtime: context.runtime, settings: target.settings.upkeep, report: this.report };
+    const { runtime, settings, reports } = context;
+    this.clock = runtime.clock;
+    this.report = reports.of(target.settings.table.path);
+    this.progress = new TableProgress(settings.name);
+    this.lease = new Lease(settings.name, this.clock);
+    this.meter = new BatchMeter({ name: settings.name, table: this.report.location }, this.clock);
+    this.committedAt = this.clock.now();
+    const shared = { runtime, settings: target.settings.upkeep, report: this.report };
     this.upkeep = new Upkeep({ ...shared, table: target.table, applier: target.applier });
-    this.letterUpkeep = target.deadLetters && new Upkeep({ ...shared, table: target.deadLetters.table });
+    this.deadLetterUpkeep = target.deadLetters && new Upkeep({ ...shared, table: target.deadLetters.table });
+    this.watching = target.table.commits$.subscribe((snapshot) => this.reportFiles(snapshot));
   }
 
   get reached(): Positions {
@@ -49,142 +68,167 @@ export class TableSink implements Destination {
   }
 
   resume(laneIds: readonly string[] = []): Promise<Positions> {
-    return this.withTable(async (read, stored) => {
-      await this.target.check(read);
-      if (beginsNow(this.context.settings.source)) this.progress.beginNow(laneIds);
+    return this.withTable(async () => {
+      const snapshot = await this.target.table.refresh();
+      const stored = this.progress.observe(snapshot);
+      await this.target.check(snapshot);
+      if (traitsOf(this.context.settings.source).beginsNow) this.progress.beginNow(laneIds);
       return stored;
     });
   }
 
   /** Notes that these lanes hold nothing for the table through these positions. */
-  pass(positions: Positions): void {
-    this.progress.pass(positions);
-  }
-
-  prepare({ records }: Pick<Slice, "records">): void {
-    this.target.planner.decodeAhead(records);
-  }
-
-  async apply(batch: Slice): Promise<void> {
-    if (this.progress.hasUnrecordedStart) await this.commitPositions();
-    let losses = 0;
-    while (this.progress.pending(batch.records).length > 0) {
-      const began = performance.now();
-      const outcome = await this.withTable(async (read) =>
-        this.turns.isAnothers(read) ? "wait" : this.step(read, batch),
-      );
-      if (outcome === "wait") await sleep(TURN_POLL_MS);
-      if (outcome !== "conflict") continue;
-      this.report.emit({ kind: "conflict" });
-      if (++losses < LOSSES_BEFORE_A_CLAIM) continue;
-      const claim = this.turns.claim(performance.now() - began);
-      await this.withTable(async (read) => read && commit(this.target.table, read, claim));
-    }
-    this.progress.pass(batch.reach);
+  advance(positions: Positions): void {
+    this.progress.advance(positions);
   }
 
   /** The first commit carries the start of every lane, even if it holds only part of a batch. */
   notice(event: LaneEvent): void {
     if (event.kind === "lost") throw event.error;
-    if (event.kind === "opened") this.progress.pass(startOf(event));
+    if (event.kind === "opened") this.progress.advance(startOf(event));
   }
 
-  async tend(idle: boolean, horizon: Horizon | undefined): Promise<void> {
-    if (Date.now() - this.committedAt > IDLE_COMMIT_INTERVAL_MS) await this.commitPositions();
-    // Also notices offsets that were set by hand.
-    await this.withTable(async (read) => read && this.report.emit({ kind: "files", health: fileHealthOf(read) }));
-    if (horizon) this.compareWith(horizon);
-    this.upkeep.nudge();
+  decodeAhead(records: readonly SourceRecord[]): EarlyDecoding | undefined {
+    return this.target.planner.decodeAhead(records);
+  }
+
+  async merge(batch: Slice, decoding: EarlyDecoding | undefined, onStep: StepListener): Promise<void> {
+    if (this.progress.hasUnrecordedStart) await this.commitPositions();
+    while (this.progress.pending(batch.records).length > 0) {
+      const plan = await this.withTable(() => this.commitNext(batch, decoding, onStep));
+      if (!plan) await this.waitForLease();
+      else if (plan.stop) throw stopError(plan.stop, this.target.settings.errors);
+      else this.report.recover();
+    }
+    this.progress.advance(batch.endOffsets);
+  }
+
+  async tick(idle: boolean, extents: SourceExtents | undefined): Promise<void> {
+    if (this.clock.now() - this.committedAt > IDLE_COMMIT_INTERVAL_MS) await this.commitPositions();
+    await this.withTable(async () => {
+      const snapshot = await this.target.table.refresh();
+      // Notices offsets that were set by hand.
+      this.progress.observe(snapshot);
+      if (snapshot) this.reportFiles(snapshot);
+    });
+    if (extents) this.upkeep.noteProgress(this.reached, extents);
+    this.upkeep.schedule();
     if (idle) this.report.recover();
   }
 
-  async settle(horizon: Horizon): Promise<void> {
+  async finish(extents: SourceExtents): Promise<void> {
     await this.commitPositions();
-    this.compareWith(horizon);
+    this.upkeep.noteProgress(this.reached, extents);
     await this.upkeep.finish();
-    await this.letterUpkeep?.finish();
+    await this.deadLetterUpkeep?.finish();
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.upkeep.close(), this.letterUpkeep?.close()]);
+    await Promise.all([this.upkeep.close(), this.deadLetterUpkeep?.close()]);
+    this.watching.unsubscribe();
   }
 
   /** Commits how far the lanes are dealt with, where no batch has said so. */
   async commitPositions(): Promise<void> {
     if (this.progress.uncommitted.size === 0) return;
-    await this.withTable(async (read) => {
-      if (!read || this.progress.uncommitted.size === 0) return;
-      const proposal = { operation: "ADVANCE OFFSETS", parameters: {}, metrics: {} };
-      // After a conflict the winner's positions stand, and what is still missing goes with a later commit.
-      const outcome = await commit(this.target.table, read, this.progress.carriedBy(proposal, new Map(), "positions"));
-      if (outcome.kind === "committed") this.progress.committed(outcome.snapshot);
-    });
-    this.committedAt = Date.now();
-  }
-
-  /** The oldest horizon not yet reached is kept, or a table that is always a little behind would never reach one. */
-  private compareWith(horizon: Horizon): void {
-    this.awaited ??= horizon;
-    const { epochMs, extents } = this.awaited;
-    if ([...this.reached].some(([laneId, { offset }]) => offset < (extents.get(laneId)?.through ?? offset))) return;
-    this.upkeep.noteCaughtUp(epochMs);
-    this.awaited = undefined;
-  }
-
-  /** Commits as many of the batch's pending records as one commit can hold. */
-  private step(read: Snapshot | undefined, batch: Slice): Promise<"moved" | "conflict"> {
-    const { table, planner, deadLetters } = this.target;
-    const records = this.progress.pending(batch.records);
-    return this.context.runtime.engine.withSession(async (session) => {
-      const beganAt = performance.now();
-      const plan = await planner.plan(session, read, records);
-      const plannedAt = performance.now();
-      const whole = plan.taken === records.length;
-      const taken = whole ? records : records.slice(0, plan.taken);
-      const reach = whole ? batch.reach : reachOf(taken);
-
-      // Dead letters go first: a crash before the commit only offers them again, and they are kept once.
-      if (await deadLetters?.add(plan.setAside)) this.letterUpkeep?.nudge();
-      await deadLetters?.withdraw(taken, plan.setAside, this.progress.reached);
-      const { planned } = plan;
-      const proposal = planned && this.turns.respecting(this.progress.carriedBy(planned.proposal, reach, "batch"));
-      const outcome = proposal && (await commit(table, read, proposal));
-      if (outcome?.kind === "conflict") return "conflict";
-
-      this.progress.pass(reach);
-      this.meter.count(taken, plan);
-      if (!planned && plan.setAside.length > 0) this.report.emit({ kind: "set-aside", rejected: plan.setAside.length });
-      if (planned && outcome?.kind === "committed") {
-        const { snapshot } = outcome;
-        const { name } = this.context.settings;
-        const batchId = lastBatchId(snapshot, name);
-        const identity = { name, table: this.report.location, batchId, version: snapshot.version };
-        this.report.emit({ kind: "batch", progress: this.meter.close({ ...identity, planned, beganAt, plannedAt }) });
-        this.progress.committed(snapshot);
-        this.committedAt = Date.now();
-        this.report.emit({ kind: "files", health: fileHealthOf(snapshot) });
-        this.upkeep.nudge();
-      }
-      this.conclude(plan);
-      return "moved";
-    });
-  }
-
-  private conclude(plan: BatchPlan): void {
-    for (const warning of plan.warnings) this.report.warn(warning);
-    if (plan.newestSourceTimeMs !== undefined)
-      this.report.emit({ kind: "source-time", epochMs: plan.newestSourceTimeMs });
-    if (plan.stop) throw stopError(plan.stop, this.target.settings.errors);
-    this.report.recover();
-  }
-
-  private withTable<T>(work: (read: Snapshot | undefined, stored: Positions) => Promise<T>): Promise<T> {
-    const { table } = this.target;
-    return outlastOutage(this.context, this.report, () =>
-      table.exclusive(async () => {
-        const read = await table.refresh();
-        return work(read, this.progress.observe(read));
-      }),
+    const advance = { operation: "ADVANCE OFFSETS", parameters: {}, metrics: {} };
+    await this.withTable(() =>
+      this.transact(async (_, snapshot) => ({
+        proposal: snapshot && withTransactions(advance, this.progress.transactionsFor(new Map())),
+      })),
     );
+    this.committedAt = this.clock.now();
+  }
+
+  private async commitNext(
+    batch: Slice,
+    decoding: EarlyDecoding | undefined,
+    onStep: StepListener,
+  ): Promise<BatchPlan | undefined> {
+    const { step, committed } = await this.transact(
+      (session, snapshot) => this.draft(session, snapshot, batch, decoding),
+      { onConflict: () => this.afterConflict() },
+    );
+    if (!step) return undefined;
+    const { plan, taken } = step;
+    this.conflicts = 0;
+    this.progress.advance(taken.endOffsets);
+    this.meter.count(taken.records, plan);
+    const batchId = lastBatchId(committed, this.context.settings.name);
+    onStep({
+      report: this.report,
+      progress: committed && plan.planned && this.meter.close(batchId, committed.version, plan.planned),
+      rejected: plan.rejected.length,
+      warnings: plan.warnings,
+      sourceTimeMs: plan.newestSourceTimeMs,
+    });
+    return plan;
+  }
+
+  private async draft(
+    session: Session,
+    snapshot: Snapshot | undefined,
+    batch: Slice,
+    decoding: EarlyDecoding | undefined,
+  ): Promise<BatchDraft> {
+    if (this.lease.isAnothers(snapshot)) return {};
+    const { planner, deadLetters } = this.target;
+    const pending = this.progress.pending(batch.records);
+    const isWhole = pending.length === batch.records.length;
+    const plan = await this.meter.time(() => planner.plan(session, snapshot, pending, isWhole ? decoding : undefined));
+    const records = pending.slice(0, plan.taken);
+    const endOffsets = plan.taken === pending.length ? batch.endOffsets : endOffsetsOf(records);
+
+    // Dead letters go first: a crash before the commit only offers them again, and they are kept once.
+    await deadLetters?.add(plan.rejected);
+    await deadLetters?.withdraw(records, plan.rejected, this.progress.reached);
+    const proposal =
+      plan.planned &&
+      withTransactions(
+        plan.planned.proposal,
+        { sets: new Map([[this.context.settings.name, "next"]]) },
+        this.progress.transactionsFor(endOffsets),
+        this.lease.transactionsFor(snapshot),
+      );
+    return { proposal, rebase: plan.planned?.rebase, step: { plan, taken: { records, endOffsets } } };
+  }
+
+  private async afterConflict(): Promise<void> {
+    this.report.emit({ kind: "conflict" });
+    if (++this.conflicts < CONFLICTS_BEFORE_A_LEASE) return;
+    const { attemptMs } = this.meter;
+    await this.transact(async (_, snapshot) => ({ proposal: this.lease.claim(snapshot, attemptMs) }));
+  }
+
+  private async waitForLease(): Promise<void> {
+    const { signal } = this.context;
+    await this.clock.sleep(LEASE_POLL_MS, signal);
+    // Its holder may be dead, and a clean stop loses nothing.
+    if (signal.aborted) throw new AlluviumError("transient", "another instance holds the table's lease");
+  }
+
+  /** Keeps the progress in step with each snapshot that is planned on or committed. */
+  private async transact<D extends Draft>(
+    plan: (session: Session, snapshot: Snapshot | undefined) => Promise<D>,
+    policy?: ConflictPolicy,
+  ): Promise<D & { readonly committed: Snapshot | undefined }> {
+    const observing: typeof plan = (session, snapshot) => {
+      this.progress.observe(snapshot);
+      return plan(session, snapshot);
+    };
+    const result = await transact(this.context.runtime.engine, this.target.table, observing, policy);
+    if (result.committed) {
+      this.progress.committed(result.committed);
+      this.committedAt = this.clock.now();
+    }
+    return result;
+  }
+
+  private reportFiles(snapshot: Snapshot): void {
+    this.report.emit({ kind: "files", health: fileHealthOf(snapshot) });
+  }
+
+  private withTable<T>(work: () => Promise<T>): Promise<T> {
+    return outlastOutage(this.context, this.report, () => this.target.table.exclusive(work));
   }
 }

@@ -5,6 +5,7 @@ import { createDecoder, type Decoder } from "../formats/decoder.js";
 import { AlluviumError } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import type { PipelineSettings, TargetSettings } from "../model/settings.js";
+import { traitsOf } from "../sources/source-kinds.js";
 import type { Table } from "../table/table.js";
 import { BatchPlanner } from "./batch-planner.js";
 import type { PipelineScope } from "./context.js";
@@ -23,7 +24,7 @@ export interface Target {
   readonly planner: BatchPlanner;
   readonly deadLetters: DeadLetters | undefined;
   /** Throws unless the pipeline may write to the table as it stands. */
-  check(read: Snapshot | undefined): Promise<void>;
+  check(snapshot: Snapshot | undefined): Promise<void>;
 }
 
 export async function openTarget(scope: PipelineScope, settings: TargetSettings): Promise<Target> {
@@ -40,10 +41,10 @@ export async function openTarget(scope: PipelineScope, settings: TargetSettings)
     applier,
     deadLetters,
     planner: new BatchPlanner(decoder, applier, deadLetters && ((bad) => deadLetters.allowance(bad))),
-    async check(read) {
-      if (read) checkTable(table.location, read);
-      if (!isRouted(pipeline)) assertStartIsKnown(pipeline, table.location, read);
-      await applier.shapeOf(read);
+    async check(snapshot) {
+      if (snapshot) checkTable(table.location, snapshot);
+      if (!isRouted(pipeline)) assertStartIsKnown(pipeline, table.location, snapshot);
+      await applier.shapeOf(snapshot);
     },
   };
 }
@@ -54,13 +55,13 @@ export function decoderFor(
   ignoredColumns: (name: string) => boolean,
   logger: Logger,
 ): Decoder {
-  const schemaRegistry = source.kind === "kafka" ? source.schemaRegistry : undefined;
+  const { schemaRegistry } = traitsOf(source);
   return createDecoder({ format, table, apply, schemaRegistry, ignoredColumns, logger });
 }
 
-function checkTable(place: string, read: Snapshot): void {
-  assertWritable(read.definition, place);
-  if (read.definition.properties[TRANSACTION_RETENTION] !== undefined) {
+function checkTable(place: string, snapshot: Snapshot): void {
+  assertWritable(snapshot.definition, place);
+  if (snapshot.definition.properties[TRANSACTION_RETENTION] !== undefined) {
     throw new AlluviumError("unsupported", `${TRANSACTION_RETENTION} is set, and would expire the pipeline's offsets`, {
       place,
       hint: `Run: ALTER TABLE delta.\`${place}\` UNSET TBLPROPERTIES ('${TRANSACTION_RETENTION}')`,
@@ -71,9 +72,13 @@ function checkTable(place: string, read: Snapshot): void {
 export function assertStartIsKnown(
   { name, source }: PipelineSettings,
   place: string,
-  read: Snapshot | undefined,
+  snapshot: Snapshot | undefined,
 ): void {
-  if (source.kind === "kafka" && !source.startFrom && read?.files.length && storedPositions(read, name).size === 0) {
+  if (
+    traitsOf(source).startFrom === "missing" &&
+    snapshot?.files.length &&
+    storedPositions(snapshot, name).size === 0
+  ) {
     throw new AlluviumError("config", `the table has rows, but no offsets of pipeline ${name}`, {
       place,
       hint: "Set source.kafka.startFrom to say which records it already holds.",

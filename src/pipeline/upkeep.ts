@@ -1,16 +1,18 @@
+import type { Subscription } from "rxjs";
 import type { Applier } from "../apply/applier.js";
 import type { Snapshot } from "../delta/snapshot.js";
-import { numRecordsOf } from "../delta/statistics.js";
 import { vacuum } from "../delta/vacuum.js";
 import { indexOfField } from "../model/data-type.js";
-import { hasKind, messageOf } from "../model/errors.js";
-import type { FileHealth, UpkeepTask } from "../model/progress.js";
+import { asError, hasKind } from "../model/errors.js";
+import type { UpkeepTask } from "../model/progress.js";
 import type { UpkeepSettings } from "../model/settings.js";
 import type { Runtime } from "../table/runtime.js";
 import type { Table } from "../table/table.js";
-import { commit } from "../write/commit.js";
 import { compact } from "../write/compaction.js";
+import { transact } from "../write/transact.js";
 import { planCompaction, VACUUM_EVERY_MS } from "../write/upkeep-plan.js";
+import type { Positions } from "./batch-builder.js";
+import type { SourceExtents } from "./destination.js";
 import type { TableReport } from "./reports.js";
 
 const HOUR_MS = 3_600_000;
@@ -37,38 +39,53 @@ export interface UpkeepOptions {
 
 /** Keeps one table quick and small, beside ingestion. A task that fails is reported, and tried again later. */
 export class Upkeep {
-  private readonly schedule: Schedule;
+  private readonly tasks: Schedule;
+  private readonly watching: Subscription;
+  private awaited: SourceExtents | undefined;
   private caughtUpAt: number | undefined;
   private readonly closing = new AbortController();
 
   constructor(private readonly options: UpkeepOptions) {
-    this.schedule = schedules.get(options.table) ?? { running: undefined, dueAt: new Map() };
-    schedules.set(options.table, this.schedule);
+    this.tasks = schedules.get(options.table) ?? { running: undefined, dueAt: new Map() };
+    schedules.set(options.table, this.tasks);
+    this.watching = options.table.commits$.subscribe(() => this.schedule());
+    this.watching.add(
+      options.table.checkpoints$.subscribe(({ durationMs, error }) => this.report("checkpoint", durationMs, error)),
+    );
   }
 
   /** Starts whatever is due, unless upkeep is under way. */
-  nudge(): void {
+  schedule(): void {
     if (!this.options.settings.enabled || this.closing.signal.aborted) return;
-    this.schedule.running ??= this.runDueTasks().finally(() => {
-      this.schedule.running = undefined;
+    this.tasks.running ??= this.runDueTasks().finally(() => {
+      this.tasks.running = undefined;
     });
   }
 
-  /** The table holds all that its source held at this time, so no change from before can still be on its way. */
-  noteCaughtUp(epochMs: number): void {
+  /**
+   * Once the table holds all that its source held at some time, no change from before can still be on its way. The
+   * oldest extents not yet reached are kept, or a table that is always a little behind would never reach any.
+   */
+  noteProgress(reached: Positions, newest: SourceExtents): void {
+    this.awaited ??= newest;
+    const { epochMs, extents } = this.awaited;
+    if ([...reached].some(([laneId, { offset }]) => offset < (extents.get(laneId)?.through ?? offset))) return;
     this.caughtUpAt = epochMs;
+    this.awaited = undefined;
   }
 
   /** Does all that is due now, and waits for it. */
   async finish(): Promise<void> {
-    await this.schedule.running;
-    this.nudge();
-    await this.schedule.running;
+    await this.tasks.running;
+    this.schedule();
+    await this.tasks.running;
   }
 
   async close(): Promise<void> {
     this.closing.abort();
-    await this.schedule.running;
+    await this.tasks.running;
+    await this.options.table.finish();
+    this.watching.unsubscribe();
   }
 
   private async runDueTasks(): Promise<void> {
@@ -81,7 +98,7 @@ export class Upkeep {
     await this.run("expire-log", HOUR_MS, async (snapshot) => (await table.log.expire(snapshot)) > 0);
     await this.run("vacuum", VACUUM_EVERY_MS, async (snapshot) => {
       const { paths } = await vacuum(table.log, { minAgeMs: LONGEST_ATTEMPT_MS, checkRetention: false });
-      return paths.length + ((await applier?.vacuumState(snapshot, Date.now())) ?? 0) > 0;
+      return paths.length + ((await applier?.vacuumState(snapshot, table.clock.now())) ?? 0) > 0;
     });
   }
 
@@ -92,27 +109,35 @@ export class Upkeep {
     work: (snapshot: Snapshot) => Promise<boolean>,
   ): Promise<void> {
     const { table, report } = this.options;
-    const began = Date.now();
-    if (this.closing.signal.aborted || began < (this.schedule.dueAt.get(task) ?? 0)) return;
+    const began = table.clock.now();
+    if (this.closing.signal.aborted || began < (this.tasks.dueAt.get(task) ?? 0)) return;
     try {
       const snapshot = await table.refresh();
       if (!snapshot) return;
       const worked = await work(snapshot);
-      this.schedule.dueAt.set(task, began + intervalMs);
-      if (worked || intervalMs > 0) report.emit({ kind: "upkeep", task, durationMs: Date.now() - began });
-    } catch (cause) {
-      if (hasKind(cause, "conflict")) return;
-      const error = cause instanceof Error ? cause : new Error(messageOf(cause));
-      this.schedule.dueAt.set(task, Date.now() + AFTER_FAILURE_MS);
+      this.tasks.dueAt.set(task, began + intervalMs);
+      if (worked || intervalMs > 0) this.report(task, table.clock.now() - began);
+    } catch (error) {
+      if (hasKind(error, "conflict")) return;
+      this.tasks.dueAt.set(task, table.clock.now() + AFTER_FAILURE_MS);
       report.logger.warn({ task, error }, "Upkeep failed, and will be tried again");
-      report.emit({ kind: "upkeep", task, durationMs: Date.now() - began, error });
+      this.report(task, table.clock.now() - began, error);
     }
+  }
+
+  private report(task: UpkeepTask, durationMs: number, error?: unknown): void {
+    this.options.report.emit({
+      kind: "upkeep",
+      task,
+      durationMs,
+      ...(error !== undefined && { error: asError(error) }),
+    });
   }
 
   private async compact(snapshot: Snapshot): Promise<boolean> {
     const { runtime, table, settings, applier } = this.options;
     table.checkpointIfDue(snapshot);
-    const groups = planCompaction(snapshot, settings, Date.now());
+    const groups = planCompaction(snapshot, settings, table.clock.now());
     if (groups.length === 0) return false;
     const keys = (await applier?.shapeOf(snapshot))?.keys ?? [];
     const sortBy = keys.map((key) => indexOfField(snapshot.definition.schema, key)).filter((index) => index >= 0);
@@ -124,22 +149,16 @@ export class Upkeep {
     return true;
   }
 
-  private expireMarkers(applier: Applier, now: number): Promise<boolean> {
-    const { table } = this.options;
-    return table.exclusive(async () => {
-      const read = await table.refresh();
-      const proposal = read && (await applier.expireMarkers(read, now));
-      return proposal !== undefined && (await commit(table, read, proposal)).kind === "committed";
-    });
+  private async expireMarkers(applier: Applier, now: number): Promise<boolean> {
+    const { runtime, table } = this.options;
+    const { committed } = await table.exclusive(() =>
+      transact(
+        runtime.engine,
+        table,
+        async (session, snapshot) => (snapshot ? applier.expireMarkers(session, snapshot, now) : {}),
+        { maxPlans: 1 },
+      ),
+    );
+    return committed !== undefined;
   }
-}
-
-export function fileHealthOf({ files }: Snapshot): FileHealth {
-  const health = { files: files.length, bytes: 0, storedRows: 0, maskedRows: 0 };
-  for (const file of files) {
-    health.bytes += file.size;
-    health.storedRows += numRecordsOf(file) ?? 0;
-    health.maskedRows += Number(file.deletionVector?.cardinality ?? 0);
-  }
-  return health;
 }

@@ -5,7 +5,7 @@ import { nameText } from "../sql/refusal.js";
 import type { AlterTable, CreateTable, RowStatement, Statement } from "../sql/statements.js";
 import type { Name } from "../sql/syntax.js";
 import type { Table } from "../table/table.js";
-import type { Proposal } from "../write/commit.js";
+import type { Proposal } from "../write/proposal.js";
 import { missingTable, StatementCatalog } from "./catalog.js";
 import { locationOf } from "./namespace.js";
 import { stageStatement } from "./plan-statement.js";
@@ -13,7 +13,7 @@ import type { ScriptContext } from "./script-context.js";
 import { planAlter } from "./tables/alter.js";
 import { planCreate } from "./tables/create.js";
 import { planRestore } from "./tables/restore.js";
-import { type CountedProposal, transact, type WriteResult } from "./transact.js";
+import { type CountedProposal, commitStatement, type WriteResult } from "./transact.js";
 import { writtenTable } from "./written-table.js";
 
 type Plan = (
@@ -42,8 +42,11 @@ async function write(
 ): Promise<WriteResult> {
   const { runtime, names, settings } = context;
   const table = await runtime.table(await names.locate(writtenTable(names, name)));
-  const result = await transact(runtime, table, { idempotency, userMetadata: settings.userMetadata }, (session, read) =>
-    plan(new StatementCatalog(session, context), table, read),
+  const result = await commitStatement(
+    runtime,
+    table,
+    { idempotency, userMetadata: settings.userMetadata },
+    (session, read) => plan(new StatementCatalog(session, context), table, read),
   );
   context.notice(`${verb} ${nameText(name)}: ${summaryOf(result)}`);
   return result;

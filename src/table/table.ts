@@ -1,4 +1,5 @@
 import pLimit from "p-limit";
+import { Subject } from "rxjs";
 import type { AddFile } from "../delta/actions.js";
 import type { TableDefinition } from "../delta/definition.js";
 import { assertWhole } from "../delta/integrity.js";
@@ -10,10 +11,18 @@ import { messageOf } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import type { Store } from "../storage/store.js";
 
+export interface CheckpointRun {
+  readonly durationMs: number;
+  readonly error?: unknown;
+}
+
 /** A table's location, as one process sees it. The table itself need not exist yet. */
 export class Table {
   readonly location: string;
   readonly log: DeltaLog;
+  /** This process's own commits, each just after it has become durable. */
+  readonly commits$ = new Subject<Snapshot>();
+  readonly checkpoints$ = new Subject<CheckpointRun>();
   private readonly lock = pLimit(1);
   private wasWhole = false;
   private checkpointing: Promise<void> | undefined;
@@ -52,14 +61,23 @@ export class Table {
     return this.lock(work);
   }
 
+  announceCommit(snapshot: Snapshot): void {
+    this.checkpointIfDue(snapshot);
+    this.commits$.next(snapshot);
+  }
+
   /** Starts a checkpoint if one is due. One that fails or is passed over is still due after the next commit. */
   checkpointIfDue(snapshot: Snapshot): void {
     if (this.checkpointing || !this.log.checkpointDue(snapshot)) return;
+    const began = this.clock.now();
     this.checkpointing = this.log
       .checkpoint(snapshot)
       .then(
-        () => undefined,
-        (error: unknown) => this.logger.warn({ version: snapshot.version }, `checkpoint failed: ${messageOf(error)}`),
+        () => this.checkpoints$.next({ durationMs: this.clock.now() - began }),
+        (error: unknown) => {
+          this.logger.warn({ version: snapshot.version }, `checkpoint failed: ${messageOf(error)}`);
+          this.checkpoints$.next({ durationMs: this.clock.now() - began, error });
+        },
       )
       .finally(() => {
         this.checkpointing = undefined;

@@ -16,6 +16,8 @@ import type { Table } from "../table/table.js";
 import { commit, removeUncommitted } from "./commit.js";
 import { packInOrder, targetBytesOf } from "./file-groups.js";
 import { applyMasks } from "./masks.js";
+import type { Proposal } from "./proposal.js";
+import { lostRace } from "./rebase.js";
 import { Rewrite, type RewriteLayout } from "./rewrite.js";
 import { trackingColumns } from "./row-tracking.js";
 import { type FileChanges, type Mask, totalBytes } from "./staged.js";
@@ -144,25 +146,19 @@ class Compaction {
 
   private async commit(definition: TableDefinition, rewrites: readonly Rewrite[]): Promise<void> {
     const { table } = this;
-    let offered: FileChanges | undefined;
-    const restage = async (latest: Snapshot): Promise<FileChanges | AlluviumError> => {
-      offered = sameLayout(definition, latest.definition) ? await carry(table, rewrites, latest) : undefined;
-      return offered ?? new AlluviumError("conflict", "the files to compact have changed", { place: table.location });
-    };
-    const latest = await table.refresh();
-    const staged = latest && (await restage(latest));
     const { name, parameters } = this.options.operation ?? AUTOMATIC;
+    let offered: FileChanges | undefined;
+    const proposeOn = async (latest: Snapshot | undefined): Promise<Proposal | AlluviumError> => {
+      offered = latest && sameLayout(definition, latest.definition) ? await carry(table, rewrites, latest) : undefined;
+      if (!offered) return lostRace(table, "the files to compact have changed");
+      return { operation: name, parameters, metrics: metricsOf(offered), staged: offered };
+    };
+    const snapshot = await table.refresh();
+    const proposal = await proposeOn(snapshot);
     const outcome =
-      staged && !(staged instanceof AlluviumError)
-        ? await commit(table, latest, {
-            operation: name,
-            parameters,
-            metrics: metricsOf(staged),
-            staged,
-            survives: async () => true,
-            restage,
-          })
-        : undefined;
+      proposal instanceof AlluviumError
+        ? undefined
+        : await commit(table, snapshot, proposal, (_, { latest }) => proposeOn(latest));
 
     const { added, removed } = (outcome?.kind === "committed" && offered) || { added: [], removed: [] };
     for (const file of added) this.done.added.push(file);

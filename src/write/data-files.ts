@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
+import pLimit from "p-limit";
 import type { AddFile, PartitionValues } from "../delta/actions.js";
 import { physicalName } from "../delta/column-mapping.js";
 import { partitionFields, type TableDefinition } from "../delta/definition.js";
 import { printPartitionValue } from "../delta/partition-values.js";
 import { logPathOf, partitionFolder } from "../delta/paths.js";
-import { Gate } from "../engine/gate.js";
 import { columnName } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
 import { invariant, itemAt } from "../model/errors.js";
@@ -58,7 +58,7 @@ export async function writeDataFiles(
   const layout = { definition, hidden: options.hidden, rowGroupRows: rowGroupRowsFor(size, session.host.memoryBytes) };
 
   const files: AddFile[] = [];
-  const gate = new Gate(CONCURRENT_UPLOADS);
+  const uploading = pLimit(CONCURRENT_UPLOADS);
   const uploads: Promise<void>[] = [];
   const failures: unknown[] = [];
   try {
@@ -69,14 +69,14 @@ export async function writeDataFiles(
       const written = await writeParquetFile(session, layout, source, localPath);
       invariant(written.rows === rows, `a file holds the ${rows} rows planned for it, not ${written.rows}`);
       uploads.push(
-        gate.pass(() => table.store.publish(localPath, path)).catch((error: unknown) => void failures.push(error)),
+        uploading(() => table.store.publish(localPath, path)).catch((error: unknown) => void failures.push(error)),
       );
       const { size: bytes, stats } = written;
       files.push({
         path: logPathOf(path),
         partitionValues,
         size: bytes,
-        modificationTime: Date.now(),
+        modificationTime: table.clock.now(),
         dataChange: true,
         stats,
       });

@@ -1,20 +1,38 @@
-import { type AddFile, deletionVectorId } from "../delta/actions.js";
+import { type Action, type AddFile, type Commit, deletionVectorId } from "../delta/actions.js";
+import { findConflict } from "../delta/conflicts.js";
 import { storePathOf } from "../delta/paths.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import { AlluviumError } from "../model/errors.js";
 import type { Table } from "../table/table.js";
 import { applyMasks } from "./masks.js";
-import type { AppliedMask, FileChanges, Mask } from "./staged.js";
+import type { Proposal } from "./proposal.js";
+import type { AppliedMask, Mask } from "./staged.js";
+
+/** A lost race for a version: `actions` were offered on top of `base`. */
+export interface Race {
+  readonly table: Table;
+  readonly base: Snapshot;
+  readonly actions: readonly Action[];
+  readonly winners: readonly Commit[];
+  readonly latest: Snapshot;
+}
+
+/** Gives the proposal as it must be on top of the winners, or the conflict that rules it out. */
+export type Rebase = (proposal: Proposal, race: Race) => Promise<Proposal | AlluviumError>;
+
+export const rebaseByDeltaRules: Rebase = async (proposal, race) => {
+  // A winner's `txn` is a conflict only where the proposal's fence says so.
+  const actions = race.actions.filter(({ txn }) => !txn);
+  return findConflict({ read: race.base, actions, reads: proposal.reads }, race.winners) ?? mergeMasks(proposal, race);
+};
 
 /**
- * Moves staged changes on to a later snapshot. The data files stay as they are, and masks merge with the winners'.
- * It is a conflict if a row that the changes remove is no longer where they found it.
+ * The data files stay as they are, and masks merge with the winners'. It is a conflict if a row that the proposal
+ * removes is no longer where it found it.
  */
-export async function rebase(
-  table: Table,
-  staged: FileChanges,
-  latest: Snapshot,
-): Promise<FileChanges | AlluviumError> {
+export const mergeMasks: Rebase = async (proposal, { table, latest }) => {
+  const { staged } = proposal;
+  if (!staged) return proposal;
   const removed: AddFile[] = [];
   for (const file of staged.removed) {
     const current = latest.filesByPath.get(storePathOf(file));
@@ -32,7 +50,11 @@ export async function rebase(
       return removedByBoth(table, current);
     else moved.push({ ...mask, file: current });
   }
-  return { ...staged, removed, masks: [...untouched, ...(await applyMasks(table, moved))] };
+  return { ...proposal, staged: { ...staged, removed, masks: [...untouched, ...(await applyMasks(table, moved))] } };
+};
+
+export function lostRace({ location }: Table, reason: string, errorClass?: string): AlluviumError {
+  return new AlluviumError("conflict", reason, { errorClass, place: location, hint: "Try again." });
 }
 
 function hasSameRows(left: AddFile, right: AddFile): boolean {
@@ -40,9 +62,9 @@ function hasSameRows(left: AddFile, right: AddFile): boolean {
 }
 
 function removedByBoth(table: Table, file: AddFile): AlluviumError {
-  return new AlluviumError("conflict", `another writer removed or moved the same rows of ${file.path}`, {
-    errorClass: "DELTA_CONCURRENT_DELETE_DELETE",
-    place: table.location,
-    hint: "Try again.",
-  });
+  return lostRace(
+    table,
+    `another writer removed or moved the same rows of ${file.path}`,
+    "DELTA_CONCURRENT_DELETE_DELETE",
+  );
 }

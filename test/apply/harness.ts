@@ -76,15 +76,15 @@ export class TestPipeline {
     for (let records = recordsOf(inputs); records.length > 0; ) {
       await this.runtime.engine.withSession(async (session) => {
         const read = await table.refresh();
-        const { taken, planned, setAside, warnings } = await planner.plan(session, read, records);
+        const { taken, planned, rejected, warnings } = await planner.plan(session, read, records);
         await rival?.();
         rival = undefined;
-        if (planned && (await commit(table, read, planned.proposal)).kind === "conflict") {
+        if (planned && (await commit(table, read, planned.proposal, planned.rebase)).kind === "conflict") {
           result.conflicts++;
           return;
         }
         for (const name of Object.keys(counts)) counts[name] += planned?.counts[name] ?? 0;
-        result.bad.push(...setAside.map(({ record, reason, hint }) => ({ index: record.offset, reason, hint })));
+        result.bad.push(...rejected.map(({ record, reason, hint }) => ({ index: record.offset, reason, hint })));
         result.warnings.push(...warnings);
         records = records.slice(taken);
       });

@@ -47,8 +47,10 @@ describe("markers", () => {
     await subject.feed([event("d", { id: 1 }, 50), event("t", undefined, 60)]);
     const { applier, table } = await subject.parts();
     const read = await subject.snapshot();
-    expect(await applier.expireMarkers(read, Date.now() + DAY_MS)).toBeUndefined();
-    await commit(table, read, await applier.expireMarkers(read, Date.now() + 3 * DAY_MS));
+    const expiry = (days) =>
+      subject.runtime.engine.withSession((session) => applier.expireMarkers(session, read, Date.now() + days * DAY_MS));
+    expect((await expiry(1)).proposal).toBeUndefined();
+    await commit(table, read, (await expiry(3)).proposal);
     await subject.feed([event("c", { id: 1 }, 40)]);
     expect(await subject.rows()).toEqual([{ id: 1 }]);
   });
@@ -58,9 +60,11 @@ describe("markers", () => {
     await subject.feed([event("d", { id: 1 }, 50)]);
     const { applier, table } = await subject.parts();
     const read = await subject.snapshot();
-    const expiry = await applier.expireMarkers(read, Date.now() + 30 * DAY_MS);
+    const { proposal, rebase } = await subject.runtime.engine.withSession((session) =>
+      applier.expireMarkers(session, read, Date.now() + 30 * DAY_MS),
+    );
     await subject.feed([event("d", { id: 2 }, 50)]);
-    expect((await commit(table, read, expiry)).kind).toBe("committed");
+    expect((await commit(table, read, proposal, rebase)).kind).toBe("committed");
     await subject.feed([1, 2].map((id) => event("c", { id }, 40)));
     expect(await subject.rows()).toEqual([{ id: 1 }]);
   });

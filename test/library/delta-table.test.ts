@@ -158,7 +158,7 @@ describe("inside a stream's callback", () => {
     });
     expect((await lake.snapshot()).version).toBe(0);
     if (!proposal) throw new Error("nothing was staged");
-    await commit(table, read, { ...proposal, transactions: () => [{ appId: "stream", version: 0n }] });
+    await commit(table, read, { ...proposal, sets: new Map([["stream", 0n]]) });
     expect([(await lake.snapshot()).version, await lake.rows()]).toEqual([
       1,
       [

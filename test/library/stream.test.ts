@@ -1,4 +1,4 @@
-import { appendFileSync } from "node:fs";
+import { appendFileSync, cpSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { firstValueFrom, lastValueFrom, toArray } from "rxjs";
 import { expect, onTestFinished, test } from "vitest";
@@ -50,6 +50,22 @@ test("a callback's write commits with its batch id and offsets, once across runs
   ]);
   expect(await numbers()).toEqual([1, 2, 3]);
   expect(await batchIds(path, "s")).toEqual([0, 1]);
+});
+
+test.each([
+  ["a link to the stream's table joins", symlinkSync, "staged"],
+  ["a copy of the stream's table does not join", (from, to) => cpSync(from, to, { recursive: true }), "committed"],
+])("a write through %s the batch's commit", async (_, makeOther, status) => {
+  const { start, path, numbers } = await setUp(['{"n":1}']);
+  makeOther(path, `${path}-other`);
+  const other = await DeltaTable.open(`${path}-other`);
+  onTestFinished(() => other.close());
+  const reports = [];
+  await start(async (batch) => reports.push(await other.append(batch))).done;
+
+  expect(reports).toMatchObject([{ status }]);
+  expect(await numbers()).toEqual(status === "staged" ? [1] : []);
+  expect(await loggedActions(path, "commitInfo")).toHaveLength(2);
 });
 
 test("a misspelt option or setting stops the stream before it starts", async () => {

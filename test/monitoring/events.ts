@@ -34,7 +34,7 @@ export const EVERY_KIND = [
   stateEvent("running"),
   batchEvent(),
   batchEvent({ batchId: 1 }),
-  { ...ORDERS, kind: "set-aside", rejected: 2 },
+  { ...ORDERS, kind: "rejected", rejected: 2 },
   { ...ORDERS, kind: "files", health: { files: 3, bytes: 900, storedRows: 20, maskedRows: 5 } },
   { ...ORDERS, kind: "source-time", epochMs: 7000 },
   { ...ORDERS, kind: "source-time", epochMs: 6000 },

@@ -89,11 +89,33 @@ test("a letter from before the table existed goes when a mended config applies i
     table: { path: "t", columns: { n: "INT" } },
   });
   await project.feed(['{"n":"one"}']);
-  expect((await project.runOnce()).events).toContainEqual(expect.objectContaining({ kind: "set-aside", rejected: 1 }));
+  expect((await project.runOnce()).events).toContainEqual(expect.objectContaining({ kind: "rejected", rejected: 1 }));
   await project.configure({ table: { path: "t" } });
   expect((await project.cli("replay")).stdout).toContain("left to `alluvium run`");
 
   await project.runOnce();
   expect(await project.rows()).toEqual([{ n: "one" }]);
+  expect(await project.rows("dead")).toEqual([]);
+});
+
+test("a letter goes when its batch is planned again and then applies the record", async () => {
+  const project = await testProject({ ...withLetters(), apply: { mode: "append" }, batch: { maxRecords: 1 } });
+  await project.sql("CREATE TABLE t (id BIGINT, qty BIGINT); ALTER TABLE t ADD CONSTRAINT stocked CHECK (qty > 0)");
+  await project.feed([good(1), change("c", { id: 2, qty: -1 }, 2)]);
+  const { log } = await project.runtime.table(`${project.folder}/t`);
+  const tryCommit = log.tryCommit.bind(log);
+  let beforeCommit = () => project.sql("ALTER TABLE t DROP CONSTRAINT stocked");
+  log.tryCommit = async (...args) => {
+    if ((await project.rows("dead")).length > 0) {
+      await beforeCommit?.();
+      beforeCommit = undefined;
+    }
+    return tryCommit(...args);
+  };
+  await project.runOnce();
+  expect(beforeCommit).toBeUndefined();
+
+  await project.cli("replay");
+  expect((await project.rows()).map(({ id }) => id)).toEqual([1, 2]);
   expect(await project.rows("dead")).toEqual([]);
 });

@@ -1,15 +1,14 @@
 import { existsSync } from "node:fs";
 import { expect, test } from "vitest";
 import { newDefinition, redefine } from "../../src/delta/redefine.js";
-import { AlluviumError } from "../../src/model/errors.js";
 import { silentLogger } from "../../src/model/logger.js";
 import { commit } from "../../src/write/commit.js";
 import { compact } from "../../src/write/compaction.js";
+import { lostRace, mergeMasks } from "../../src/write/rebase.js";
 import { testRuntime } from "../support/runtime.js";
 import { deleting, ID_AND_TAG, inserting, range, TestTable, WRITE } from "./tables.js";
 
 const ONE_ROW = inserting("SELECT 100 AS c0, 'mine' AS c1");
-const survives = async () => true;
 const conflict = (errorClass) => ({ kind: "conflict", error: { kind: "conflict", errorClass } });
 
 /** One table, as two processes see it. */
@@ -32,9 +31,9 @@ test("masks that do not overlap merge, down to removing the file", async () => {
   const [ours, theirs] = await rivals();
   const [first, second] = [await ours.stage(deleting("c0 = 0")), await ours.stage(deleting("c0 > 1"))];
   await theirs.delete("c0 = 1");
-  await first.commit({ survives });
+  await first.commit({}, mergeMasks);
   expect(await ours.ids()).toEqual([2, 3]);
-  expect((await second.commit({ survives })).snapshot.files).toEqual([]);
+  expect((await second.commit({}, mergeMasks)).snapshot.files).toEqual([]);
 });
 
 test.each([
@@ -47,7 +46,7 @@ test.each([
   const [ours, theirs] = await rivals();
   const { staged, commit } = await ours.stage((scan) => `SELECT *, true AS keep FROM (${scan}) WHERE c0 = 1`);
   await win(theirs);
-  expect(await commit({ survives })).toMatchObject(conflict("DELTA_CONCURRENT_DELETE_DELETE"));
+  expect(await commit({}, mergeMasks)).toMatchObject(conflict("DELTA_CONCURRENT_DELETE_DELETE"));
   expect(existsSync(`${ours.table.location}/${staged.added[0].path}`)).toBe(false);
   await expect(commit()).rejects.toMatchObject({ kind: "bug" });
 });
@@ -60,8 +59,9 @@ test("Delta's rules judge what was read, unless the caller has a test of its own
     conflict("DELTA_CONCURRENT_APPEND"),
   );
   const seen = [];
-  const outcome = await refusing.commit({
-    survives: async (winners) => seen.push(...winners.map(({ version }) => version)) < 0,
+  const outcome = await refusing.commit({}, async (_, { table, winners }) => {
+    seen.push(...winners.map(({ version }) => version));
+    return lostRace(table, "refused");
   });
   expect([outcome.kind, seen]).toEqual(["conflict", [2]]);
 });
@@ -73,26 +73,23 @@ test("a change of definition beats even the caller's own test", async () => {
     ...WRITE,
     definition: redefine(read.definition, { properties: { owner: "x" } }),
   });
-  expect(await commitOurs({ survives })).toMatchObject(conflict("DELTA_METADATA_CHANGED"));
+  expect(await commitOurs({}, mergeMasks)).toMatchObject(conflict("DELTA_METADATA_CHANGED"));
 });
 
-test("transactions are asked anew on each attempt, and may fence the writer", async () => {
+test("a counter is taken anew on each attempt, and a fence stops the writer whose expectation has failed", async () => {
   const [ours, theirs] = await rivals();
-  const transactions = (latest) => [{ appId: "job", version: (latest.transactions.get("job")?.version ?? -1n) + 1n }];
-  const [next, fenced] = [await ours.stage(ONE_ROW), await ours.stage(ONE_ROW)];
-  await commit(theirs.table, await theirs.latest(), { ...WRITE, transactions });
-  expect((await next.commit({ transactions })).snapshot.transactions.get("job")).toMatchObject({
+  const sets = new Map([["job", "next"]] as const);
+  const [next, fenced, unaffected] = [await ours.stage(ONE_ROW), await ours.stage(ONE_ROW), await ours.stage(ONE_ROW)];
+  await commit(theirs.table, await theirs.latest(), { ...WRITE, sets });
+  expect((await next.commit({ sets })).snapshot.transactions.get("job")).toMatchObject({
     version: 1n,
     lastUpdated: expect.any(Number),
   });
-  const fence = (latest) => {
-    if (latest.transactions.has("job")) throw new AlluviumError("conflict", "moved on");
-    return [];
-  };
-  expect(await fenced.commit({ transactions: fence })).toMatchObject({
+  expect(await fenced.commit({ expects: new Map([["job", undefined]]) })).toMatchObject({
     kind: "conflict",
-    error: { reason: "moved on" },
+    error: { reason: "another writer moved job" },
   });
+  expect((await unaffected.commit({ expects: new Map([["other", undefined]]) })).kind).toBe("committed");
 });
 
 test("a write with an appId and version is applied once, even in a race", async () => {
@@ -129,10 +126,10 @@ test("a failed checkpoint is logged, and made up after the next commit", async (
   log.checkpoint = () => Promise.reject(new Error("disk full"));
   await t.insertRange(0, 1);
   await t.insertRange(1, 2);
-  await t.table.settle();
+  await t.table.finish();
   log.checkpoint = checkpoint;
   await t.insertRange(2, 3);
-  await t.table.settle();
+  await t.table.finish();
   expect(warnings).toEqual(["checkpoint failed: disk full"]);
   expect(existsSync(`${t.table.location}/_delta_log/00000000000000000003.checkpoint.parquet`)).toBe(true);
 });

@@ -6,6 +6,7 @@ import { redefine } from "../../src/delta/redefine.js";
 import { field } from "../../src/model/data-type.js";
 import { commit } from "../../src/write/commit.js";
 import { compact } from "../../src/write/compaction.js";
+import { mergeMasks } from "../../src/write/rebase.js";
 import { planCompaction } from "../../src/write/upkeep-plan.js";
 import { testRuntime } from "../support/runtime.js";
 import { deleting, ID_AND_TAG, range, TestTable, WRITE } from "./tables.js";
@@ -147,7 +148,7 @@ test("two writers and two compactors race, and the table equals the model", asyn
       const absent = ids.filter((id) => !model.has(id));
       const flip = (scan) =>
         `${deleting(`c0 IN (${ids})`)(scan)} UNION ALL SELECT unnest([${absent}]::BIGINT[]), 'x', NULL, NULL, true`;
-      const attempt = () => t.table.exclusive(async () => (await t.stage(flip)).commit({ survives: async () => true }));
+      const attempt = () => t.table.exclusive(async () => (await t.stage(flip)).commit({}, mergeMasks));
       while ((await attempt()).kind === "conflict");
       for (const id of ids) if (!model.delete(id)) model.add(id);
     }

@@ -50,7 +50,11 @@ export class TestTable {
       const changes = { rows, files: read.files, dropFiles: options.dropFiles };
       return stageChanges(session, this.table, read, definition, changes, options);
     });
-    return { read, staged, commit: (more = {}) => commit(this.table, read, { ...WRITE, definition, staged, ...more }) };
+    return {
+      read,
+      staged,
+      commit: (more = {}, rebase?) => commit(this.table, read, { ...WRITE, definition, staged, ...more }, rebase),
+    };
   }
 
   async change(changesOf, options = {}) {

@@ -95,10 +95,7 @@ async function planned(work: BatchContext, write: StatementWrite, beganAt: numbe
   const { rowsInserted = 0, rowsUpdated = 0, rowsDeleted = 0, bytesAdded = 0 } = write.staged?.counts ?? {};
   return {
     kind: "planned",
-    proposal: {
-      ...write,
-      transactions: (latest) => [...(write.transactions?.(latest) ?? []), ...pending.transactions(latest)],
-    },
+    proposal: pending.addTo(write),
     counts: allCounts({ inserted: rowsInserted, updated: rowsUpdated, deleted: rowsDeleted }),
     warnings: [...work.warnings],
     writeMs: performance.now() - beganAt,

@@ -1,6 +1,7 @@
-import type { Txn } from "../../delta/actions.js";
 import type { Snapshot } from "../../delta/snapshot.js";
-import { AlluviumError } from "../../model/errors.js";
+import { invariant } from "../../model/errors.js";
+import { type Proposal, withTransactions } from "../../write/proposal.js";
+import { lostRace, mergeMasks, type Rebase } from "../../write/rebase.js";
 import { printState, type State } from "./state.js";
 import type { StateStore } from "./state-store.js";
 
@@ -9,8 +10,7 @@ export type StateEdit = (state: State) => State | undefined;
 
 /** A change to the state that waits for its commit. If another instance changes the state first, it is made again. */
 export class PendingState {
-  private baseId: bigint | undefined;
-  private txns: readonly Txn[] | undefined;
+  private ids: { readonly base: bigint | undefined; readonly next: bigint | undefined } | undefined;
 
   constructor(
     private readonly states: StateStore,
@@ -20,19 +20,26 @@ export class PendingState {
   /** Stores the state that the edit makes of this snapshot's, and says whether it could. */
   async baseOn(snapshot: Snapshot | undefined): Promise<boolean> {
     const id = this.states.idIn(snapshot);
-    if (this.txns && id === this.baseId) return true;
+    if (this.ids && id === this.ids.base) return true;
     const base = await this.states.load(snapshot);
     const next = this.edit(base);
     if (!next) return false;
-    this.txns = printState(next) === printState(base) ? [] : [await this.states.save(next)];
-    this.baseId = id;
+    this.ids = { base: id, next: printState(next) === printState(base) ? undefined : await this.states.save(next) };
     return true;
   }
 
-  transactions(latest: Snapshot | undefined): readonly Txn[] {
-    if (this.txns && this.states.idIn(latest) === this.baseId) return this.txns;
-    throw new AlluviumError("conflict", "another instance changed the pipeline's state", {
-      place: this.states.store.location,
-    });
+  /** Makes a proposal name the new state, on condition that the table still has the one that it was made of. */
+  addTo(proposal: Proposal): Proposal {
+    invariant(this.ids, "a state is stored before a commit names it");
+    const { appId } = this.states;
+    const sets = new Map(proposal.sets);
+    if (this.ids.next === undefined) sets.delete(appId);
+    else sets.set(appId, this.ids.next);
+    return withTransactions({ ...proposal, sets }, { expects: new Map([[appId, this.ids.base]]) });
   }
+
+  readonly rebase: Rebase = async (proposal, race) =>
+    (await this.baseOn(race.latest))
+      ? mergeMasks(this.addTo(proposal), race)
+      : lostRace(race.table, "another instance changed the pipeline's state");
 }

@@ -1,5 +1,4 @@
 import { randomBytes, randomUUID } from "node:crypto";
-import type { Txn } from "../../delta/actions.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { AlluviumError } from "../../model/errors.js";
 import { joinLocation } from "../../storage/location.js";
@@ -52,12 +51,12 @@ export class StateStore {
   }
 
   /** Stores a state, and gives the action that would make it count. */
-  async save(state: State): Promise<Txn> {
+  async save(state: State): Promise<bigint> {
     // 53 bits, so that a reader of the log that parses numbers as doubles keeps it whole.
     const id = randomBytes(8).readBigUInt64BE() >> 11n;
     await this.store.put(this.pathOf(id), Buffer.from(printState(state)));
     this.remember(id, state);
-    return { appId: this.appId, version: id };
+    return id;
   }
 
   /** Keeps two: the table's, and one that may be about to replace it. */

@@ -1,7 +1,7 @@
 import type { Snapshot } from "../../delta/snapshot.js";
 import type { Session } from "../../engine/session.js";
 import { hasKind } from "../../model/errors.js";
-import type { Proposal } from "../../write/commit.js";
+import type { Draft } from "../../write/transact.js";
 import type { ApplyScope } from "../work.js";
 import { mergeMarkers, replaceMarkers } from "./marker-files.js";
 import { PendingState } from "./pending-state.js";
@@ -15,16 +15,11 @@ const OVERDUE_SHARE = 0.1;
 type Expiry = (files: readonly MarkerFile[]) => readonly MarkerFile[] | undefined;
 
 /** Drops the markers recorded more than `rememberDeletes` ago. */
-export async function expireMarkers(
-  session: Session,
-  target: ApplyScope,
-  read: Snapshot,
-  now: number,
-): Promise<Proposal | undefined> {
+export async function expireMarkers(session: Session, target: ApplyScope, read: Snapshot, now: number): Promise<Draft> {
   const state = await target.states.load(read);
   const markers = await expiryOf(session, target, state.markers, now);
   const truncates = await expiryOf(session, target, state.truncates, now);
-  if (!markers && !truncates) return undefined;
+  if (!markers && !truncates) return {};
   const pending = new PendingState(target.states, (latest) => {
     const keptMarkers = markers ? markers(latest.markers) : latest.markers;
     const keptTruncates = truncates ? truncates(latest.truncates) : latest.truncates;
@@ -32,11 +27,8 @@ export async function expireMarkers(
   });
   await pending.baseOn(read);
   return {
-    operation: "EXPIRE MARKERS",
-    parameters: {},
-    metrics: {},
-    transactions: (latest) => pending.transactions(latest),
-    survives: (_, latest) => pending.baseOn(latest),
+    proposal: pending.addTo({ operation: "EXPIRE MARKERS", parameters: {}, metrics: {} }),
+    rebase: pending.rebase,
   };
 }
 

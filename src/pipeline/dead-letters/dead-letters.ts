@@ -7,10 +7,10 @@ import { quoteText } from "../../engine/sql-text.js";
 import type { SourceRecord } from "../../model/record.js";
 import type { TargetSettings } from "../../model/settings.js";
 import type { Table } from "../../table/table.js";
-import { commit } from "../../write/commit.js";
 import { insertionOf, type RowChanges } from "../../write/row-changes.js";
+import { transact } from "../../write/transact.js";
 import { stageChanges } from "../../write/writer.js";
-import type { Positions } from "../batch.js";
+import type { Positions } from "../batch-builder.js";
 import type { PipelineScope } from "../context.js";
 import type { BadRecord } from "./bad-record.js";
 import { letterAddress, letterColumn, letterDefinition, letterId, lettersOf } from "./stored-form.js";
@@ -33,7 +33,10 @@ function passedSql(positions: Positions): string {
 export class DeadLetters {
   /** How the letters name their table. */
   readonly address: string;
-  private ahead: ReadonlyMap<string, ReadonlySet<number>> | undefined;
+  /** The offsets, by lane, of the letters that lay ahead of their table in this snapshot of the letters. */
+  private ahead:
+    | { readonly snapshot: Snapshot; readonly offsets: ReadonlyMap<string, ReadonlySet<number>> }
+    | undefined;
 
   private constructor(
     private readonly scope: PipelineScope,
@@ -59,7 +62,7 @@ export class DeadLetters {
   /** How many of these records, from the first, `maxRejected` has room for. The count survives restarts. */
   async allowance(bad: readonly BadRecord[]): Promise<number> {
     const offered = bad.map(({ record }) => this.idOf(record));
-    const isRecent = `epoch_ms(${letterColumn("rejected_at")}) > ${Date.now() - HOUR_MS}`;
+    const isRecent = `epoch_ms(${letterColumn("rejected_at")}) > ${this.table.clock.now() - HOUR_MS}`;
     const stored = await this.select<{ id: string; recent: boolean }>(
       `${ID} AS id, ${isRecent} AS recent`,
       `${isRecent} OR ${amongSql(offered)}`,
@@ -71,12 +74,15 @@ export class DeadLetters {
   }
 
   /**
-   * A letter can lie ahead of its table's offsets: the table did not exist yet, a crash came between the two commits, or
-   * the offsets were set back. If its record is good when it is read again, the letter goes, or a replay would repeat it.
+   * A letter can lie ahead of its table's offsets: the table did not exist yet, a crash or a conflict came between the two
+   * commits, or the offsets were set back. If its record is good when it is planned again, the letter goes, or a replay
+   * would repeat it.
    */
   async withdraw(taken: readonly SourceRecord[], bad: readonly BadRecord[], reached: Positions): Promise<void> {
-    this.ahead ??= await this.lettersAhead(reached);
-    const { ahead } = this;
+    const snapshot = await this.table.refresh();
+    if (!snapshot) return;
+    if (this.ahead?.snapshot !== snapshot) this.ahead = { snapshot, offsets: await this.lettersAhead(reached) };
+    const ahead = this.ahead.offsets;
     if (ahead.size === 0) return;
     const stillBad = new Set(bad.map(({ record }) => record));
     const good = taken.filter((record) => ahead.get(record.lane.id)?.has(record.offset) && !stillBad.has(record));
@@ -90,7 +96,7 @@ export class DeadLetters {
   /** Stores those that are not stored yet, and gives their number. */
   async add(bad: readonly BadRecord[]): Promise<number> {
     if (bad.length === 0) return 0;
-    const letters = lettersOf(this.scope.settings.name, this.address, bad);
+    const letters = lettersOf(this.scope.settings.name, this.address, bad, this.table.clock.now());
     return this.change("REJECT", async (session, stored) => {
       const { sql, schema } = await relationFromArrow(session, letters);
       const fresh = `SELECT * FROM (${sql}) WHERE ${ID} NOT IN (SELECT ${ID} FROM (${stored.sql}))`;
@@ -98,50 +104,40 @@ export class DeadLetters {
     });
   }
 
-  scan(session: Session, read: Snapshot | undefined): Promise<Relation> {
-    return scanTable(session, this.table.view(letterDefinition(read, this.table.location)), read?.files ?? []);
+  scan(session: Session, snapshot: Snapshot | undefined): Promise<Relation> {
+    return scanTable(session, this.table.view(letterDefinition(snapshot, this.table.location)), snapshot?.files ?? []);
   }
 
   /** Queries this table's letters as they are now. */
   async select<Row>(list: string, condition: string): Promise<Row[]> {
-    const read = await this.table.refresh();
-    if (!read) return [];
+    const snapshot = await this.table.refresh();
+    if (!snapshot) return [];
     return this.scope.runtime.engine.withSession(async (session) => {
-      const { sql } = await this.scan(session, read);
+      const { sql } = await this.scan(session, snapshot);
       return session.rows<Row>(`SELECT ${list} FROM (${sql}) WHERE ${this.ownSql} AND (${condition})`);
     });
   }
 
   /** Commits row changes that are worked out from all the stored letters, anew after each lost race. */
-  change(
+  async change(
     operation: string,
     plan: (session: Session, stored: Relation) => Promise<RowChanges["rows"]>,
   ): Promise<number> {
-    const { table } = this;
-    const attempt = async (session: Session): Promise<number | undefined> => {
-      const read = await table.refresh();
-      const definition = letterDefinition(read, table.location);
-      const rows = await plan(session, await this.scan(session, read));
-      const staged = await stageChanges(session, table, read, definition, { rows, files: read?.files ?? [] });
-      const numOutputRows = staged.counts.rowsInserted + staged.counts.rowsUpdated;
-      const parameters = { pipeline: this.scope.settings.name };
-      const reads = { wholeTable: true };
-      const outcome = await commit(table, read, {
-        operation,
-        parameters,
-        metrics: { numOutputRows },
-        definition,
-        staged,
-        reads,
-      });
-      return outcome.kind === "conflict" ? undefined : numOutputRows;
-    };
-    return table.exclusive(async () => {
-      for (;;) {
-        const written = await this.scope.runtime.engine.withSession(attempt);
-        if (written !== undefined) return written;
-      }
-    });
+    const { table, scope } = this;
+    const { numOutputRows } = await table.exclusive(() =>
+      transact(scope.runtime.engine, table, async (session, snapshot) => {
+        const definition = letterDefinition(snapshot, table.location);
+        const rows = await plan(session, await this.scan(session, snapshot));
+        const staged = await stageChanges(session, table, snapshot, definition, { rows, files: snapshot?.files ?? [] });
+        const metrics = { numOutputRows: staged.counts.rowsInserted + staged.counts.rowsUpdated };
+        const parameters = { pipeline: scope.settings.name };
+        return {
+          ...metrics,
+          proposal: { operation, parameters, metrics, definition, staged, reads: { wholeTable: true } },
+        };
+      }),
+    );
+    return numOutputRows;
   }
 
   private async lettersAhead(reached: Positions): Promise<Map<string, Set<number>>> {

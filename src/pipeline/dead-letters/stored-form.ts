@@ -1,4 +1,4 @@
-/** The stored form of dead letters. docs/operating.md describes it. */
+/** The stored form of dead letters. docs/stored-formats.md describes it. */
 
 import { createHash } from "node:crypto";
 import { posix } from "node:path";
@@ -54,10 +54,10 @@ export function letterColumn(name: ColumnName): string {
 }
 
 /** The definition to write letters with: the table's own, or a new one. */
-export function letterDefinition(read: Snapshot | undefined, place: string): TableDefinition {
-  if (!read) return newDefinition({ schema: LETTER_SCHEMA, properties: { [VERSION_PROPERTY]: FORMAT_VERSION } });
-  const version = read.definition.properties[VERSION_PROPERTY];
-  if (version === FORMAT_VERSION && sameSchema(read.definition.schema, LETTER_SCHEMA)) return read.definition;
+export function letterDefinition(snapshot: Snapshot | undefined, place: string): TableDefinition {
+  if (!snapshot) return newDefinition({ schema: LETTER_SCHEMA, properties: { [VERSION_PROPERTY]: FORMAT_VERSION } });
+  const version = snapshot.definition.properties[VERSION_PROPERTY];
+  if (version === FORMAT_VERSION && sameSchema(snapshot.definition.schema, LETTER_SCHEMA)) return snapshot.definition;
   if (version !== undefined && version !== FORMAT_VERSION) {
     const reason = `the dead letters have format version ${version}, and this release reads ${FORMAT_VERSION}`;
     throw new AlluviumError("unsupported", reason, { place, hint: "Upgrade Alluvium." });
@@ -82,8 +82,7 @@ export function letterId(pipeline: string, table: string, record: SourceRecord):
     .slice(0, 32);
 }
 
-export function lettersOf(pipeline: string, table: string, bad: readonly BadRecord[]): ArrowTable {
-  const now = Date.now();
+export function lettersOf(pipeline: string, table: string, bad: readonly BadRecord[], now: number): ArrowTable {
   const rows = bad.map(({ record, reason }): Record<ColumnName, unknown> => {
     const place = record.lane.placeOf(record);
     return {

@@ -1,11 +1,11 @@
 import type { Source } from "../../sources/source.js";
-import { type Batch, furthest, type Positions, reachOf } from "../batch.js";
+import { endOffsetsOf, furthest, type Positions, type Slice } from "../batch-builder.js";
 import type { PipelineContext } from "../context.js";
-import type { Destination, LaneEvent, Standing } from "../destination.js";
-import { feed } from "../feed.js";
+import type { Destination, LaneEvent, StepListener, TableCursor } from "../destination.js";
+import { readInto } from "../reading.js";
 import type { TableReport } from "../reports.js";
 import type { TableSink } from "../table-sink.js";
-import { applyShare, openSink, type RoutedTable } from "./routed-table.js";
+import { openSink, ownShare, type RoutedTable } from "./routed-table.js";
 import type { Router } from "./router.js";
 import { Routes } from "./routes.js";
 import type { Route } from "./template.js";
@@ -20,17 +20,17 @@ export async function catchUp(context: PipelineContext, { id }: Route, limit: Po
   await routes.refresh();
   const route = [...routes.starts.keys()].find((candidate) => candidate.id === id);
   if (!route) return true;
-  const sink = await openSink(context, route);
   const source = await context.openSource();
+  const sink = await openSink(context, route);
   const table = { route, starts: routes.lanesOf(route) };
   const alone = { ...context, once: true, openSource: async () => source };
   const destination = new CatchUp(sink, source, routes.router, table, limit);
-  await feed(alone, destination);
+  await readInto(alone, destination);
   return destination.hasApplied || !destination.hasLeft;
 }
 
-class CatchUp implements Destination {
-  readonly tables: readonly Standing[] = [];
+class CatchUp implements Destination<void> {
+  readonly tables: readonly TableCursor[] = [];
   hasApplied = false;
   hasLeft = false;
 
@@ -56,25 +56,25 @@ class CatchUp implements Destination {
     return new Map([...ends, ...furthest(this.table.starts, await this.sink.resume())]);
   }
 
-  prepare(): void {}
+  /** Few of the records are the table's own, and which those are is not known yet. */
+  decodeAhead(): void {}
 
-  async apply(batch: Batch): Promise<void> {
+  async merge(batch: Slice, _decoding: unknown, onStep: StepListener): Promise<void> {
     const within = (laneId: string, offset: number): boolean => offset <= (this.limit.get(laneId)?.offset ?? -1);
     const own = (await this.router.split(batch.records)).byRoute.get(this.table.route) ?? [];
     const records = own.filter(({ lane, offset }) => within(lane.id, offset));
-    const reach = new Map([...batch.reach].filter(([laneId, { offset }]) => within(laneId, offset)));
+    const endOffsets = new Map([...batch.endOffsets].filter(([laneId, { offset }]) => within(laneId, offset)));
     this.hasApplied ||= records.length > 0;
     this.hasLeft ||= own.some(({ lane, offset }) => this.limit.has(lane.id) && !within(lane.id, offset));
-    await applyShare(this.sink, this.table.starts, { records, reach: furthest(reachOf(records), reach) });
+    const share = { records, endOffsets: furthest(endOffsetsOf(records), endOffsets) };
+    await this.sink.merge(ownShare(this.sink, this.table.starts, share), undefined, onStep);
   }
 
   notice(event: LaneEvent): void {
     if (event.kind === "lost" && this.table.starts.has(event.lane.id)) throw event.error;
   }
 
-  async tend(): Promise<void> {}
-
-  settle(): Promise<void> {
+  finish(): Promise<void> {
     return this.sink.commitPositions();
   }
 

@@ -1,4 +1,4 @@
-import { furthest, type Positions, startOf } from "../batch.js";
+import { furthest, type Positions, startOf } from "../batch-builder.js";
 import type { LaneEvent } from "../destination.js";
 import type { Routes } from "./routes.js";
 
@@ -19,13 +19,13 @@ export class LaneProgress {
   notice(event: LaneEvent): void {
     if (event.kind === "opened") {
       this.open.add(event.lane.id);
-      this.pass(startOf(event));
+      this.advance(startOf(event));
     } else {
       this.open.delete(event.lane.id);
     }
   }
 
-  pass(positions: Positions): void {
+  advance(positions: Positions): void {
     this.positions = furthest(this.positions, positions);
   }
 

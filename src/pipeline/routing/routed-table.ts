@@ -1,7 +1,8 @@
 import type { SourceRecord } from "../../model/record.js";
-import { furthest, type Positions, type Slice } from "../batch.js";
+import { furthest, type Positions, type Slice } from "../batch-builder.js";
+import type { EarlyDecoding } from "../batch-planner.js";
 import type { PipelineContext } from "../context.js";
-import { ReadAgain, type Standing } from "../destination.js";
+import { ReadAgain, type StepListener, type TableCursor } from "../destination.js";
 import { isCutShort, outlastOutage } from "../outage.js";
 import type { TableReport } from "../reports.js";
 import { TableSink } from "../table-sink.js";
@@ -9,7 +10,7 @@ import { openTarget } from "../target.js";
 import type { Route } from "./template.js";
 
 /** One table of a routed pipeline, in one reading. Once it fails it takes no further part in that reading. */
-export class RoutedTable implements Standing {
+export class RoutedTable implements TableCursor {
   readonly report: TableReport;
   private sink: TableSink | undefined;
   private opening: Promise<TableSink> | undefined;
@@ -44,14 +45,14 @@ export class RoutedTable implements Standing {
     });
   }
 
-  prepare(records: readonly SourceRecord[]): void {
-    if (this.isRunning) this.sink?.prepare({ records });
+  decodeAhead(records: readonly SourceRecord[]): EarlyDecoding | undefined {
+    return this.isRunning ? this.sink?.decodeAhead(records) : undefined;
   }
 
-  /** `reach` may cover other tables' lanes too. */
-  async apply(records: readonly SourceRecord[], reach: Positions): Promise<void> {
+  /** The share's `endOffsets` may cover other tables' lanes too. */
+  async merge(share: Slice, decoding: EarlyDecoding | undefined, onStep: StepListener): Promise<void> {
     if (!this.sink && this.isRunning) await this.resume();
-    await this.whileRunning((sink) => applyShare(sink, this.starts, { records, reach }));
+    await this.whileRunning((sink) => sink.merge(ownShare(sink, this.starts, share), decoding, onStep));
   }
 
   async whileRunning(work: (sink: TableSink) => Promise<void>): Promise<void> {
@@ -84,8 +85,8 @@ export function openSink(context: PipelineContext, route: Route): Promise<TableS
   return outlastOutage(context, report, async () => new TableSink(context, await openTarget(context, route.settings)));
 }
 
-/** Applies a table's own records, and moves it on in its own lanes alone. */
-export function applyShare(sink: TableSink, starts: Positions, { records, reach }: Slice): Promise<void> {
-  sink.pass(starts);
-  return sink.apply({ records, reach: new Map([...reach].filter(([laneId]) => starts.has(laneId))) });
+/** A table moves on in its own lanes alone, from their starts. */
+export function ownShare(sink: TableSink, starts: Positions, { records, endOffsets }: Slice): Slice {
+  sink.advance(starts);
+  return { records, endOffsets: new Map([...endOffsets].filter(([laneId]) => starts.has(laneId))) };
 }

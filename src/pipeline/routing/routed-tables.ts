@@ -1,32 +1,38 @@
-import { from, lastValueFrom, mergeMap } from "rxjs";
+import pLimit from "p-limit";
 import { hasKind } from "../../model/errors.js";
 import type { LanePosition, SourceRecord } from "../../model/record.js";
-import { type Batch, type Positions, reachOf, type Slice } from "../batch.js";
+import { traitsOf } from "../../sources/source-kinds.js";
+import { endOffsetsOf, type Positions, type Slice } from "../batch-builder.js";
+import type { EarlyDecoding } from "../batch-planner.js";
 import type { PipelineContext } from "../context.js";
 import { stopError } from "../dead-letters/bad-record.js";
 import { DeadLetters } from "../dead-letters/dead-letters.js";
-import { type Destination, type Horizon, type LaneEvent, ReadAgain } from "../destination.js";
+import { type Destination, type LaneEvent, ReadAgain, type SourceExtents, type StepListener } from "../destination.js";
 import { outlastOutage } from "../outage.js";
 import type { TableReport } from "../reports.js";
 import { assertStartIsKnown } from "../target.js";
 import { LaneProgress } from "./lane-progress.js";
-import { Revivals } from "./revivals.js";
 import { RoutedTable } from "./routed-table.js";
 import type { RoutedRecords } from "./router.js";
 import { Routes } from "./routes.js";
+import { TableRetries } from "./table-retries.js";
 import type { Route } from "./template.js";
 
 const TABLES_AT_ONCE = 4;
 const LANE_START_INTERVAL_MS = 300_000;
 
+interface RoutedDecoding {
+  readonly split: RoutedRecords;
+  readonly byRoute: ReadonlyMap<Route, EarlyDecoding | undefined>;
+}
+
 /** Shares one reading out among the tables that its records name. A table that fails stops alone. */
-export class RoutedTables implements Destination {
+export class RoutedTables implements Destination<Promise<RoutedDecoding | undefined>> {
   readonly report: TableReport;
   private readonly lanes: LaneProgress;
   private readonly byRoute = new Map<Route, RoutedTable>();
-  private readonly splits = new WeakMap<readonly SourceRecord[], Promise<RoutedRecords>>();
-  private readonly revivals: Revivals;
-  private laneStartsMovedAt = Date.now();
+  private readonly retries: TableRetries;
+  private laneStartsMovedAt: number;
   private overridesChecked = false;
 
   private constructor(
@@ -35,8 +41,9 @@ export class RoutedTables implements Destination {
     private readonly deadLetters: DeadLetters | undefined,
   ) {
     this.report = context.reports.of(context.settings.table.path);
+    this.laneStartsMovedAt = context.runtime.clock.now();
     this.lanes = new LaneProgress(routes);
-    this.revivals = new Revivals(context, () => this.reached);
+    this.retries = new TableRetries(context, () => this.reached);
   }
 
   static async open(context: PipelineContext): Promise<RoutedTables> {
@@ -72,32 +79,41 @@ export class RoutedTables implements Destination {
     return positions;
   }
 
-  prepare({ records }: Batch): void {
-    const split = this.routes.router.split(records);
-    this.splits.set(records, split);
-    split.then(
-      ({ byRoute }) => byRoute.forEach((share, route) => void this.byRoute.get(route)?.prepare(share)),
-      () => this.splits.delete(records),
+  /** Gives nothing on a failure, which `merge` then meets itself. */
+  async decodeAhead(records: readonly SourceRecord[]): Promise<RoutedDecoding | undefined> {
+    const split = await this.routes.router.split(records).catch(() => undefined);
+    if (!split) return undefined;
+    const shares = [...split.byRoute].map(
+      ([route, share]) => [route, this.byRoute.get(route)?.decodeAhead(share)] as const,
     );
+    return { split, byRoute: new Map(shares) };
   }
 
-  async apply(batch: Slice): Promise<void> {
-    const split = await this.patiently(() => this.splits.get(batch.records) ?? this.routes.router.split(batch.records));
+  async merge(
+    batch: Slice,
+    decoding: Promise<RoutedDecoding | undefined> | undefined,
+    onStep: StepListener,
+  ): Promise<void> {
+    const early = await decoding;
+    const split = early?.split ?? (await this.patiently(() => this.routes.router.split(batch.records)));
     const { unrouted } = split;
     const allowed =
       unrouted.length > 0 ? await this.patiently(async () => this.deadLetters?.allowance(unrouted) ?? 0) : 0;
     const stop = unrouted[allowed];
     if (stop) {
       const records = batch.records.slice(0, batch.records.indexOf(stop.record));
-      await this.apply({ records, reach: reachOf(records) });
+      await this.merge({ records, endOffsets: endOffsetsOf(records) }, undefined, onStep);
       await this.each(this.tables, (table) => table.whileRunning((sink) => sink.commitPositions()));
       throw stopError(stop, this.context.settings.errors);
     }
 
-    await this.patiently(() => this.record(split));
-    this.lanes.pass(batch.reach);
-    this.revivals.begin();
-    await this.each(this.tables, (table) => table.apply(split.byRoute.get(table.route) ?? [], batch.reach));
+    await this.patiently(() => this.registerStarts(split));
+    this.lanes.advance(batch.endOffsets);
+    this.retries.begin();
+    await this.each(this.tables, (table) => {
+      const share = { records: split.byRoute.get(table.route) ?? [], endOffsets: batch.endOffsets };
+      return table.merge(share, early?.byRoute.get(table.route), onStep);
+    });
     await this.noteHeartbeats(split.skipped);
     if (batch.records.length > 0) this.report.recover();
   }
@@ -116,12 +132,12 @@ export class RoutedTables implements Destination {
     if (running.some(({ isRunning }) => isRunning)) throw new ReadAgain(`some tables lost their place in ${laneId}`);
   }
 
-  async tend(idle: boolean, horizon: Horizon | undefined): Promise<void> {
-    if (this.revivals.succeeded) throw new ReadAgain("a stopped table has caught up");
-    this.revivals.begin();
-    await this.each(this.tables, (table) => table.whileRunning((sink) => sink.tend(idle, horizon)));
-    if (Date.now() - this.laneStartsMovedAt > LANE_START_INTERVAL_MS) {
-      this.laneStartsMovedAt = Date.now();
+  async tick(idle: boolean, extents: SourceExtents | undefined): Promise<void> {
+    if (this.retries.succeeded) throw new ReadAgain("a stopped table has caught up");
+    this.retries.begin();
+    await this.each(this.tables, (table) => table.whileRunning((sink) => sink.tick(idle, extents)));
+    if (this.context.runtime.clock.now() - this.laneStartsMovedAt > LANE_START_INTERVAL_MS) {
+      this.laneStartsMovedAt = this.context.runtime.clock.now();
       await this.patiently(() => this.lanes.store("all"));
     }
     if (!idle) return;
@@ -129,18 +145,18 @@ export class RoutedTables implements Destination {
     this.warnOfUnusedOverrides();
   }
 
-  async settle(horizon: Horizon): Promise<void> {
-    await this.each(this.tables, (table) => table.whileRunning((sink) => sink.settle(horizon)));
+  async finish(extents: SourceExtents): Promise<void> {
+    await this.each(this.tables, (table) => table.whileRunning((sink) => sink.finish(extents)));
     await this.patiently(() => this.lanes.store("all"));
     this.warnOfUnusedOverrides();
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.revivals.close(), ...this.tables.map((table) => table.close())]);
+    await Promise.all([this.retries.close(), ...this.tables.map((table) => table.close())]);
   }
 
   /** Stores what must be stored before any table's offsets move past this batch. */
-  private async record({ byRoute, unrouted }: RoutedRecords): Promise<void> {
+  private async registerStarts({ byRoute, unrouted }: RoutedRecords): Promise<void> {
     const { runtime, settings } = this.context;
     const starts = this.routes.newStarts(byRoute);
     // Once a start is registered, `startFrom` no longer counts. So a table that needs it stops the whole pipeline.
@@ -155,9 +171,9 @@ export class RoutedTables implements Destination {
           .catch(ownFailure),
       );
     }
-    if (settings.source.kind === "kafka" && settings.source.startFrom) await this.lanes.store("first");
+    if (traitsOf(settings.source).startFrom === "given") await this.lanes.store("first");
     const rejected = (await this.deadLetters?.add(unrouted)) ?? 0;
-    if (rejected > 0) this.report.emit({ kind: "set-aside", rejected });
+    if (rejected > 0) this.report.emit({ kind: "rejected", rejected });
     await this.routes.enterAll(starts);
     for (const route of byRoute.keys()) this.tableOf(route);
   }
@@ -186,9 +202,9 @@ export class RoutedTables implements Destination {
   private tableOf(route: Route): RoutedTable {
     const known = this.byRoute.get(route);
     if (known) return known;
-    const table = new RoutedTable(this.context, route, this.routes.lanesOf(route), () => this.revivals.add(table));
+    const table = new RoutedTable(this.context, route, this.routes.lanesOf(route), () => this.retries.add(table));
     this.byRoute.set(route, table);
-    if (!table.isRunning) this.revivals.add(table);
+    if (!table.isRunning) this.retries.add(table);
     return table;
   }
 
@@ -202,12 +218,9 @@ export class RoutedTables implements Destination {
 
   /** All tables finish their work before a failure of the whole reading is thrown. */
   private async each(tables: readonly RoutedTable[], work: (table: RoutedTable) => Promise<void>): Promise<void> {
-    const failures: unknown[] = [];
-    const working$ = from(tables).pipe(
-      mergeMap((table) => work(table).catch((error) => failures.push(error)), TABLES_AT_ONCE),
-    );
-    await lastValueFrom(working$, { defaultValue: undefined });
-    if (failures.length > 0) throw failures[0];
+    const limit = pLimit(TABLES_AT_ONCE);
+    const outcomes = await Promise.allSettled(tables.map((table) => limit(work, table)));
+    for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
   }
 
   private patiently<T>(work: () => Promise<T>): Promise<T> {

@@ -1,5 +1,5 @@
-import type { Decoder } from "../../formats/decoder.js";
-import { AlluviumError } from "../../model/errors.js";
+import type { Decoder, RouteOutcome } from "../../formats/decoder.js";
+import { AlluviumError, itemAt } from "../../model/errors.js";
 import type { SourceRecord } from "../../model/record.js";
 import type { PipelineSettings } from "../../model/settings.js";
 import type { BadRecord } from "../dead-letters/bad-record.js";
@@ -34,9 +34,14 @@ export class Router {
     const byRoute = new Map<Route, SourceRecord[]>();
     const skipped: SourceRecord[] = [];
     const unrouted: BadRecord[] = [];
+    if (this.byTopic) await this.learnTopics(records);
+    const unknown = this.withUnknownTopic(records);
+    const names = await this.decoder.routesOf(unknown);
+    let next = 0;
     for (const record of records) {
       const topic = record.lane.topicOf(record);
-      const verdict = this.topicRoutes.get(topic) ?? (await this.judge(record, topic));
+      const named = record === unknown[next] ? names[next++] : undefined;
+      const verdict = this.topicRoutes.get(topic) ?? this.judge(named ?? "none", topic);
       if (verdict === "skipped") skipped.push(record);
       else if ("fault" in verdict) unrouted.push({ record, reason: verdict.fault });
       else if (!byRoute.get(verdict)?.push(record)) byRoute.set(verdict, [record]);
@@ -62,8 +67,22 @@ export class Router {
     return route;
   }
 
-  private async judge(record: SourceRecord, topic: string | undefined): Promise<Verdict> {
-    const names = await this.decoder.routeOf(record);
+  /** Where the topic decides, one record settles it, and the values of the rest need not be read. */
+  private async learnTopics(records: readonly SourceRecord[]): Promise<void> {
+    const firsts = new Map(
+      this.withUnknownTopic(records)
+        .reverse()
+        .map((record) => [record.lane.topicOf(record), record]),
+    );
+    const names = await this.decoder.routesOf([...firsts.values()]);
+    for (const [index, topic] of [...firsts.keys()].entries()) this.judge(itemAt(names, index), topic);
+  }
+
+  private withUnknownTopic(records: readonly SourceRecord[]): SourceRecord[] {
+    return records.filter((record) => !this.topicRoutes.has(record.lane.topicOf(record)));
+  }
+
+  private judge(names: RouteOutcome, topic: string | undefined): Verdict {
     // So a topic of nothing but heartbeats gets no table.
     if (names === "none") return "skipped";
     if (!this.byTopic) return "fault" in names ? names : this.routeOf({ topic, ...names });

@@ -66,22 +66,18 @@ export class Routes {
 
   /** Within a lane one at a time, since a reading that resumes at a later table's start must miss no earlier one. */
   async enterAll(starts: ReturnType<Routes["newStarts"]>): Promise<void> {
-    const byLane = new Map<string, Promise<void>>();
-    for (const { route, first } of starts) {
-      const { lane, offset } = first;
-      const earlier = byLane.get(lane.id) ?? Promise.resolve();
-      const position = { offset: offset - 1, fingerprint: lane.fingerprint(undefined) };
-      byLane.set(
-        lane.id,
-        earlier.then(() => this.enter(route, lane.id, position)),
-      );
-    }
-    await Promise.all(byLane.values());
+    const laneIds = new Set(starts.map(({ first }) => first.lane.id));
+    await Promise.all(
+      [...laneIds].map((laneId) => this.enterInOrder(starts.filter(({ first }) => first.lane.id === laneId))),
+    );
   }
 
-  private async enter(route: Route, laneId: string, position: LanePosition): Promise<void> {
-    await this.register.enter(route.id, { laneId, names: route.names, position });
-    this.lanesOf(route).set(laneId, position);
+  private async enterInOrder(starts: ReturnType<Routes["newStarts"]>): Promise<void> {
+    for (const { route, first } of starts) {
+      const position = { offset: first.offset - 1, fingerprint: first.lane.fingerprint(undefined) };
+      await this.register.enter(route.id, { laneId: first.lane.id, names: route.names, position });
+      this.lanesOf(route).set(first.lane.id, position);
+    }
   }
 
   /** Moves the start of a table that has no commit to hold a position, or of a lane that has no table. */

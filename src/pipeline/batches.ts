@@ -1,67 +1,53 @@
-import {
-  BehaviorSubject,
-  concat,
-  concatMap,
-  defer,
-  finalize,
-  first,
-  firstValueFrom,
-  ignoreElements,
-  merge,
-  type Observable,
-  Subject,
-  type Subscription,
-  switchMap,
-  tap,
-  timer,
-} from "rxjs";
+import { BehaviorSubject, first, firstValueFrom, merge, Observable, type Subscription, switchMap } from "rxjs";
+import type { Clock } from "../model/clock.js";
 import type { BatchSettings } from "../model/settings.js";
 import type { SourceEvent } from "../sources/source.js";
-import { type Batch, BatchBuilder } from "./batch.js";
+import { type Batch, BatchBuilder } from "./batch-builder.js";
 import type { MemoryBudget } from "./memory-budget.js";
 
 /** One batch is written while the next is read and decoded. */
 const BATCHES_IN_FLIGHT = 2;
 
-export interface BatchWork {
-  /** Called as soon as a batch is cut, perhaps while an earlier one is still being applied. */
-  prepare(batch: Batch): void;
-  /** Called for one batch at a time, in order. */
-  apply(batch: Batch): Promise<void>;
+export interface HeldBatch extends Batch {
+  /** Says that the batch is merged, which makes room for another. */
+  release(): void;
 }
 
 /**
- * Cuts a source's events into batches and applies them in order. RxJS has no backpressure of its own, so the next
- * event is pulled only while there is room for it. If the source fails, what it had delivered is applied first.
+ * Cuts a source's events into batches. RxJS has no backpressure of its own, so the next event is pulled only while
+ * there is room for it. If the source fails, that is passed on only once what it had delivered is released.
  */
-export function processBatches(
+export function batches$(
   events: AsyncIterable<SourceEvent>,
   limits: BatchSettings,
   budget: MemoryBudget,
-  work: BatchWork,
-): Observable<never> {
-  return defer(() => {
-    const cutter = new Cutter(limits, budget);
-    const applying$ = cutter.batches$.pipe(
-      tap((batch) => work.prepare(batch)),
-      concatMap((batch) => work.apply(batch).then(() => cutter.applied(batch))),
+  clock: Clock,
+): Observable<HeldBatch> {
+  return new Observable((subscriber) => {
+    const cutter = new Cutter(limits, budget, clock, (batch) => subscriber.next(batch));
+    cutter.read(events).then(
+      () => subscriber.complete(),
+      (error) => subscriber.error(error),
     );
-    let reading: Promise<void>;
-    const reading$ = defer(() => {
-      reading = cutter.read(events);
-      return Promise.allSettled([reading]);
+    return () => cutter.close();
+  });
+}
+
+/** Like RxJS's `timer`, on our clock. */
+export function after$(clock: Clock, ms: number): Observable<void> {
+  return new Observable((subscriber) => {
+    const unsubscribed = new AbortController();
+    clock.sleep(ms, unsubscribed.signal).then(() => {
+      subscriber.next();
+      subscriber.complete();
     });
-    const readingOutcome$ = defer(() => reading);
-    return concat(merge(applying$, reading$), readingOutcome$).pipe(
-      ignoreElements(),
-      finalize(() => cutter.close()),
-    );
+    return () => unsubscribed.abort();
   });
 }
 
 class Cutter {
-  readonly batches$ = new Subject<Batch>();
   private readonly inFlight$ = new BehaviorSubject(0);
+  private readonly idle$ = this.inFlight$.pipe(first((count) => count === 0));
   private readonly builder: BatchBuilder;
   private deadline: Subscription | undefined;
   private charged = 0;
@@ -70,6 +56,8 @@ class Cutter {
   constructor(
     private readonly limits: BatchSettings,
     private readonly budget: MemoryBudget,
+    private readonly clock: Clock,
+    private readonly emit: (batch: HeldBatch) => void,
   ) {
     this.builder = new BatchBuilder(limits);
   }
@@ -77,20 +65,15 @@ class Cutter {
   async read(events: AsyncIterable<SourceEvent>): Promise<void> {
     try {
       for await (const event of events) {
-        if (event.kind === "opened") this.builder.pass(event.lane, event.after);
+        if (event.kind === "opened") this.builder.advance(event.lane, event.after);
         if (event.kind === "records") await this.take(event);
         if (this.closed) return;
         this.startDeadline();
       }
     } finally {
       this.cut();
-      this.batches$.complete();
+      await firstValueFrom(this.idle$);
     }
-  }
-
-  applied(batch: Batch): void {
-    this.charge(-batch.bytes);
-    this.inFlight$.next(this.inFlight$.value - 1);
   }
 
   close(): void {
@@ -105,7 +88,7 @@ class Cutter {
     do {
       const before = this.builder.heldBytes;
       next = this.builder.add(lane, block, next);
-      if (next === block.length) this.builder.pass(lane, through);
+      if (next === block.length) this.builder.advance(lane, through);
       this.charge(this.builder.heldBytes - before);
       if (this.builder.isFull || this.budget.isSpent) {
         this.cut();
@@ -123,8 +106,8 @@ class Cutter {
   /** A batch that is due keeps growing while the writer is busy: cutting it sooner would only make it smaller. */
   private startDeadline(): void {
     if (this.deadline || this.builder.isEmpty) return;
-    this.deadline = timer(this.limits.maxWaitMs)
-      .pipe(switchMap(() => this.inFlight$.pipe(first((count) => count === 0))))
+    this.deadline = after$(this.clock, this.limits.maxWaitMs)
+      .pipe(switchMap(() => this.idle$))
       .subscribe(() => this.cut());
   }
 
@@ -132,8 +115,14 @@ class Cutter {
     this.deadline?.unsubscribe();
     this.deadline = undefined;
     if (this.builder.isEmpty || this.closed) return;
+    const batch = this.builder.take();
     this.inFlight$.next(this.inFlight$.value + 1);
-    this.batches$.next(this.builder.take());
+    this.emit({ ...batch, release: () => this.release(batch.bytes) });
+  }
+
+  private release(bytes: number): void {
+    this.charge(-bytes);
+    if (!this.closed) this.inFlight$.next(this.inFlight$.value - 1);
   }
 
   private charge(bytes: number): void {

@@ -9,7 +9,7 @@ export interface Slice {
   /** In arrival order. */
   readonly records: readonly SourceRecord[];
   /** Where each lane stands once the records are applied. It also covers offsets that hold no record. */
-  readonly reach: Positions;
+  readonly endOffsets: Positions;
 }
 
 export interface Batch extends Slice {
@@ -25,7 +25,7 @@ export function startOf({ lane, after }: { readonly lane: Lane; readonly after: 
 }
 
 /** Where each lane stands once these records are applied. */
-export function reachOf(records: readonly SourceRecord[]): Positions {
+export function endOffsetsOf(records: readonly SourceRecord[]): Positions {
   const lasts = new Map<string, SourceRecord>();
   for (const record of records) lasts.set(record.lane.id, record);
   return new Map([...lasts].map(([id, last]) => [id, positionOf(last)]));
@@ -77,23 +77,23 @@ export class BatchBuilder {
       this.bytes += sizeOf(record);
       last = record;
     }
-    if (last) this.pass(lane, last.offset, last);
+    if (last) this.advance(lane, last.offset, last);
     return index;
   }
 
   /** Notes that the lane holds nothing more through this offset. */
-  pass(lane: Lane, offset: number, last = this.moved.get(lane.id)?.last): void {
+  advance(lane: Lane, offset: number, last = this.moved.get(lane.id)?.last): void {
     if (offset <= (this.cursors.get(lane.id) ?? Number.NEGATIVE_INFINITY)) return;
     this.cursors.set(lane.id, offset);
     this.moved.set(lane.id, { lane, offset, last });
   }
 
   take(): Batch {
-    const reach = new Map<string, LanePosition>();
+    const endOffsets = new Map<string, LanePosition>();
     for (const { lane, offset, last } of this.moved.values()) {
-      reach.set(lane.id, { offset, fingerprint: lane.fingerprint(last) });
+      endOffsets.set(lane.id, { offset, fingerprint: lane.fingerprint(last) });
     }
-    const batch = { records: this.records, bytes: this.bytes, reach };
+    const batch = { records: this.records, bytes: this.bytes, endOffsets };
     this.records = [];
     this.bytes = 0;
     this.moved = new Map();

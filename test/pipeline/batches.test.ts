@@ -1,38 +1,32 @@
-import { lastValueFrom } from "rxjs";
+import { concatMap } from "rxjs";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { ABSENT } from "../../src/model/record.js";
+import { recordOf } from "../../src/model/record.js";
+import { batches$ } from "../../src/pipeline/batches.js";
 import { MemoryBudget } from "../../src/pipeline/memory-budget.js";
-import { processBatches } from "../../src/pipeline/process-batches.js";
 
 const lane = { id: "l:0", fingerprint: () => undefined };
+const clock = { sleep: (ms) => new Promise((resolve) => setTimeout(resolve, ms)) };
 const FOR_EVER = new Promise(() => undefined);
 
 /** Records of ten bytes each. */
 function chunk(from: number, through: number) {
-  const records = Array.from({ length: through - from + 1 }, (_, index) => ({
-    lane,
-    offset: from + index,
-    keyStart: ABSENT,
-    keyEnd: ABSENT,
-    valueStart: 0,
-    valueEnd: 10,
-  }));
+  const records = Array.from({ length: through - from + 1 }, (_, index) =>
+    recordOf(lane, from + index, null, Buffer.alloc(10)),
+  );
   return { kind: "records", lane, block: records, through };
 }
 
 /** The writer takes `applyMs` for a batch. */
 function start(events, limits = {}, { applyMs = 0, budget = new MemoryBudget(2 ** 30) } = {}) {
   const applied = [];
-  const done = lastValueFrom(
-    processBatches(events, { maxRecords: 100, maxBytes: 10_000, maxWaitMs: 1000, ...limits }, budget, {
-      prepare: () => undefined,
-      async apply({ records, reach }) {
-        if (applyMs > 0) await new Promise((resolve) => setTimeout(resolve, applyMs));
-        applied.push({ offsets: records.map(({ offset }) => offset), reach: reach.get(lane.id).offset });
-      },
-    }),
-    { defaultValue: undefined },
-  );
+  const merge = async ({ records, endOffsets, release }) => {
+    if (applyMs > 0) await clock.sleep(applyMs);
+    applied.push({ offsets: records.map(({ offset }) => offset), end: endOffsets.get(lane.id).offset });
+    release();
+  };
+  const done = batches$(events, { maxRecords: 100, maxBytes: 10_000, maxWaitMs: 1000, ...limits }, budget, clock)
+    .pipe(concatMap(merge))
+    .forEach(() => {});
   return { applied, done };
 }
 
@@ -57,9 +51,9 @@ test.each([{ maxRecords: 2 }, { maxBytes: 20 }])("a batch is cut at %o, also ins
   const { applied, done } = start(stream({ ...chunk(0, 4), through: 6 }), limits);
   await done;
   expect(applied).toEqual([
-    { offsets: [0, 1], reach: 1 },
-    { offsets: [2, 3], reach: 3 },
-    { offsets: [4], reach: 6 },
+    { offsets: [0, 1], end: 1 },
+    { offsets: [2, 3], end: 3 },
+    { offsets: [4], end: 6 },
   ]);
 });
 
@@ -68,7 +62,7 @@ test("a batch that does not fill is cut after maxWait", async () => {
   await vi.advanceTimersByTimeAsync(999);
   expect(applied).toEqual([]);
   await vi.advanceTimersByTimeAsync(1);
-  expect(applied).toEqual([{ offsets: [0, 1], reach: 1 }]);
+  expect(applied).toEqual([{ offsets: [0, 1], end: 1 }]);
 });
 
 test("a batch that is due keeps growing while the writer is busy", async () => {
@@ -103,7 +97,7 @@ test("pipelines share one budget, and a stuck one cannot starve another", async 
 test("records that a rejoin delivers again enter no batch twice", async () => {
   const { applied, done } = start(stream(chunk(0, 2), { kind: "opened", lane, after: 0 }, chunk(1, 4)));
   await done;
-  expect(applied).toEqual([{ offsets: [0, 1, 2, 3, 4], reach: 4 }]);
+  expect(applied).toEqual([{ offsets: [0, 1, 2, 3, 4], end: 4 }]);
 });
 
 test("what a source delivered is applied before its failure is thrown", async () => {
@@ -113,5 +107,5 @@ test("what a source delivered is applied before its failure is thrown", async ()
   }
   const { applied, done } = start(failing());
   await expect(done).rejects.toThrow("gone");
-  expect(applied).toEqual([{ offsets: [0, 1], reach: 1 }]);
+  expect(applied).toEqual([{ offsets: [0, 1], end: 1 }]);
 });

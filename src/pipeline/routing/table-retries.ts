@@ -1,20 +1,20 @@
 import { setMaxListeners } from "node:events";
-import { Gate } from "../../engine/gate.js";
-import { pause } from "../../sources/pause.js";
-import type { Positions } from "../batch.js";
+import pLimit from "p-limit";
+import { backOff } from "../../model/retry.js";
+import type { Positions } from "../batch-builder.js";
 import type { PipelineContext } from "../context.js";
-import { isCutShort, retryDelayMs } from "../outage.js";
+import { isCutShort, STOPPED_BACKOFF } from "../outage.js";
 import { catchUp } from "./catch-up.js";
 import type { RoutedTable } from "./routed-table.js";
 
 /** Tries a reading's stopped tables again, one at a time, until one has caught up. */
-export class Revivals {
+export class TableRetries {
   /** A table has caught up, and can join the next reading. */
   succeeded = false;
   private hasBegun = false;
   private readonly closing = new AbortController();
   private readonly context: PipelineContext;
-  private readonly turns = new Gate(1);
+  private readonly oneAtATime = pLimit(1);
   private readonly tries: Promise<void>[] = [];
 
   constructor(
@@ -40,11 +40,11 @@ export class Revivals {
   }
 
   private async keepTrying(table: RoutedTable): Promise<void> {
-    const { signal } = this.context;
+    const { signal, runtime } = this.context;
     for (let failures = 1; ; failures++) {
-      await pause(retryDelayMs(failures), signal);
+      await backOff(runtime.clock, STOPPED_BACKOFF, failures, signal);
       try {
-        const isMended = await this.turns.pass(
+        const isMended = await this.oneAtATime(
           async () => this.hasBegun && !signal.aborted && catchUp(this.context, table.route, this.reached()),
         );
         if (signal.aborted) return;
