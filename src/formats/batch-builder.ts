@@ -16,7 +16,7 @@ export type Refusal =
   | { readonly kind: "full" };
 
 /** Gathers a change batch, a record at a time. Each record is added whole, or leaves no trace. */
-export class BatchBuilder {
+export class ChangeBatchBuilder {
   readonly warnings = new Set<string>();
   /** Whether any record has shown a whole row. */
   hasUpsert = false;
@@ -50,14 +50,14 @@ export class BatchBuilder {
       } catch (error) {
         this.truncate(length);
         changes.undo();
-        if (error instanceof BadRecord) return rejected(error, index);
-        if (error instanceof OutOfSpace) return index > 0 ? { kind: "full" } : rejected(tooSparse(), index);
+        if (error instanceof BadRecord) return rejectRecord(error, index);
+        if (error instanceof OutOfSpace) return index > 0 ? { kind: "full" } : rejectRecord(tooSparse(), index);
         if (!(error instanceof NeedsRetype)) throw error;
         if (this.rows.holds(error.column)) return this.tryRetyped(record, index, error);
         // The record brought this field itself, and can simply bring it with the other type.
         const key = pathKey(error.column.path);
         if (changes.fractional.has(key) || error.why === "wider") {
-          return rejected(error.column.misfit("the type that the record's schema gives it"), index);
+          return rejectRecord(error.column.misfit("the type that the record's schema gives it"), index);
         }
         changes.fractional.add(key);
       }
@@ -87,7 +87,7 @@ export class BatchBuilder {
     }
     if (changes.untyped.length > 0 || writer.warnings.length > 0) this.keepWarnings();
     if (writer.event.sourceMicros > this.newestMicros) this.newestMicros = writer.event.sourceMicros;
-    const hadUpsert = writer.event.kind === "upsert" && rows.length > length;
+    const hadUpsert = writer.event.leavesRow && rows.length > length;
     this.hasUpsert ||= hadUpsert;
     rows.keep(hadUpsert);
   }
@@ -111,7 +111,7 @@ export class BatchBuilder {
   /** A bad record must change no type, so it is first tried on its own with the type that it asks for. */
   private tryRetyped(record: SourceRecord, index: number, { column, to, why }: NeedsRetype): Refusal {
     const retyped = this.rows.shape((leaf) => (leaf === column ? to : leaf.type));
-    const trial = new BatchBuilder(this.context, retyped, 1).add(record, index);
+    const trial = new ChangeBatchBuilder(this.context, retyped, 1).add(record, index);
     if (trial && trial.kind !== "retype") return trial;
     const cause = column.inferred && to.kind === "double" ? "fraction" : why;
     return { kind: "retype", retype: { path: column.path, from: column.type, to, cause } };
@@ -120,7 +120,7 @@ export class BatchBuilder {
 
 const MAX_WARNINGS = 100;
 
-function rejected({ message: reason, hint }: BadRecord, record: number): Refusal {
+function rejectRecord({ message: reason, hint }: BadRecord, record: number): Refusal {
   return { kind: "bad", rejection: hint === undefined ? { record, reason } : { record, reason, hint } };
 }
 

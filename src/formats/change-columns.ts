@@ -34,7 +34,7 @@ export class ChangeColumns {
     return this.unchanged.child(0).values.length > 0;
   }
 
-  append(record: number, op: number, { position, sourceMicros, isSnapshot }: ChangeEvent): void {
+  append(record: number, op: number, { kind, position, sourceMicros, isMarkedSnapshot }: ChangeEvent): void {
     this.change.values.appendInteger(this.change.values.length);
     this.record.values.appendInteger(record);
     this.op.values.appendInteger(op);
@@ -42,7 +42,7 @@ export class ChangeColumns {
     else this.position.values.appendBytes(position.bytes, 0, position.length);
     if (Number.isNaN(sourceMicros)) this.sourceTime.values.appendNull();
     else this.sourceTime.values.appendInteger(sourceMicros);
-    this.snapshot.values.appendInteger(isSnapshot ? 1 : 0);
+    this.snapshot.values.appendInteger(kind === "snapshot" || isMarkedSnapshot ? 1 : 0);
   }
 
   /** For the change that is about to be appended. */

@@ -1,38 +1,28 @@
+import { MODES, type Mode } from "../apply/modes/modes.js";
 import { Op } from "../model/change-batch.js";
 import { foldName } from "../model/data-type.js";
-import { ABSENT, type SourceRecord } from "../model/record.js";
-import type { ModeName } from "../model/settings.js";
+import { keyOf, type SourceRecord } from "../model/record.js";
 import { ChangeEvent } from "./adapters/format-adapter.js";
 import { BadRecord, shown } from "./bad-record.js";
 import type { ChangeColumns } from "./change-columns.js";
 import { Role } from "./columns/name-index.js";
 import type { RowWriter } from "./columns/row-writer.js";
 import type { DecodingContext } from "./decoding-context.js";
-import { fillerIn } from "./filler.js";
 import { KeyNames } from "./key-names.js";
 import { UNTYPED } from "./schemas/wire-type.js";
-import type { Payload } from "./schemas/wrapped-json.js";
 import { Kind, MISSING, type Tape, type Token } from "./tape/tape.js";
+import { findUnloggedColumns } from "./unlogged-columns.js";
 
 const NO_NAMES: readonly string[] = [];
 
-/** Reads a value into the event, by the format's rules. */
-export function readEvent(context: DecodingContext, value: Payload, event: ChangeEvent, ordered: boolean): void {
-  const { tape, root } = value;
-  event.clear();
-  if (tape.isObject(root)) context.adapter.read(value, event, ordered);
-  else if (!tape.isNull(root)) throw new BadRecord(`the record is ${tape.describe(root)}, not an object`);
-  else if (context.adapter.tombstoneDeletes) event.kind = "tombstone";
-}
-
 /** Turns one record into its changes. If it throws, the caller must undo what it wrote. */
 export class ChangeWriter {
-  readonly event = new ChangeEvent();
+  readonly event: ChangeEvent;
   /** What the record in hand gives cause to warn of. */
   readonly warnings: string[] = [];
-  private readonly isKeyed: boolean;
+  private readonly mode: Mode;
   private readonly ordered: boolean;
-  /** Where rows are found by key, nothing else in a delete counts: it may be filler. */
+  /** Where rows are found by key, nothing else in a delete counts: it may be made up. */
   private readonly leastRoleOfDelete: number;
   private readonly sequenceInputs: ReadonlySet<string>;
   private readonly fieldNames: KeyNames;
@@ -44,12 +34,13 @@ export class ChangeWriter {
     private readonly rows: RowWriter,
     private readonly columns: ChangeColumns,
   ) {
-    const { apply, adapter, rules } = context;
+    const { apply, adapter, rules, payloads } = context;
     const { keyPrefix = "" } = adapter;
-    this.isKeyed = apply.mode !== "append" && apply.mode !== "sql";
-    this.ordered = apply.sequenceBy === "source" && ordersChanges(apply.mode);
-    this.leastRoleOfDelete = this.isKeyed ? Role.sequence : Role.value;
-    const byColumns = typeof apply.sequenceBy !== "string" && ordersChanges(apply.mode);
+    this.event = new ChangeEvent(adapter, payloads);
+    this.mode = MODES[apply.mode];
+    this.ordered = apply.sequenceBy === "source" && this.mode.ordersChanges;
+    this.leastRoleOfDelete = this.mode.usesKeys ? Role.sequence : Role.value;
+    const byColumns = typeof apply.sequenceBy !== "string" && this.mode.ordersChanges;
     this.sequenceInputs = rules.inputsOf(byColumns ? apply.sequenceBy : []);
     this.fieldNames = new KeyNames((name) =>
       name.startsWith(keyPrefix) ? rules.rename(name.slice(keyPrefix.length)) : undefined,
@@ -60,26 +51,25 @@ export class ChangeWriter {
   write(record: SourceRecord, index: number): void {
     const { event, rows } = this;
     if (this.warnings.length > 0) this.warnings.length = 0;
-    const value = this.context.payloads.value(record);
+    const value = event.read(record, this.ordered);
     const { tape } = value;
-    readEvent(this.context, value, event, this.ordered);
     if (event.kind === "skip") return;
     if (event.kind === "truncate") {
       rows.beginRow();
       this.endChange(index, Op.truncate);
       return;
     }
-    if (event.kind === "tombstone" && record.keyStart === ABSENT) {
+    if (event.kind === "tombstone" && keyOf(record) === null) {
       if (value.root !== MISSING) this.warnings.push(KEYLESS_TOMBSTONE);
       return;
     }
-    if (this.isKeyed && this.context.apply.keys.length === 0) this.learnKeys(record, tape);
+    if (this.mode.usesKeys && this.context.apply.keys.length === 0) this.learnKeys(record, tape);
     if (event.isMany) this.writeMany(record, index, tape);
-    else this.writeOne(record, index, tape, event.row, event.old);
+    else this.writeOne(record, index, tape, event.row, event.before);
   }
 
   private writeMany(record: SourceRecord, index: number, tape: Tape): void {
-    const { row: list, old: oldList } = this.event;
+    const { row: list, before: oldList } = this.event;
     if (tape.kind(list) !== Kind.array)
       throw new BadRecord(`the record's rows are ${tape.describe(list)}, not an array`);
     const hasOld = tape.kind(oldList) === Kind.array && tape.size(oldList) > 0;
@@ -94,7 +84,7 @@ export class ChangeWriter {
   }
 
   private writeOne(record: SourceRecord, index: number, tape: Tape, row: Token, old: Token): void {
-    const isUpsert = this.event.kind === "upsert";
+    const isUpsert = this.event.leavesRow;
     if (!tape.isObject(row) && (isUpsert || !tape.isNull(row))) {
       throw new BadRecord(`the record's row is ${row === MISSING ? "missing" : tape.describe(row)}, not an object`);
     }
@@ -106,9 +96,9 @@ export class ChangeWriter {
     const { rows, context } = this;
     const { wire } = this.event;
     const hasOld = tape.isObject(old);
-    if (hasOld && context.apply.mode !== "append" && rows.keyDiffers(tape, old, row)) {
+    if (hasOld && !this.mode.keepsEveryRecord && rows.keyDiffers(tape, old, row)) {
       rows.beginRow();
-      rows.writeMembers(tape, old, wire, this.isKeyed ? Role.key : Role.value);
+      rows.writeMembers(tape, old, wire, this.mode.usesKeys ? Role.key : Role.value);
       rows.writeMembers(tape, row, wire, this.leastRoleOfDelete);
       // An old image without the key's columns says nothing of the key.
       if (rows.keysValued > 0) this.endChange(index, Op.moveOut);
@@ -130,14 +120,14 @@ export class ChangeWriter {
   private writeDelete(record: SourceRecord, index: number, tape: Tape, image: Token): void {
     const { rows, leastRoleOfDelete } = this;
     const hasImage = tape.isObject(image);
-    const filler = hasImage ? this.fillerIn(tape, image) : NO_NAMES;
+    const unlogged = hasImage ? this.unloggedColumnsOf(tape, image) : NO_NAMES;
     rows.beginRow();
-    rows.omit(filler);
+    rows.omit(unlogged);
     if (hasImage) rows.writeMembers(tape, image, this.event.wire, leastRoleOfDelete);
     if (!hasImage || (rows.keys.length > 0 && rows.keysValued === 0)) {
       rows.row.truncate(rows.length);
       rows.beginRow();
-      rows.omit(filler);
+      rows.omit(unlogged);
       const hasKey = this.writeRecordKey(record, leastRoleOfDelete);
       if (hasImage) rows.writeMembers(tape, image, this.event.wire, leastRoleOfDelete);
       else if (!hasKey) throw this.deleteOfNothing();
@@ -149,14 +139,13 @@ export class ChangeWriter {
   }
 
   /** A delete whose sequence is made up has none, and so wins by arriving later. History needs a true one. */
-  private fillerIn(tape: Tape, image: Token): readonly string[] {
-    if (!this.event.mayHoldFiller || this.sequenceInputs.size === 0) return NO_NAMES;
-    const { names, isDoubtful } = fillerIn(tape, image, this.rows.row.names, this.sequenceInputs);
+  private unloggedColumnsOf(tape: Tape, image: Token): readonly string[] {
+    if (!this.event.mayHaveUnloggedColumns || this.sequenceInputs.size === 0) return NO_NAMES;
+    const { names, isDoubtful } = findUnloggedColumns(tape, image, this.rows.row.names, this.sequenceInputs);
     if (names.length === 0) return NO_NAMES;
-    const { apply, rules } = this.context;
     // `truncateWhen` must see the delete's own values.
-    const mustKeep = isDoubtful || names.some((name) => rules.decidesTruncates(name));
-    if (!mustKeep && apply.mode !== "history") return names;
+    const mustKeep = isDoubtful || names.some((name) => this.context.rules.decidesTruncates(name));
+    if (!mustKeep && !this.mode.keepsVersions) return names;
     const fault = `holds zero in ${names.map(shown).join(", ")}, which is filler if the column was not logged`;
     const remedy = "Set REPLICA IDENTITY FULL on the source table, or apply.sequenceBy to source.";
     if (!mustKeep) throw new BadRecord(`the delete ${fault}, and cannot end a version`, remedy);
@@ -201,9 +190,9 @@ export class ChangeWriter {
       rows.changes.onUndo(() => rows.setKeys([]));
       return;
     }
-    if (spelledOut(names) !== spelledOut(rows.keys)) {
+    if (listKeys(names) !== listKeys(rows.keys)) {
       throw new BadRecord(
-        `the record's key is (${spelledOut(names)}), but the table's is (${spelledOut(rows.keys)})`,
+        `the record's key is (${listKeys(names)}), but the table's is (${listKeys(rows.keys)})`,
         "Set apply.keys to the columns that identify a row.",
       );
     }
@@ -216,14 +205,14 @@ export class ChangeWriter {
   /** Where an expression may yet give the record a key, or make it a truncate, `apply` is the judge. */
   private requireKey(): void {
     const { rows } = this;
-    if (rows.keysValued > 0 || !this.isKeyed) return;
+    if (rows.keysValued > 0 || !this.mode.usesKeys) return;
     const { apply, rules, payloads } = this.context;
     if (apply.truncateWhen !== undefined || rows.keys.some((key) => rules.isComputed(key))) return;
     if (rows.keys.length === 0) {
       throw payloads.keyless("the record does not say which columns are its key", "Name them in apply.keys.");
     }
     throw payloads.keyless(
-      `the record has no value for its key (${spelledOut(rows.keys)})`,
+      `the record has no value for its key (${listKeys(rows.keys)})`,
       "Check that apply.keys names columns that every change carries.",
     );
   }
@@ -248,15 +237,10 @@ export class ChangeWriter {
   }
 }
 
-/** The other modes take records as they arrive. */
-export function ordersChanges(mode: ModeName): boolean {
-  return mode === "upsert" || mode === "history";
-}
-
 const KEYLESS_TOMBSTONE =
   "A null record has no key, so it names no row to delete and was skipped. " +
   "If such records are the only sign of deletes, read them with their keys, from Kafka or with the framing kcat.";
 
-function spelledOut(names: readonly string[]): string {
+function listKeys(names: readonly string[]): string {
   return names.map(foldName).sort().map(shown).join(", ");
 }

@@ -1,15 +1,15 @@
 import { setImmediate } from "node:timers/promises";
-import type { ChangeBatch, RecordShape, Rejection, Retype } from "../model/change-batch.js";
+import { MODES } from "../apply/modes/modes.js";
+import type { ChangeBatch, RecordShape, Rejection, Retype, SourceTable } from "../model/change-batch.js";
 import { foldName } from "../model/data-type.js";
 import type { Logger } from "../model/logger.js";
 import type { SourceRecord } from "../model/record.js";
 import type { ApplySettings, Format, SchemaRegistrySettings, TableSettings } from "../model/settings.js";
 import { ADAPTERS } from "./adapters/adapters.js";
-import { ChangeEvent, type SourceTable } from "./adapters/format-adapter.js";
+import { ChangeEvent } from "./adapters/format-adapter.js";
 import { cannotOrder } from "./adapters/position.js";
 import { BadRecord } from "./bad-record.js";
-import { BatchBuilder } from "./batch-builder.js";
-import { ordersChanges, readEvent } from "./change-writer.js";
+import { ChangeBatchBuilder } from "./batch-builder.js";
 import { ColumnRules } from "./columns/column-rules.js";
 import { Placeholder } from "./columns/placeholder.js";
 import type { DecodingContext } from "./decoding-context.js";
@@ -68,7 +68,7 @@ const RECORDS_A_CLOCK_READING = 32;
 export function createDecoder(options: DecoderOptions): Decoder {
   const { format, table, apply, schemaRegistry, ignoredColumns, logger } = options;
   const adapter = ADAPTERS[format];
-  if (apply.sequenceBy === "source" && ordersChanges(apply.mode) && !adapter.hasPositions) {
+  if (apply.sequenceBy === "source" && MODES[apply.mode].ordersChanges && adapter.orderedBy !== "position") {
     throw cannotOrder(`the format ${format}`);
   }
   const isIgnored = (name: string): boolean => adapter.ownMembers?.includes(foldName(name)) || ignoredColumns(name);
@@ -93,7 +93,7 @@ async function decode(
   shape: RecordShape,
   { skip, stopAtRejection }: DecodeOptions,
 ): Promise<Decoded> {
-  const builder = new BatchBuilder(context, shape, records.length);
+  const builder = new ChangeBatchBuilder(context, shape, records.length);
   const rejections: Rejection[] = [];
   let retype: Retype | undefined;
   let consumed = 0;
@@ -115,27 +115,25 @@ async function decode(
 }
 
 async function routesOf(context: DecodingContext, records: readonly SourceRecord[]): Promise<RouteOutcome[]> {
-  const event = new ChangeEvent();
+  const event = new ChangeEvent(context.adapter, context.payloads);
   const routes: RouteOutcome[] = [];
   await inSlices(() => {
     const record = records[routes.length];
-    if (record) routes.push(routeOf(context, record, event));
+    if (record) routes.push(routeOf(record, event));
     return record !== undefined;
   });
   return routes;
 }
 
-function routeOf(context: DecodingContext, record: SourceRecord, event: ChangeEvent): RouteOutcome {
-  let route: SourceTable = {};
+function routeOf(record: SourceRecord, event: ChangeEvent): RouteOutcome {
   try {
-    const value = context.payloads.value(record);
-    route = context.adapter.route(value.tape, value.root);
-    readEvent(context, value, event, false);
-    return event.kind === "skip" ? "none" : route;
+    event.read(record, false);
+    return event.kind === "skip" ? "none" : event.sourceTable();
   } catch (error) {
     if (!(error instanceof BadRecord)) throw error;
     // A bad record that names its table is that table's to reject.
-    return route.table === undefined ? { fault: error.message } : route;
+    const named = event.sourceTable();
+    return named.table === undefined ? { fault: error.message } : named;
   }
 }
 

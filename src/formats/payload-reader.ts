@@ -1,10 +1,12 @@
+import { ABSENT, Bound, type ByteBlock } from "../model/byte-block.js";
 import { MAX_RECORD_BYTES } from "../model/limits.js";
-import { ABSENT, type SourceRecord, sizeOf } from "../model/record.js";
+import type { ChangeBlock, SourceRecord } from "../model/record.js";
+import { ArrowReader } from "./arrow-reader.js";
 import { BadRecord } from "./bad-record.js";
 import type { WriterSchemas } from "./registry/writer-schemas.js";
 import { UNTYPED } from "./schemas/wire-type.js";
 import { type Payload, WrappedJsonReader } from "./schemas/wrapped-json.js";
-import { holdsAt, OPEN_BRACE, skipSpace } from "./tape/ascii.js";
+import { byteAt, holdsAt, OPEN_BRACE, skipSpace } from "./tape/ascii.js";
 import { MISSING, Tape } from "./tape/tape.js";
 
 const BYTE_ORDER_MARK = Buffer.from("\uFEFF");
@@ -16,26 +18,34 @@ const FRAME_BYTES = 5;
 const json = new WrappedJsonReader();
 const value: Payload = { tape: new Tape(), root: MISSING, wire: UNTYPED };
 const key: Payload = { tape: new Tape(), root: MISSING, wire: UNTYPED };
+const arrowReaders = new WeakMap<ChangeBlock, ArrowReader>();
 
-/** Reads keys and values, be they JSON, JSON with a schema, or framed for a schema registry. */
+/** Reads keys and values, be they typed already, JSON, JSON with a schema, or framed for a schema registry. */
 export class PayloadReader {
   private keyFault: string | undefined = undefined;
 
   constructor(private readonly schemas: WriterSchemas | undefined) {}
 
   /** The result holds until the next value is read. */
-  value(record: SourceRecord): Payload {
+  value({ block, index }: SourceRecord): Payload {
     this.keyFault = undefined;
-    if (record.fault !== undefined) throw new BadRecord(record.fault);
-    if (sizeOf(record) > MAX_RECORD_BYTES) throw new BadRecord(`the record is over ${MAX_RECORD_BYTES / 2 ** 20} MB`);
-    this.read(record.bytes, record.valueStart, record.valueEnd, value);
+    if (block.kind === "changes") {
+      if (!arrowReaders.has(block)) arrowReaders.set(block, new ArrowReader(block));
+      arrowReaders.get(block)?.read(index, value);
+      return value;
+    }
+    if (block.faults[index] !== undefined) throw new BadRecord(block.faults[index]);
+    if (block.sizeAt(index) > MAX_RECORD_BYTES)
+      throw new BadRecord(`the record is over ${MAX_RECORD_BYTES / 2 ** 20} MB`);
+    this.read(block, index, Bound.valueStart, value);
     return value;
   }
 
   /** Undefined for a key that is null or that cannot be read: a key may be any bytes at all. */
-  key(record: SourceRecord): Payload | undefined {
+  key({ block, index }: SourceRecord): Payload | undefined {
+    if (block.kind === "changes") return undefined;
     try {
-      this.read(record.bytes, record.keyStart, record.keyEnd, key);
+      this.read(block, index, Bound.keyStart, key);
     } catch (error) {
       if (!(error instanceof BadRecord)) throw error;
       this.keyFault = error.message;
@@ -51,15 +61,18 @@ export class PayloadReader {
 
   /** The key if it has named fields. A plain string is turned away without the cost of an exception. */
   structuredKey(record: SourceRecord): Payload | undefined {
-    const { bytes, keyStart, keyEnd } = record;
-    const start = keyStart === ABSENT ? keyEnd : textStart(bytes, keyStart, keyEnd);
-    if (start === keyEnd || (bytes[start] !== OPEN_BRACE && !(this.schemas && bytes[start] === MAGIC_BYTE))) {
-      return undefined;
-    }
+    const { block, index } = record;
+    if (block.kind === "changes" || block.bound(index, Bound.keyStart) === ABSENT) return undefined;
+    const end = block.bound(index, Bound.keyEnd);
+    const first = byteAt(block.bytes, textStart(block.bytes, block.bound(index, Bound.keyStart), end), end);
+    if (first !== OPEN_BRACE && !(this.schemas && first === MAGIC_BYTE)) return undefined;
     return this.key(record)?.tape.isObject(key.root) ? key : undefined;
   }
 
-  private read(bytes: Buffer, start: number, end: number, into: Payload): void {
+  private read(block: ByteBlock, index: number, from: number, into: Payload): void {
+    const { bytes } = block;
+    const start = block.bound(index, from);
+    const end = block.bound(index, from + 1);
     into.root = MISSING;
     into.wire = UNTYPED;
     if (start === ABSENT) return;

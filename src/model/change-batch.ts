@@ -4,6 +4,16 @@ import type { DataType, Schema } from "./data-type.js";
 /** Columns whose names start with this are Alluvium's own. */
 export const OWN_COLUMN_PREFIX = "_cdc_";
 
+/** What the database did to a row, or with `snapshot`, that it only read it. */
+export type ChangeKind = "insert" | "update" | "delete" | "snapshot" | "truncate";
+
+/** The names of a change's table at its source, for `{db}`, `{schema}` and `{table}` in a path. */
+export interface SourceTable {
+  readonly db?: string | undefined;
+  readonly schema?: string | undefined;
+  readonly table?: string | undefined;
+}
+
 /** The values of a change's `op` column. */
 export const Op = {
   upsert: 0,

@@ -1,3 +1,8 @@
+import type { Data } from "apache-arrow";
+import { ABSENT, Bound, ByteBlock, packedRecord } from "./byte-block.js";
+import type { ChangeKind, SourceTable } from "./change-batch.js";
+import type { DataType } from "./data-type.js";
+
 /** Where a record came from, as users know it. */
 export type RecordPlace =
   | { readonly kind: "kafka"; readonly topic: string; readonly partition: number; readonly offset: number }
@@ -11,6 +16,8 @@ export interface Lane {
   placeOf(record: SourceRecord): RecordPlace;
   /** The record's topic, where it has one. */
   topicOf(record: SourceRecord): string | undefined;
+  /** Reads a record's headers from their bytes, in a lane whose records have any. */
+  readHeaders?(bytes: Buffer): RecordHeader[];
   /**
    * A non-negative 63-bit digest, stored beside a position, by which the source later notices that the lane was
    * re-created or replaced. `last` is the last record at or before that position, if one was read in this run.
@@ -18,27 +25,35 @@ export interface Lane {
   fingerprint(last: SourceRecord | undefined): bigint | undefined;
 }
 
-/** Marks a null key or value in a record's bounds. */
-export const ABSENT = -1;
+export type RecordHeader = readonly [name: string, value: Buffer | null];
 
-/** A key and a value, as bounds in a buffer that many records share: a batch allocates one object a record. */
+/** A handle on one record of a block. */
 export interface SourceRecord {
   readonly lane: Lane;
   /** Rises within the lane, perhaps with gaps. Storing it as the lane's position means "applied through here". */
   readonly offset: number;
-  readonly bytes: Buffer;
-  readonly keyStart: number;
-  readonly keyEnd: number;
-  readonly valueStart: number;
-  readonly valueEnd: number;
-  /** Set where the source itself could not read the record (too long, or badly framed): the record is bad. */
-  readonly fault?: string;
+  readonly block: ByteBlock | ChangeBlock;
+  readonly index: number;
 }
 
 /** Records of one lane that came together, in order. */
 export interface RecordBlock {
   readonly length: number;
   at(index: number): SourceRecord | undefined;
+}
+
+/** Changes to one table, from a source that knows their types. No format has to read them. */
+export interface ChangeBlock extends RecordBlock {
+  readonly kind: "changes";
+  /** A struct of the table's columns, and its values in Arrow's layout. A delete has the row that went. */
+  readonly rowType: DataType;
+  readonly rows: Data;
+  /** What a row takes on average. */
+  readonly rowBytes: number;
+  readonly origin: { readonly sourceTable: SourceTable; readonly sourceTimeMs: number };
+  kindAt(index: number): ChangeKind;
+  /** The change as a record of the format `debezium`, which is what a dead letter keeps. */
+  textAt(index: number): string;
 }
 
 export function recordsOf(block: RecordBlock, limit = block.length): SourceRecord[] {
@@ -53,17 +68,9 @@ export function recordOf(
   value: Uint8Array | null,
   fault?: string,
 ): SourceRecord {
-  const keyBytes = key?.length ?? 0;
-  return {
-    lane,
-    offset,
-    bytes: Buffer.concat([key, value].filter((part) => part !== null)),
-    keyStart: key ? 0 : ABSENT,
-    keyEnd: key ? keyBytes : ABSENT,
-    valueStart: value ? keyBytes : ABSENT,
-    valueEnd: value ? keyBytes + value.length : ABSENT,
-    fault,
-  };
+  const bytes = Buffer.concat([key, value].filter((part) => part !== null));
+  const found = packedRecord(offset, bytes, 0, key?.length ?? ABSENT, value?.length ?? ABSENT, { fault });
+  return new ByteBlock(lane, [found]).at(0) as SourceRecord;
 }
 
 /** How far a lane has been applied. */
@@ -73,16 +80,27 @@ export interface LanePosition {
   readonly fingerprint?: bigint | undefined;
 }
 
-export function keyOf(record: SourceRecord): Buffer | null {
-  return record.keyStart === ABSENT ? null : record.bytes.subarray(record.keyStart, record.keyEnd);
+export function keyOf({ block, index }: SourceRecord): Buffer | null {
+  return block.kind === "bytes" ? block.partAt(index, Bound.keyStart) : null;
 }
 
-export function valueOfRecord(record: SourceRecord): Buffer | null {
-  return record.valueStart === ABSENT ? null : record.bytes.subarray(record.valueStart, record.valueEnd);
+export function valueOfRecord({ block, index }: SourceRecord): Buffer | null {
+  return block.kind === "bytes" ? block.partAt(index, Bound.valueStart) : Buffer.from(block.textAt(index));
 }
 
-export function sizeOf(record: SourceRecord): number {
-  return record.keyEnd - record.keyStart + record.valueEnd - record.valueStart;
+export function headersOf({ lane, block, index }: SourceRecord): RecordHeader[] {
+  const bytes = block.kind === "bytes" ? block.partAt(index, Bound.headersStart) : null;
+  return (bytes?.length && lane.readHeaders?.(bytes)) || [];
+}
+
+/** When the record was written to its source, in milliseconds since 1970. */
+export function timestampOf({ block, index }: SourceRecord): number | undefined {
+  return block.kind === "bytes" ? block.timestampsMs[index] : block.origin.sourceTimeMs;
+}
+
+/** The memory that the record holds on to, headers included. */
+export function sizeOf({ block, index }: SourceRecord): number {
+  return block.kind === "bytes" ? block.sizeAt(index) : block.rowBytes;
 }
 
 export function describePlace(place: RecordPlace): string {

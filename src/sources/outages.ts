@@ -1,5 +1,6 @@
+import type { Clock } from "../model/clock.js";
 import { type AlluviumError, hasKind } from "../model/errors.js";
-import { backoffMs, pause } from "./pause.js";
+import { backOff, OUTAGE_BACKOFF } from "../model/retry.js";
 import type { SourceEvent } from "./source.js";
 
 /** How long a reader that is meant to end waits for an outage to pass. */
@@ -23,6 +24,7 @@ export class Outages {
     private readonly emit: (event: SourceEvent) => void,
     private readonly once: boolean,
     private readonly signal: AbortSignal,
+    private readonly clock: Clock,
   ) {}
 
   /** Does the work until it succeeds. `prepare` runs before each new attempt. */
@@ -55,17 +57,17 @@ export class Outages {
     const refusedAnew = hasKind(error, "config") && !this.once && this.succeededBefore.has(activity);
     if (this.signal.aborted || !(hasKind(error, "transient") || refusedAnew)) throw error;
     const { failures, sinceMs } = this.note(activity, error as AlluviumError, ROUTINE_FAILURES);
-    if (this.once && performance.now() - sinceMs > PATIENCE_MS) throw error;
-    await pause(backoffMs(failures), this.signal);
+    if (this.once && this.clock.now() - sinceMs > PATIENCE_MS) throw error;
+    await backOff(this.clock, OUTAGE_BACKOFF, failures, this.signal);
   }
 
   /** Reports a state that is no activity's failure, such as a missing topic. */
-  lasting(name: string, problem: AlluviumError): void {
+  reportLasting(name: string, problem: AlluviumError): void {
     this.note(name, problem, 0);
   }
 
   private note(name: string, error: AlluviumError, tolerated: number): Trouble {
-    const trouble = this.troubles.get(name) ?? { sinceMs: performance.now(), failures: 0, reported: false };
+    const trouble = this.troubles.get(name) ?? { sinceMs: this.clock.now(), failures: 0, reported: false };
     this.troubles.set(name, trouble);
     if (++trouble.failures > tolerated && !trouble.reported) {
       trouble.reported = true;

@@ -31,20 +31,20 @@ export class Outbox {
     if (this.ending) return;
     this.waiting.push({ event, bytes: EVENT_BYTES + recordBytes });
     this.bytes += EVENT_BYTES + recordBytes;
-    this.filled.ring();
+    this.filled.notify();
   }
 
   /** Takes back the records of a lane that another instance will read. */
   withdraw(lane: Lane): void {
     this.waiting = this.waiting.filter(({ event }) => event.kind !== "records" || event.lane !== lane);
     this.bytes = this.waiting.reduce((sum, { bytes }) => sum + bytes, 0);
-    this.drained.ring();
+    this.drained.notify();
   }
 
   /** The reader gets what is waiting, and then this error or the end. */
   end(error?: unknown): void {
     this.ending ??= { error };
-    this.filled.ring();
+    this.filled.notify();
   }
 
   async *events(): AsyncGenerator<SourceEvent> {
@@ -52,7 +52,7 @@ export class Outbox {
       const next = this.waiting.shift();
       if (next) {
         this.bytes -= next.bytes;
-        this.drained.ring();
+        this.drained.notify();
         yield next.event;
       } else if (this.ending) {
         if (this.ending.error) throw this.ending.error;

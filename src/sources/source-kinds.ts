@@ -41,16 +41,16 @@ const SOURCE_KINDS: { readonly [Settings in SourceSettings as Settings["kind"]]:
       startFrom: startFrom ? "given" : "missing",
       schemaRegistry,
     }),
-    async open(settings, { stores }, logger, { table }) {
+    async open(settings, { stores, clock }, logger, { table }) {
       const { KafkaSource } = await import("./kafka/kafka-source.js");
-      return new KafkaSource({ settings, stores, logger, destination: table.path, refreshMs: TOPIC_REFRESH_MS });
+      return new KafkaSource({ settings, stores, logger, destination: table.path, refreshMs: TOPIC_REFRESH_MS }, clock);
     },
   },
   file: {
     traits: ({ framing }) => ({ offsetsCountRecords: true, hasTopics: framing === "kcat" }),
-    async open(settings) {
+    async open(settings, { clock }) {
       const { FileSource } = await import("./file/file-source.js");
-      return new FileSource(settings);
+      return new FileSource(settings, clock);
     },
   },
   delta: {

@@ -3,10 +3,10 @@ export class Wakeup {
   private readonly sleepers = new Set<() => void>();
 
   constructor(private readonly signal: AbortSignal) {
-    signal.addEventListener("abort", () => this.ring(), { once: true });
+    signal.addEventListener("abort", () => this.notify(), { once: true });
   }
 
-  /** Returns at the next ring, when the time is up, or when the signal has fired. */
+  /** Returns when notified, when the time is up, or when the signal has fired. */
   wait(timeoutMs?: number): Promise<void> {
     if (this.signal.aborted) return Promise.resolve();
     return new Promise((resolve) => {
@@ -20,7 +20,7 @@ export class Wakeup {
     });
   }
 
-  ring(): void {
+  notify(): void {
     for (const wake of this.sleepers) wake();
   }
 }

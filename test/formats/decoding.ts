@@ -1,7 +1,8 @@
 import { createDecoder } from "../../src/formats/decoder.js";
+import { ABSENT, ByteBlock, packedRecord } from "../../src/model/byte-block.js";
 import { type Field, field, typeName } from "../../src/model/data-type.js";
 import { silentLogger } from "../../src/model/logger.js";
-import { ABSENT, type Lane, type SourceRecord } from "../../src/model/record.js";
+import { recordsOf as handlesOf, type Lane, type SourceRecord } from "../../src/model/record.js";
 
 export const EMPTY_SHAPE = { columns: [], inferred: [], keys: [] };
 export const PLACEHOLDER = "__debezium_unavailable_value";
@@ -32,16 +33,12 @@ export function recordsOf(inputs): SourceRecord[] {
   const pairs = inputs.map((input) => (input instanceof Keyed ? [input.key, input.value] : [null, input]).map(bytesOf));
   const bytes = Buffer.concat(pairs.flat().filter(Boolean));
   let at = 0;
-  const bounds = (part) => {
-    if (part === null) return [ABSENT, ABSENT];
-    at += part.length;
-    return [at - part.length, at];
-  };
-  return pairs.map(([key, value], offset) => {
-    const [keyStart, keyEnd] = bounds(key);
-    const [valueStart, valueEnd] = bounds(value);
-    return { lane, offset, bytes, keyStart, keyEnd, valueStart, valueEnd };
+  const found = pairs.map(([key, value], offset) => {
+    const record = packedRecord(offset, bytes, at, key?.length ?? ABSENT, value?.length ?? ABSENT, {});
+    at = record.end;
+    return record;
   });
+  return handlesOf(new ByteBlock(lane, found));
 }
 
 export const fieldsOf = (types): Field[] => Object.entries(types).map(([name, type]) => field(name, type));

@@ -1,6 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { arrayOf, DATE, DOUBLE, decimal, FLOAT, INTEGER, LONG, STRING, structOf } from "../../src/model/data-type.js";
 import { MAX_COLUMNS, MAX_NESTING_DEPTH, MAX_RECORD_BYTES } from "../../src/model/limits.js";
+import { recordOf } from "../../src/model/record.js";
 import { connectStruct, decode, decoderFor, EMPTY_SHAPE, fieldsOf, plain, recordsOf, wrapped } from "./decoding.js";
 
 describe("inference", () => {
@@ -259,7 +260,7 @@ describe("a bad record", () => {
   });
 
   it("is one that its source could not read", async () => {
-    const records = [{ ...recordsOf([good])[0], fault: "the line is too long" }];
+    const records = [recordOf(recordsOf([good])[0].lane, 0, null, Buffer.from("{}"), "the line is too long")];
     const { rejections } = await decoderFor().decode(records, EMPTY_SHAPE, { stopAtRejection: true });
     expect(rejections).toEqual([{ record: 0, reason: "the line is too long" }]);
   });

@@ -63,6 +63,21 @@ test("an update's old image is a delete only where its key has gone", async () =
   expect(last.lane.placeOf(last)).toEqual({ kind: "delta", table: join(project.folder, "bronze"), version: 2, row: 4 });
 });
 
+test("in sql mode too, a change of key deletes the old key", async () => {
+  const sql = `MERGE INTO target t
+    USING (SELECT * FROM batch QUALIFY row_number() OVER (PARTITION BY id ORDER BY _cdc_arrival DESC) = 1) s ON s.id = t.id
+    WHEN MATCHED AND s._cdc_op = 'delete' THEN DELETE
+    WHEN MATCHED THEN UPDATE SET *
+    WHEN NOT MATCHED AND s._cdc_op = 'upsert' THEN INSERT *`;
+  const project = await bronzeProject(`CREATE TABLE bronze (id INT) ${FEED}; INSERT INTO bronze VALUES (1), (5)`, {
+    apply: { mode: "sql", sql, keys: ["id"] },
+  });
+  await project.runOnce();
+  await project.run("UPDATE bronze SET id = 2 WHERE id = 1");
+  expect((await project.runOnce()).error()).toBeUndefined();
+  expect(await project.rows()).toEqual([{ id: 2 }, { id: 5 }]);
+});
+
 test("a snapshot resumes in its middle at the version that it began with", async () => {
   const project = await bronzeProject(`CREATE TABLE bronze (id BIGINT) ${FEED};
     INSERT INTO bronze SELECT id FROM range(0, 1000); INSERT INTO bronze SELECT id FROM range(1000, 2000)`);

@@ -4,9 +4,9 @@ import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { escapePath } from "tinyglobby";
 import { beforeEach, describe, expect, test } from "vitest";
+import { systemClock } from "../../src/model/clock.js";
 import { MAX_RECORD_BYTES } from "../../src/model/limits.js";
-import { valueOfRecord } from "../../src/model/record.js";
-import { FileLane } from "../../src/sources/file/file-lane.js";
+import { headersOf, sizeOf, timestampOf, valueOfRecord } from "../../src/model/record.js";
 import { FileSource } from "../../src/sources/file/file-source.js";
 import { LayoutSplitter } from "../../src/sources/file/layout.js";
 import { temporaryFolder } from "../support/folders.js";
@@ -19,11 +19,12 @@ beforeEach(() => {
   file = join(folder, "in.jsonl");
 });
 
-const sourceAt = (path, framing = "value") => new FileSource({ kind: "file", path, framing });
+const sourceAt = (path, framing = "value") => new FileSource({ kind: "file", path, framing }, systemClock);
 const readerOf = (content, framing = "value") => {
   writeFileSync(file, content);
   return new Reader(sourceAt(file, framing));
 };
+const faultOf = ({ block, index }) => block.faults[index];
 const linesOf = (reader) => reader.records.map((record) => record.lane.placeOf(record).line);
 
 const ROWS = [{ id: 1, v: 'a "}" \\' }, { id: 2, v: { deep: ["雪🧊", {}] } }, { id: 3 }];
@@ -92,7 +93,7 @@ describe("files as people save them", () => {
     appendFileSync(file, Buffer.alloc(MAX_RECORD_BYTES + 1, "x"));
     appendFileSync(file, `\n${TWO}\n`);
     expect(await reader.once()).toEqual([ONE, "x".repeat(1024), TWO]);
-    expect(reader.records.map((record) => record.fault)).toEqual([
+    expect(reader.records.map(faultOf)).toEqual([
       undefined,
       expect.stringContaining(`${MAX_RECORD_BYTES + 1} bytes`),
       undefined,
@@ -108,11 +109,13 @@ describe("files as people save them", () => {
     );
     const property = fc.property(rows, layouts, fc.integer({ min: 1, max: 40 }), (all, print, size) => {
       const text = Buffer.from(print(all));
-      const splitter = new LayoutSplitter(new FileLane("f", "f"));
+      const splitter = new LayoutSplitter("f");
       const records = [];
       for (let at = 0; at < text.length; at += size) splitter.split(text.subarray(at, at + size), records);
       const read = [...records, splitter.unterminated()].filter(Boolean);
-      expect(JSON.stringify(read.map((record) => JSON.parse(valueOfRecord(record))))).toBe(JSON.stringify(all));
+      expect(JSON.stringify(read.map(({ bytes, start, end }) => JSON.parse(bytes.subarray(start, end))))).toBe(
+        JSON.stringify(all),
+      );
     });
     fc.assert(property, { seed: 1, numRuns: 300 });
   });
@@ -133,6 +136,23 @@ describe("kcat framing", () => {
     expect(reader.losses).toEqual([]);
   });
 
+  test("gives each line's own timestamp and headers, as a list or by name, and counts their bytes", async () => {
+    const lines = [
+      { ts: 1_900_000_000_000, headers: ["a", "雪\n", "none", null, "a", "x".repeat(1000)], key: "k", payload: ONE },
+      { headers: { a: ["1", "2"], b: [null] }, payload: null },
+      { ts: -1, payload: TWO },
+    ];
+    const reader = readerOf(lines.map((line) => `${JSON.stringify(line)}\n`).join(""), "kcat");
+    expect(await reader.once()).toEqual([ONE, null, TWO]);
+    expect(reader.records.map(timestampOf)).toEqual([1_900_000_000_000, undefined, undefined]);
+    expect(reader.records.map((record) => headersOf(record).map(([name, value]) => `${name}=${value}`))).toEqual([
+      ["a=雪\n", "none=null", `a=${"x".repeat(1000)}`],
+      ["a=1", "a=2", "b=null"],
+      [],
+    ]);
+    expect(sizeOf(reader.records[0])).toBeGreaterThan(1000);
+  });
+
   test("keeps the bytes of a binary value", async () => {
     const reader = readerOf(Buffer.from('{"payload":"\\u0000\xff\xc3\\n"}', "latin1"), "kcat");
     await reader.once();
@@ -148,7 +168,7 @@ describe("kcat framing", () => {
   ])("%s is a bad record that keeps its text", async (line, fault) => {
     const reader = readerOf(line, "kcat");
     expect(await reader.once()).toEqual([line]);
-    expect(reader.records[0].fault).toMatch(fault);
+    expect(faultOf(reader.records[0])).toMatch(fault);
   });
 });
 

@@ -1,9 +1,10 @@
 import { crc32c } from "@node-rs/crc32";
 import fc from "fast-check";
 import { compressSync } from "snappy";
-import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
+import { systemClock } from "../../src/model/clock.js";
 import { AlluviumError } from "../../src/model/errors.js";
-import { valueOfRecord } from "../../src/model/record.js";
+import { headersOf, recordOf, recordsOf, sizeOf, timestampOf, valueOfRecord } from "../../src/model/record.js";
 import { Cursor } from "../../src/sources/kafka/cursor.js";
 import { assignLanes } from "../../src/sources/kafka/group/assignment.js";
 import { KafkaLane, landmarkOf, storedLandmark } from "../../src/sources/kafka/kafka-lane.js";
@@ -12,23 +13,29 @@ import { Outages } from "../../src/sources/outages.js";
 
 const lane = new KafkaLane({ topic: "orders", partition: 3 }, "an id");
 
-/** A record batch of short values with no keys, laid out as Kafka's documentation has it. */
-function batchOf(firstOffset, values, { codec = 0, pack = (body) => body } = {}) {
-  const records = values.map((value, index) => [
-    2 * (6 + value.length),
-    0,
-    0,
-    2 * index,
-    1,
-    2 * value.length,
-    ...Buffer.from(value),
-    0,
-  ]);
+function varint(value) {
+  const bytes = [];
+  let rest = value < 0 ? -2 * value - 1 : 2 * value;
+  for (; rest >= 128; rest = Math.floor(rest / 128)) bytes.push((rest % 128) + 128);
+  return [...bytes, rest];
+}
+
+const sized = (part) => (part === null ? varint(-1) : [...varint(Buffer.from(part).length), ...Buffer.from(part)]);
+const [BASE_MS, MAX_MS] = [1_900_000_000_000, 1_999_000_000_000];
+
+/** A record batch of values with no keys, laid out as Kafka's documentation has it. */
+function batchOf(firstOffset, values, { attributes = 0, pack = (body) => body, headers = [], stepMs = 0 } = {}) {
+  const tail = [...varint(headers.length), ...headers.flat().flatMap(sized)];
+  const records = values.map((value, index) =>
+    sized([0, ...varint(index * stepMs), ...varint(index), ...sized(null), ...sized(value), ...tail]),
+  );
   const batch = Buffer.concat([Buffer.alloc(61), pack(Buffer.from(records.flat()))]);
+  batch.writeBigInt64BE(BigInt(BASE_MS), 27);
+  batch.writeBigInt64BE(BigInt(MAX_MS), 35);
   batch.writeBigInt64BE(BigInt(firstOffset));
   batch.writeInt32BE(batch.length - 12, 8);
   batch[16] = 2;
-  batch.writeInt16BE(codec, 21);
+  batch.writeInt16BE(attributes, 21);
   batch.writeInt32BE(values.length - 1, 23);
   batch.writeInt32BE(values.length, 57);
   batch.writeUInt32BE(crc32c(batch.subarray(21)), 17);
@@ -36,8 +43,8 @@ function batchOf(firstOffset, values, { codec = 0, pack = (body) => body } = {})
 }
 
 function take(cursor, batches, into = []) {
-  for (const { records } of cursor.take({ lastStableOffset: 2 ** 50, aborted: [], batches })) {
-    into.push(...records.map((record) => `${record.offset}:${valueOfRecord(record)}`));
+  for (const { block } of cursor.take({ lastStableOffset: 2 ** 50, aborted: [], batches })) {
+    into.push(...recordsOf(block).map((record) => `${record.offset}:${valueOfRecord(record)}`));
   }
   return into;
 }
@@ -54,13 +61,13 @@ describe("a cursor", () => {
   });
 
   test("reads snappy without xerial's framing, as librdkafka writes it", async () => {
-    const batch = batchOf(0, ["a", "b"], { codec: 2, pack: (body) => compressSync(body) });
+    const batch = batchOf(0, ["a", "b"], { attributes: 2, pack: (body) => compressSync(body) });
     await loadCodecsOf(batch);
     expect(take(new Cursor(lane, { offset: -1 }), batch)).toEqual(["0:a", "1:b"]);
   });
 
   test.each([1, 2, 3, 4, 5])("refuses a batch that is not of its compression type, %i", async (codec) => {
-    const batch = batchOf(0, ["not", "compressed"], { codec });
+    const batch = batchOf(0, ["not", "compressed"], { attributes: codec });
     await loadCodecsOf(batch);
     expect(() => take(new Cursor(lane, { offset: -1 }), batch)).toThrow(/offset 0: the record batch cannot be read/);
   });
@@ -88,8 +95,39 @@ describe("a cursor", () => {
   });
 });
 
+describe("a record", () => {
+  async function recordsIn(...parts) {
+    const batches = Buffer.concat(parts);
+    await loadCodecsOf(batches);
+    const deliveries = [...new Cursor(lane, { offset: -1 }).take({ lastStableOffset: 99, aborted: [], batches })];
+    return deliveries.flatMap(({ block }) => recordsOf(block));
+  }
+
+  test("counts its headers against the memory budget", async () => {
+    const [record] = await recordsIn(batchOf(0, ["v"], { headers: [["trace", "x".repeat(10_000)]] }));
+    expect(sizeOf(record)).toBeGreaterThan(10_000);
+  });
+
+  test("keeps its headers and its time, in a block of several batches", async () => {
+    const headers = [
+      ["a", "雪"],
+      ["none", null],
+      ["a", ""],
+    ];
+    const records = await recordsIn(
+      batchOf(0, ["a", null], { headers, stepMs: -(2 ** 40) - 1 }),
+      batchOf(2, ["", "d"], { attributes: 2, pack: (body) => compressSync(body), stepMs: 5 }),
+      batchOf(4, ["e", "f"], { attributes: 8, stepMs: 5 }),
+    );
+    expect(records.map((record) => valueOfRecord(record)?.toString())).toEqual(["a", undefined, "", "d", "e", "f"]);
+    expect(records.map(timestampOf)).toEqual([BASE_MS, BASE_MS - 2 ** 40 - 1, BASE_MS, BASE_MS + 5, MAX_MS, MAX_MS]);
+    const read = records.map((record) => headersOf(record).map(([name, value]) => [name, value?.toString() ?? null]));
+    expect(read).toEqual([headers, headers, [], [], [], []]);
+  });
+});
+
 describe("a fingerprint", () => {
-  const record = { lane, offset: 5_000_000_000, bytes: Buffer.from("value"), valueStart: 0, valueEnd: 5 };
+  const record = recordOf(lane, 5_000_000_000, null, Buffer.from("value"));
   const fingerprint = lane.fingerprint(record);
 
   test("keeps the recipe by which tables have stored it", () => {
@@ -128,9 +166,10 @@ test("every lane goes to one member, evenly, and an even share stays put", () =>
 });
 
 describe("outages", () => {
-  function watched(once) {
+  function watched(once, now = () => 0) {
+    const clock = { ...systemClock, now, sleep: async () => {} };
     const events = [];
-    return { events, outages: new Outages(({ kind }) => events.push(kind), once, new AbortController().signal) };
+    return { events, outages: new Outages(({ kind }) => events.push(kind), once, new AbortController().signal, clock) };
   }
 
   const failing = (times, kind) => {
@@ -156,13 +195,11 @@ describe("outages", () => {
 
   test("a single run gives up", async () => {
     let now = 0;
-    const clock = vi.spyOn(performance, "now").mockImplementation(() => now);
-    onTestFinished(() => clock.mockRestore());
     const fail = failing(9, "transient");
     const slowFailure = () => {
       now += 6000;
       return fail();
     };
-    await expect(watched(true).outages.persist("work", slowFailure)).rejects.toThrow("no");
+    await expect(watched(true, () => now).outages.persist("work", slowFailure)).rejects.toThrow("no");
   });
 });

@@ -1,16 +1,17 @@
+import { LRUCache } from "lru-cache";
 import { parseMysqlType } from "../schemas/mysql-types.js";
 import { structWire, UNTYPED, type WireType } from "../schemas/wire-type.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
 import { Members, Vocabulary } from "../tape/vocabulary.js";
 import { countedTime, MICROS_A_MILLISECOND, unknownOperation } from "./envelope-parts.js";
-import { type FormatAdapter, routeFrom } from "./format-adapter.js";
+import { type FormatAdapter, sourceTableFrom } from "./format-adapter.js";
 
 const message = new Members(["type", "isDdl", "es", "data", "old", "pkNames", "mysqlType"]);
 const at = message.index;
 
 const TYPES = new Vocabulary({
-  INSERT: "upsert",
-  UPDATE: "upsert",
+  INSERT: "insert",
+  UPDATE: "update",
   DELETE: "delete",
   TRUNCATE: "truncate",
   // The statement behind the row changes that follow it.
@@ -20,7 +21,7 @@ const TYPES = new Vocabulary({
 
 export const canal: FormatAdapter = {
   dialect: "text",
-  hasPositions: false,
+  orderedBy: "arrival",
 
   read({ tape, root }, event) {
     message.read(tape, root);
@@ -32,31 +33,33 @@ export const canal: FormatAdapter = {
     event.kind = kind;
     event.isMany = true;
     event.row = message.get(at.data);
-    event.old = message.get(at.old);
+    event.before = message.get(at.old);
     event.keyNames = message.get(at.pkNames);
     event.wire = wireOf(tape, message.get(at.mysqlType));
     event.sourceMicros = countedTime(tape, message.get(at.es), MICROS_A_MILLISECOND);
   },
 
-  route: (tape, root) => routeFrom(tape, root, { db: "database", table: "table" }),
+  sourceTable: (tape, root) => sourceTableFrom(tape, root, { db: "database", table: "table" }),
 };
 
-const MAX_CACHED_TABLES = 256;
-const MAX_CACHED_LENGTH = 65_536;
-const wires = new Map<string, WireType>();
+const wires = new LRUCache<string, WireType>({
+  max: 256,
+  maxEntrySize: 65_536,
+  sizeCalculation: (_, key) => key.length,
+});
 
 /** Every message spells out its table's types, so they are parsed once for each spelling. */
 function wireOf(tape: Tape, types: Token): WireType {
   if (!tape.isObject(types)) return UNTYPED;
   const spelling = tape.text(types);
-  const known = spelling === "" ? undefined : wires.get(spelling);
+  const known = wires.get(spelling);
   if (known) return known;
   const fields = new Map<string, WireType>();
   for (let name = tape.first(types); name < tape.next(types); name = tape.nextName(name)) {
     fields.set(tape.text(name), parseMysqlType(tape.optionalText(tape.valueNamedBy(name)) ?? ""));
   }
   const wire = structWire(fields);
-  if (wires.size === MAX_CACHED_TABLES) wires.clear();
-  if (spelling.length <= MAX_CACHED_LENGTH) wires.set(spelling, wire);
+  // An object in an Avro record has no spelling.
+  if (spelling !== "") wires.set(spelling, wire);
   return wire;
 }

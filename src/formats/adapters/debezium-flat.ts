@@ -1,10 +1,10 @@
 import { BadRecord } from "../bad-record.js";
 import { Kind, MISSING, type Tape, type Token } from "../tape/tape.js";
 import { Members, Vocabulary } from "../tape/vocabulary.js";
-import { readNotice } from "./debezium.js";
+import { DEBEZIUM_KINDS, readNotice } from "./debezium.js";
 import { marksSnapshot } from "./debezium-source.js";
 import { countedTime, MICROS_A_MILLISECOND } from "./envelope-parts.js";
-import { type FormatAdapter, routeFrom } from "./format-adapter.js";
+import { type FormatAdapter, sourceTableFrom } from "./format-adapter.js";
 
 const row = new Members([
   ...(["__deleted", "__op", "__source_ts_ms", "__snapshot", "__source_snapshot"] as const),
@@ -14,36 +14,35 @@ const row = new Members([
 const at = row.index;
 
 const FLAGS = new Vocabulary({ true: true, false: false });
-const DELETE = Buffer.from("d");
-const READ = Buffer.from("r");
+const OPERATIONS = new Vocabulary(DEBEZIUM_KINDS);
 const POSTGRES = Buffer.from("postgresql");
 
 /** Rows from Debezium's `ExtractNewRecordState`. The members that `add.fields` adds are read, and stay columns. */
 export const debeziumFlat: FormatAdapter = {
   dialect: "debezium",
-  hasPositions: false,
+  orderedBy: "arrival",
   tombstoneDeletes: true,
   ownMembers: ["__deleted"],
 
   read({ tape, root, wire }, event) {
     row.read(tape, root);
     if (mayBeNotice(tape, root) && readNotice(tape, root, event)) return;
-    const operation = row.get(at.__op);
-    event.kind = isDeleted(tape, row.get(at.__deleted)) || tape.isString(operation, DELETE) ? "delete" : "upsert";
+    const operation = OPERATIONS.find(tape, row.get(at.__op)) ?? "upsert";
+    event.kind = isDeleted(tape, row.get(at.__deleted)) ? "delete" : operation;
     event.row = root;
     event.wire = wire;
-    event.mayHoldFiller =
+    event.mayHaveUnloggedColumns =
       mayBePostgres(tape, row.get(at.__connector)) && mayBePostgres(tape, row.get(at.__source_connector));
     event.sourceMicros = countedTime(tape, row.get(at.__source_ts_ms), MICROS_A_MILLISECOND);
-    event.isSnapshot =
-      tape.isString(operation, READ) ||
+    event.isMarkedSnapshot =
+      operation === "snapshot" ||
       marksSnapshot(tape, row.get(at.__snapshot)) ||
       marksSnapshot(tape, row.get(at.__source_snapshot));
   },
 
-  route(tape, root) {
-    const short = routeFrom(tape, root, { db: "__db", schema: "__schema", table: "__table" });
-    const long = routeFrom(tape, root, { db: "__source_db", schema: "__source_schema", table: "__source_table" });
+  sourceTable(tape, root) {
+    const short = sourceTableFrom(tape, root, { db: "__db", schema: "__schema", table: "__table" });
+    const long = sourceTableFrom(tape, root, { db: "__source_db", schema: "__source_schema", table: "__source_table" });
     return { db: short.db ?? long.db, schema: short.schema ?? long.schema, table: short.table ?? long.table };
   },
 };

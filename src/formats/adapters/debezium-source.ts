@@ -4,7 +4,7 @@ import { Kind } from "../tape/tape.js";
 import { Members, Vocabulary } from "../tape/vocabulary.js";
 import { countedTime, MICROS_A_MILLISECOND } from "./envelope-parts.js";
 import type { ChangeEvent } from "./format-adapter.js";
-import { cannotOrder, type Position } from "./position.js";
+import { cannotOrder, type LogPosition } from "./position.js";
 
 const source = new Members([
   ...(["connector", "ts_ms", "snapshot", "lsn", "file", "pos", "row"] as const),
@@ -24,7 +24,7 @@ const SNAPSHOT = new Vocabulary({
 /** How the SQL Server connector prints an LSN that it does not have. */
 const NO_LSN = Buffer.from("NULL");
 
-type PositionReader = (tape: Tape, position: Position, ordered: boolean) => void;
+type PositionReader = (tape: Tape, position: LogPosition, ordered: boolean) => void;
 
 const postgres: PositionReader = (tape, position, ordered) => {
   if (tape.isNull(source.get(at.lsn))) return;
@@ -70,11 +70,11 @@ const CONNECTORS = new Vocabulary({ postgresql: postgres, mysql, mariadb: mysql,
 export function readSource(tape: Tape, object: Token, event: ChangeEvent, ordered: boolean): void {
   source.read(tape, object);
   event.sourceMicros = countedTime(tape, source.get(at.ts_ms), MICROS_A_MILLISECOND);
-  event.isSnapshot = marksSnapshot(tape, source.get(at.snapshot));
+  event.isMarkedSnapshot = marksSnapshot(tape, source.get(at.snapshot));
 
   const connector = source.get(at.connector);
   const readPosition = tape.isNull(connector) ? readerByMembers(tape) : CONNECTORS.find(tape, connector);
-  event.mayHoldFiller = readPosition === postgres && !tape.isNull(connector);
+  event.mayHaveUnloggedColumns = readPosition === postgres && !tape.isNull(connector);
   if (readPosition) readPosition(tape, event.position, ordered);
   else if (ordered) throw cannotOrder(`the connector ${shown(tape.optionalText(connector) ?? "")}`);
 }

@@ -3,25 +3,21 @@ import { MISSING, type Tape, type Token } from "../tape/tape.js";
 import { Members, Vocabulary } from "../tape/vocabulary.js";
 import { readSource } from "./debezium-source.js";
 import { countedTime, MICROS_A_MILLISECOND, unknownOperation } from "./envelope-parts.js";
-import { type ChangeEvent, type FormatAdapter, routeFrom } from "./format-adapter.js";
+import { type ChangeEvent, type FormatAdapter, sourceTableFrom } from "./format-adapter.js";
+
+/** The kinds of change to a row, by the letter in `op`. */
+export const DEBEZIUM_KINDS = { c: "insert", r: "snapshot", u: "update", d: "delete" } as const;
 
 const envelope = new Members(["before", "after", "source", "op"]);
 const at = envelope.index;
 
-const OPERATIONS = new Vocabulary({
-  c: "create",
-  r: "read",
-  u: "update",
-  d: "delete",
-  t: "truncate",
-  m: "message",
-} as const);
+const OPERATIONS = new Vocabulary({ ...DEBEZIUM_KINDS, t: "truncate", m: "message" } as const);
 const TRANSACTION_STATUS = new Vocabulary({ BEGIN: true, END: true });
 const HEARTBEAT_TIME = Buffer.from("ts_ms");
 
 export const debezium: FormatAdapter = {
   dialect: "debezium",
-  hasPositions: true,
+  orderedBy: "position",
 
   read({ tape, root, wire }, event, ordered) {
     envelope.read(tape, root);
@@ -32,20 +28,19 @@ export const debezium: FormatAdapter = {
       throw unknownOperation(tape, envelope.get(at.op), "op", "debezium");
     }
     readSource(tape, envelope.get(at.source), event, ordered);
-    event.isSnapshot ||= operation === "read";
-    event.kind = operation === "delete" || operation === "truncate" ? operation : "upsert";
+    event.kind = operation;
     event.row = envelope.get(operation === "delete" ? at.before : at.after);
-    if (operation === "update") event.old = envelope.get(at.before);
+    if (operation === "update") event.before = envelope.get(at.before);
     if (wire !== UNTYPED) {
       const after = fieldWire(wire, "after");
       event.wire = after === UNTYPED ? fieldWire(wire, "before") : after;
     }
   },
 
-  route(tape, root) {
+  sourceTable(tape, root) {
     const source = tape.member(root, "source");
-    const route = routeFrom(tape, source, { db: "db", schema: "schema", table: "table" });
-    return route.table === undefined ? routeFrom(tape, source, { db: "db", table: "collection" }) : route;
+    const named = sourceTableFrom(tape, source, { db: "db", schema: "schema", table: "table" });
+    return named.table === undefined ? sourceTableFrom(tape, source, { db: "db", table: "collection" }) : named;
   },
 };
 

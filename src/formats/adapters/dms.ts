@@ -1,14 +1,14 @@
 import { MISSING, type Tape, type Token } from "../tape/tape.js";
 import { Members, Vocabulary } from "../tape/vocabulary.js";
 import { unknownOperation, writtenTime } from "./envelope-parts.js";
-import { type FormatAdapter, routeFrom } from "./format-adapter.js";
+import { type FormatAdapter, sourceTableFrom } from "./format-adapter.js";
 
 const message = new Members(["data", "metadata"]);
 const metadata = new Members(["record-type", "operation", "timestamp", "commit-timestamp"]);
 
 const OPERATIONS = new Vocabulary({
   load: "snapshot",
-  insert: "upsert",
+  insert: "insert",
   update: "update",
   delete: "delete",
   "truncate-table": "truncate",
@@ -18,7 +18,7 @@ const CONTROL = Buffer.from("control");
 /** AWS Database Migration Service, with Kafka as its target. */
 export const dms: FormatAdapter = {
   dialect: "json",
-  hasPositions: false,
+  orderedBy: "arrival",
   absent: "null",
 
   read({ tape, root }, event) {
@@ -29,16 +29,19 @@ export const dms: FormatAdapter = {
     if (operation === undefined) {
       throw unknownOperation(tape, metadata.get(metadata.index.operation), "metadata.operation", "dms");
     }
-    event.isSnapshot = operation === "snapshot";
-    event.kind = operation === "delete" || operation === "truncate" ? operation : "upsert";
+    event.kind = operation;
     event.row = message.get(message.index.data);
-    if (operation === "update") event.old = beforeImage(tape, root);
+    if (operation === "update") event.before = beforeImage(tape, root);
     const committed = metadata.get(metadata.index["commit-timestamp"]);
     event.sourceMicros = writtenTime(tape, tape.isNull(committed) ? metadata.get(metadata.index.timestamp) : committed);
   },
 
-  route: (tape, root) =>
-    routeFrom(tape, tape.member(root, "metadata"), { db: "schema-name", schema: "schema-name", table: "table-name" }),
+  sourceTable: (tape, root) =>
+    sourceTableFrom(tape, tape.member(root, "metadata"), {
+      db: "schema-name",
+      schema: "schema-name",
+      table: "table-name",
+    }),
 };
 
 /** The task's settings choose its name, so it is whichever other member is an object. */

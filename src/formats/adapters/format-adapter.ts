@@ -1,40 +1,76 @@
+import type { ChangeKind, SourceTable } from "../../model/change-batch.js";
+import type { SourceRecord } from "../../model/record.js";
+import { BadRecord } from "../bad-record.js";
+import type { PayloadReader } from "../payload-reader.js";
 import { UNTYPED, type WireType } from "../schemas/wire-type.js";
 import type { Payload } from "../schemas/wrapped-json.js";
 import { MISSING, type Tape, type Token } from "../tape/tape.js";
 import type { Dialect } from "../values/dialect.js";
-import { Position } from "./position.js";
-
-/** The names of the source table, for `{db}`, `{schema}` and `{table}` in a path. */
-export interface SourceTable {
-  readonly db?: string | undefined;
-  readonly schema?: string | undefined;
-  readonly table?: string | undefined;
-}
+import { LogPosition } from "./position.js";
 
 /** What one record says, whatever its format. The tokens are on its value's tape, and the next record reuses it. */
 export class ChangeEvent {
-  /** A `tombstone` deletes the row that the record's key names. */
-  kind: "skip" | "upsert" | "delete" | "truncate" | "tombstone" = "skip";
+  /** An `upsert` is a row that does not say how it came about. A `tombstone` deletes the row that its key names. */
+  kind: ChangeKind | "upsert" | "tombstone" | "skip" = "skip";
   /** The new row, or the deleted one. It may be null. */
   row: Token = MISSING;
-  /** What an update replaced: all of the row, some of its columns, or null. */
-  old: Token = MISSING;
-  /** Whether `row` and `old` are arrays, with an element for each change. */
+  /** The before image of an update: all of the row, some of its columns, or null. */
+  before: Token = MISSING;
+  /** Whether `row` and `before` are arrays, with an element for each change. */
   isMany = false;
   wire: WireType = UNTYPED;
   /** An array of the key's column names, or null. */
   keyNames: Token = MISSING;
   /** NaN if there is none. */
   sourceMicros = Number.NaN;
-  isSnapshot = false;
+  /** Whether the record is marked as part of a snapshot, whatever its kind. */
+  isMarkedSnapshot = false;
   /** Whether it may be from PostgreSQL, whose deletes hold made-up values. */
-  mayHoldFiller = false;
-  readonly position = new Position();
+  mayHaveUnloggedColumns = false;
+  readonly position = new LogPosition();
+  private value: Payload | undefined = undefined;
+  private block: SourceRecord["block"] | undefined = undefined;
 
-  clear(): void {
+  constructor(
+    private readonly adapter: FormatAdapter,
+    private readonly payloads: PayloadReader,
+  ) {}
+
+  get leavesRow(): boolean {
+    const { kind } = this;
+    return kind === "update" || kind === "insert" || kind === "snapshot" || kind === "upsert";
+  }
+
+  /** Becomes this record's event. With `ordered`, a position that cannot be read is a fault. */
+  read(record: SourceRecord, ordered: boolean): Payload {
+    this.clear();
+    const value = this.payloads.value(record);
+    const { tape, root } = value;
+    const { block } = record;
+    this.value = value;
+    this.block = block;
+    if (block.kind === "changes") {
+      this.kind = block.kindAt(record.index);
+      this.row = root;
+      this.wire = value.wire;
+      this.sourceMicros = block.origin.sourceTimeMs * 1000;
+    } else if (tape.isObject(root)) this.adapter.read(value, this, ordered);
+    else if (!tape.isNull(root)) throw new BadRecord(`the record is ${tape.describe(root)}, not an object`);
+    else if (this.adapter.tombstoneDeletes) this.kind = "tombstone";
+    return value;
+  }
+
+  /** Looked up only when asked for. Even a bad record names its table, if its value could be parsed. */
+  sourceTable(): SourceTable {
+    if (this.block?.kind === "changes") return this.block.origin.sourceTable;
+    return this.value ? this.adapter.sourceTable(this.value.tape, this.value.root) : {};
+  }
+
+  private clear(): void {
     this.kind = "skip";
-    this.row = this.old = this.keyNames = MISSING;
-    this.isMany = this.isSnapshot = this.mayHoldFiller = false;
+    this.value = this.block = undefined;
+    this.row = this.before = this.keyNames = MISSING;
+    this.isMany = this.isMarkedSnapshot = this.mayHaveUnloggedColumns = false;
     this.wire = UNTYPED;
     this.sourceMicros = Number.NaN;
     this.position.clear();
@@ -43,8 +79,11 @@ export class ChangeEvent {
 
 export interface FormatAdapter {
   readonly dialect: Dialect;
-  /** Whether records carry a log position. */
-  readonly hasPositions: boolean;
+  /**
+   * What orders two changes to a row. With `position`, `read` writes one whose byte order is the log's order, and of two
+   * that are equal the later arrival is the later change. With `arrival`, records have none.
+   */
+  readonly orderedBy: "position" | "arrival";
   /** Whether a null value deletes its key's row, rather than following a record that did. */
   readonly tombstoneDeletes?: boolean;
   /** What a column's absence means, where it is routine. Elsewhere it is null, and may mean that the column is gone. */
@@ -53,13 +92,13 @@ export interface FormatAdapter {
   readonly ownMembers?: readonly string[];
   /** What precedes a column's name in the record's key. Members without it are then no columns. */
   readonly keyPrefix?: string;
-  /** Fills a cleared event from a value that is an object. With `ordered`, a position that cannot be read is a fault. */
+  /** Fills a cleared event from a value that is an object. */
   read(value: Payload, event: ChangeEvent, ordered: boolean): void;
-  route(tape: Tape, root: Token): SourceTable;
+  sourceTable(tape: Tape, root: Token): SourceTable;
 }
 
-/** A route from three members of an object, where the format has them. */
-export function routeFrom(tape: Tape, object: Token, names: SourceTable): SourceTable {
+/** A table from three members of an object, where the format has them. */
+export function sourceTableFrom(tape: Tape, object: Token, names: SourceTable): SourceTable {
   const textOf = (name: string | undefined): string | undefined =>
     name === undefined ? undefined : tape.optionalText(tape.member(object, name));
   return { db: textOf(names.db), schema: textOf(names.schema), table: textOf(names.table) };

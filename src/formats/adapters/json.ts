@@ -3,7 +3,7 @@ import type { FormatAdapter } from "./format-adapter.js";
 /** Each record is a row. No name in it is special. */
 export const json: FormatAdapter = {
   dialect: "json",
-  hasPositions: false,
+  orderedBy: "arrival",
   tombstoneDeletes: true,
 
   read({ root, wire }, event) {
@@ -12,5 +12,5 @@ export const json: FormatAdapter = {
     event.wire = wire;
   },
 
-  route: () => ({}),
+  sourceTable: () => ({}),
 };

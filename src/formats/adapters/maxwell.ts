@@ -2,15 +2,15 @@ import { COLON } from "../tape/ascii.js";
 import type { Tape, Token } from "../tape/tape.js";
 import { Members, Vocabulary } from "../tape/vocabulary.js";
 import { countedTime, unknownOperation } from "./envelope-parts.js";
-import { type FormatAdapter, routeFrom } from "./format-adapter.js";
-import { cannotOrder, type Position } from "./position.js";
+import { type FormatAdapter, sourceTableFrom } from "./format-adapter.js";
+import { cannotOrder, type LogPosition } from "./position.js";
 
 const message = new Members(["type", "ts", "data", "old", "position", "primary_key_columns"]);
 const at = message.index;
 
 const TYPES = new Vocabulary({
-  insert: "upsert",
-  update: "upsert",
+  insert: "insert",
+  update: "update",
   delete: "delete",
   "bootstrap-insert": "snapshot",
 } as const);
@@ -19,7 +19,7 @@ const MICROS_A_SECOND = 1e6;
 
 export const maxwell: FormatAdapter = {
   dialect: "json",
-  hasPositions: true,
+  orderedBy: "position",
   keyPrefix: "pk.",
 
   read({ tape, root }, event, ordered) {
@@ -29,21 +29,20 @@ export const maxwell: FormatAdapter = {
       if (NOTICE.test(tape.optionalText(message.get(at.type)) ?? "")) return;
       throw unknownOperation(tape, message.get(at.type), "type", "maxwell");
     }
-    event.isSnapshot = type === "snapshot";
-    event.kind = type === "snapshot" ? "upsert" : type;
+    event.kind = type;
     event.row = message.get(at.data);
-    event.old = message.get(at.old);
+    event.before = message.get(at.old);
     event.keyNames = message.get(at.primary_key_columns);
     event.sourceMicros = countedTime(tape, message.get(at.ts), MICROS_A_SECOND);
     if (tape.isText(message.get(at.position))) readPosition(tape, message.get(at.position), event.position, ordered);
-    else if (ordered && !event.isSnapshot) throw cannotOrder("Maxwell without output_binlog_position=true");
+    else if (ordered && type !== "snapshot") throw cannotOrder("Maxwell without output_binlog_position=true");
   },
 
-  route: (tape, root) => routeFrom(tape, root, { db: "database", table: "table" }),
+  sourceTable: (tape, root) => sourceTableFrom(tape, root, { db: "database", table: "table" }),
 };
 
 /** Reads `master.000006:800911`. */
-function readPosition(tape: Tape, token: Token, position: Position, ordered: boolean): void {
+function readPosition(tape: Tape, token: Token, position: LogPosition, ordered: boolean): void {
   const { bytes, start, end } = tape.content(token);
   let colon = end - 1;
   while (colon > start && bytes[colon] !== COLON) colon--;

@@ -10,16 +10,16 @@ const OPERATIONS = new Vocabulary({ I: "insert", U: "update", D: "delete", T: "t
 /** Oracle GoldenGate's JSON formatter, in its operation-based form. */
 export const ogg: FormatAdapter = {
   dialect: "json",
-  hasPositions: true,
+  orderedBy: "position",
   absent: "unchanged",
 
   read({ tape, root, wire }, event, ordered) {
     message.read(tape, root);
     const operation = OPERATIONS.find(tape, message.get(at.op_type));
     if (operation === undefined) throw unknownOperation(tape, message.get(at.op_type), "op_type", "ogg");
-    event.kind = operation === "delete" || operation === "truncate" ? operation : "upsert";
+    event.kind = operation;
     event.row = message.get(operation === "delete" ? at.before : at.after);
-    if (operation === "update") event.old = message.get(at.before);
+    if (operation === "update") event.before = message.get(at.before);
     event.wire = wire.fields?.get("after") ?? event.wire;
     event.keyNames = message.get(at.primary_keys);
     event.sourceMicros = writtenTime(tape, message.get(at.op_ts));
@@ -29,7 +29,7 @@ export const ogg: FormatAdapter = {
   },
 
   /** The name is `SCHEMA.TABLE`, or `CONTAINER.SCHEMA.TABLE`. */
-  route(tape, root) {
+  sourceTable(tape, root) {
     const [table, schema, ...container] = tape.optionalText(tape.member(root, "table"))?.split(".").reverse() ?? [];
     return { db: container.length > 0 ? container.reverse().join(".") : schema, schema, table };
   },

@@ -13,7 +13,7 @@ const LSN_LAYOUT = "00000000:00000000:0000";
  * A place in a database's log, as ASCII whose byte order is the log's order. Tables store these, so the encoding
  * (docs/formats.md) must never change.
  */
-export class Position {
+export class LogPosition {
   readonly bytes = Buffer.alloc(MAX_PARTS * (MAX_DIGITS + 1));
   /** 0 where there is no position. */
   length = 0;

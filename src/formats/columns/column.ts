@@ -136,7 +136,7 @@ export function describeColumn(path: FieldPath): string {
   return `column ${shown(path.join("."))}`;
 }
 
-function partsOf(type: DataType): readonly Field[] {
+export function partsOf(type: DataType): readonly Field[] {
   if (type.kind === "array") return [field("element", type.element)];
   if (type.kind === "map") return [field("key", type.key), field("value", type.value)];
   return type.kind === "struct" ? type.fields : [];

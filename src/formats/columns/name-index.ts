@@ -1,6 +1,6 @@
 import { foldName } from "../../model/data-type.js";
 import { fieldWire, UNTYPED, type WireType } from "../schemas/wire-type.js";
-import { Literal } from "../tape/literal.js";
+import { ExpectedBytes } from "../tape/expected-bytes.js";
 import type { Pattern } from "../tape/pattern.js";
 import type { Tape, Token } from "../tape/tape.js";
 
@@ -32,7 +32,7 @@ export class Spelling<Column> {
   private wire = UNTYPED;
 
   constructor(
-    readonly literal: Literal,
+    readonly literal: ExpectedBytes,
     private readonly written: string,
     /** After any rename. */
     readonly name: string,
@@ -67,7 +67,7 @@ export class NameIndex<Column extends { readonly name: string }> {
     private readonly rules: NamingRules = AS_WRITTEN,
   ) {
     for (const column of columns) this.slotOf(column.name).column = column;
-    this.start = new Spelling(new Literal(Buffer.alloc(0)), "", "", newSlot("", Role.ignored));
+    this.start = new Spelling(new ExpectedBytes(Buffer.alloc(0)), "", "", newSlot("", Role.ignored));
   }
 
   find(tape: Tape, name: Token, previous: Spelling<Column>): Spelling<Column> {
@@ -105,7 +105,7 @@ export class NameIndex<Column extends { readonly name: string }> {
     const written = tape.text(token);
     const name = this.rules.rename(written);
     const copy = Buffer.from(bytes.subarray(tape.start(token), tape.end(token)));
-    const spelling = new Spelling(new Literal(copy), written, name, this.slotOf(name));
+    const spelling = new Spelling(new ExpectedBytes(copy), written, name, this.slotOf(name));
     this.byHash.set(hash, spelling);
     return spelling;
   }

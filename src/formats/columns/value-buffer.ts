@@ -179,8 +179,8 @@ export class ValueBuffer {
   private resize(capacity: number): void {
     this.space.take((capacity - this.capacity) * this.bytesAValue);
     this.capacity = capacity;
-    this.validity = holding(new Uint8Array((capacity + 7) >> 3).fill(0xff), this.validity);
-    if (this.hasOffsets) this.offsets = holding(new Int32Array(capacity + 1), this.offsets);
+    this.validity = copyInto(new Uint8Array((capacity + 7) >> 3).fill(0xff), this.validity);
+    if (this.hasOffsets) this.offsets = copyInto(new Int32Array(capacity + 1), this.offsets);
     if (this.width > 0) this.resizeData(capacity * this.width);
   }
 
@@ -200,12 +200,12 @@ export class ValueBuffer {
   }
 
   private resizeData(size: number): void {
-    this.data = holding(new Uint8Array(size), this.data);
+    this.data = copyInto(new Uint8Array(size), this.data);
     this.view = viewOf(this.data);
   }
 }
 
-function holding<T extends Uint8Array | Int32Array>(larger: T, content: ArrayLike<number>): T {
+function copyInto<T extends Uint8Array | Int32Array>(larger: T, content: ArrayLike<number>): T {
   larger.set(content);
   return larger;
 }

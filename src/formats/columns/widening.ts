@@ -9,9 +9,9 @@ const LEAST_WHOLE_DIGITS = 10;
 export function widenedType(column: DataType, sent: DataType): DataType | undefined {
   const digits = DIGITS[column.kind];
   if (sent.kind === "decimal") {
-    if (column.kind === "decimal") return holdsDecimal(column, sent) ? undefined : covering(column, sent);
+    if (column.kind === "decimal") return holdsDecimal(column, sent) ? undefined : coverBoth(column, sent);
     if (digits === undefined || (sent.scale === 0 && sent.precision <= digits)) return undefined;
-    return covering(decimal(Math.max(digits, LEAST_WHOLE_DIGITS), 0), sent);
+    return coverBoth(decimal(Math.max(digits, LEAST_WHOLE_DIGITS), 0), sent);
   }
   if (sent.kind === "double") return column.kind === "float" || (digits && column.kind !== "long") ? sent : undefined;
   if (sent.kind === "timestamp_ntz") return column.kind === "date" ? sent : undefined;
@@ -22,7 +22,7 @@ function holdsDecimal(column: DecimalType, sent: DecimalType): boolean {
   return column.scale >= sent.scale && column.precision - column.scale >= sent.precision - sent.scale;
 }
 
-function covering(left: DecimalType, right: DecimalType): DecimalType | undefined {
+function coverBoth(left: DecimalType, right: DecimalType): DecimalType | undefined {
   const scale = Math.max(left.scale, right.scale);
   const precision = Math.max(left.precision - left.scale, right.precision - right.scale) + scale;
   return precision <= MAX_DECIMAL_PRECISION ? decimal(precision, scale) : undefined;

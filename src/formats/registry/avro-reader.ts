@@ -2,9 +2,9 @@ import { MAX_NESTING_DEPTH } from "../../model/limits.js";
 import { BadRecord } from "../bad-record.js";
 import type { WireType } from "../schemas/wire-type.js";
 import type { Payload } from "../schemas/wrapped-json.js";
-import { MINUS } from "../tape/ascii.js";
 import { requireUtf8, tooDeep } from "../tape/json-scanner.js";
-import { Kind, ROOT, Tape, TOKEN_CELLS, type Token } from "../tape/tape.js";
+import { Kind, ROOT, Tape } from "../tape/tape.js";
+import { writeDigits } from "../values/digits.js";
 
 const Code = {
   null: 0,
@@ -37,10 +37,8 @@ export interface AvroStep {
 
 /** No number's digits, nor a float made double, take more than this many times its bytes in the datum. */
 const EXPANSION = 3;
-const CELLS = TOKEN_CELLS;
 const USUAL_DATUM_BYTES = 2048;
 const MAX_VARINT_BYTES = 10;
-const BILLION = 1e9;
 
 /**
  * Puts an Avro datum on a tape, so that all that follows treats it as it does JSON. The tape's bytes are the
@@ -50,7 +48,6 @@ export class AvroReader {
   private readonly kept: Buffer;
   private bytes: Buffer;
   private tape = new Tape();
-  private top = ROOT;
   private at = 0;
   private end = 0;
   /** Where the next digits go. */
@@ -71,9 +68,8 @@ export class AvroReader {
     this.end = this.free = this.at + source.copy(this.bytes, this.at, start, end);
     this.tape = into.tape;
     this.tape.reset(this.bytes);
-    this.top = ROOT;
     this.readValue(this.root, 0);
-    if (this.at !== this.end) throw malformed("bytes are left over after it");
+    if (this.at !== this.end) throw invalidAvro("bytes are left over after it");
     into.root = ROOT;
     into.wire = this.wire;
   }
@@ -88,7 +84,7 @@ export class AvroReader {
     const step = given.code === Code.union ? (given.parts[this.readIndex(given.parts.length)] as AvroStep) : given;
     switch (step.code) {
       case Code.null:
-        this.push(Kind.null, 0, 0);
+        this.tape.add(Kind.null);
         break;
       case Code.long:
         this.readLong();
@@ -122,7 +118,7 @@ export class AvroReader {
 
   private readContainer(step: AvroStep, depth: number): void {
     if (depth >= MAX_NESTING_DEPTH) throw tooDeep();
-    const container = this.push(step.code === Code.array ? Kind.array : Kind.object, 0, 0);
+    const container = this.tape.add(step.code === Code.array ? Kind.array : Kind.object);
     const { parts } = step;
     if (step.code === Code.record) {
       for (let index = 0; index < parts.length; index++) {
@@ -139,13 +135,13 @@ export class AvroReader {
         }
       }
     }
-    this.tape.cells[container + 3] = this.top;
+    this.tape.close(container);
   }
 
   private readBoolean(): void {
     const byte = this.bytes[this.advance(1)];
-    if (byte !== 0 && byte !== 1) throw malformed("a boolean is neither 0 nor 1");
-    this.push(byte === 1 ? Kind.true : Kind.false, 0, 0);
+    if (byte !== 0 && byte !== 1) throw invalidAvro("a boolean is neither 0 nor 1");
+    this.tape.add(byte === 1 ? Kind.true : Kind.false);
   }
 
   private readString(): void {
@@ -158,25 +154,15 @@ export class AvroReader {
     for (; at + 4 <= end; at += 4) seenBits |= view.getInt32(at, true);
     for (; at < end; at++) seenBits |= bytes[at] as number;
     if ((seenBits & 0x80808080) !== 0) requireUtf8(bytes, start, end);
-    this.push(Kind.string, start, end);
+    this.tape.add(Kind.string, start, end);
   }
 
   private readLong(): void {
     const { bytes } = this;
     const start = this.at;
     const value = this.readVarint();
-    let to = this.free;
-    if (Math.abs(value) >= 2 ** 52) {
-      to += bytes.write(String(exactVarint(bytes, start, this.at)), to, "latin1");
-    } else {
-      if (value < 0) bytes[to++] = MINUS;
-      const magnitude = Math.abs(value);
-      const billions = Math.floor(magnitude / BILLION) | 0;
-      const rest = (magnitude - billions * BILLION) | 0;
-      if (billions > 0) to = writeDigits(billions, digitCount(billions), bytes, to);
-      to = writeDigits(rest, billions > 0 ? 9 : digitCount(rest), bytes, to);
-    }
-    this.pushWritten(Kind.integer, to);
+    const exact = Math.abs(value) >= 2 ** 52 ? exactVarint(bytes, start, this.at) : value;
+    this.pushWritten(Kind.integer, writeDigits(exact, bytes, this.free));
   }
 
   /** Exact below 2^52, and no smaller than that otherwise. */
@@ -187,7 +173,7 @@ export class AvroReader {
     let at = start + 1;
     for (let byte = first, weight = 64; byte >= 0x80 && at <= end; weight *= 128) {
       byte = bytes[at++] as number;
-      if (at - start === MAX_VARINT_BYTES && byte > 1) throw malformed("an integer has more than 64 bits");
+      if (at - start === MAX_VARINT_BYTES && byte > 1) throw invalidAvro("an integer has more than 64 bits");
       half += (byte & 0x7f) * weight;
     }
     this.advance(at - start);
@@ -204,41 +190,30 @@ export class AvroReader {
 
   private readIndex(choices: number): number {
     const index = this.readSmall();
-    if (index < 0 || index >= choices) throw malformed("a union or an enum has no such choice");
+    if (index < 0 || index >= choices) throw invalidAvro("a union or an enum has no such choice");
     return index;
   }
 
   /** Moves past so many bytes, and returns where they start. */
   private advance(length: number): number {
     const start = this.at;
-    if (length < 0 || length > this.end - start) throw malformed("it ends too soon");
+    if (length < 0 || length > this.end - start) throw invalidAvro("it ends too soon");
     this.at = (start + length) | 0;
     return start;
   }
 
   private take(kind: number, length: number): void {
     const start = this.advance(length);
-    this.push(kind, start, this.at);
+    this.tape.add(kind, start, this.at);
   }
 
   private pushWord({ words }: AvroStep, index: number): void {
-    this.push(Kind.string, words[2 * index] as number, words[2 * index + 1] as number);
+    this.tape.add(Kind.string, words[2 * index] as number, words[2 * index + 1] as number);
   }
 
   private pushWritten(kind: number, end: number): void {
-    this.push(kind, this.free, end);
+    this.tape.add(kind, this.free, end);
     this.free = end;
-  }
-
-  private push(kind: number, start: number, end: number): Token {
-    const token = this.top;
-    this.top += CELLS;
-    const cells = this.top > this.tape.cells.length ? this.tape.grow() : this.tape.cells;
-    cells[token] = kind;
-    cells[token + 1] = start;
-    cells[token + 2] = end;
-    cells[token + 3] = this.top;
-    return token;
   }
 }
 
@@ -248,22 +223,6 @@ function exactVarint(bytes: Buffer, start: number, end: number): bigint {
   return (zigzag >> 1n) ^ -(zigzag & 1n);
 }
 
-function digitCount(value: number): number {
-  let count = 1;
-  for (let limit = 10; value >= limit; limit *= 10) count++;
-  return count;
-}
-
-function writeDigits(value: number, count: number, bytes: Buffer, start: number): number {
-  let rest = value;
-  for (let at = start + count - 1; at >= start; at--) {
-    const higher = (rest / 10) | 0;
-    bytes[at] = 0x30 + rest - higher * 10;
-    rest = higher;
-  }
-  return start + count;
-}
-
-function malformed(fault: string): BadRecord {
+function invalidAvro(fault: string): BadRecord {
   return new BadRecord(`not valid Avro for its schema: ${fault}`);
 }

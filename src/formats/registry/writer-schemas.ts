@@ -1,3 +1,4 @@
+import { LRUCache } from "lru-cache";
 import { AlluviumError, messageOf } from "../../model/errors.js";
 import type { Logger } from "../../model/logger.js";
 import type { SchemaRegistrySettings } from "../../model/settings.js";
@@ -16,14 +17,9 @@ export interface WriterSchema {
 
 /** Thrown where decoding meets a schema id that it has not fetched, so that the usual path never waits. */
 export class SchemaNeeded extends Error {
-  constructor(readonly fetch: () => Promise<void>) {
+  constructor(readonly fetch: () => Promise<unknown>) {
     super("a schema must be fetched");
   }
-}
-
-interface Unusable {
-  readonly fault: BadRecord;
-  readonly askAgainAt: number;
 }
 
 const MAX_CACHED_SCHEMAS = 1024;
@@ -34,8 +30,17 @@ const UNUSABLE_FOR_MS = 60_000;
 /** A registry's schemas by id, fetched once each. */
 export class WriterSchemas {
   private readonly client: RegistryClient;
-  private readonly known = new Map<number, WriterSchema | Unusable>();
-  private readonly fetching = new Map<number, Promise<void>>();
+  private readonly known = new LRUCache<number, WriterSchema | BadRecord>({
+    max: MAX_CACHED_SCHEMAS,
+    // A fetch whose entry is evicted meanwhile must not fail for that.
+    ignoreFetchAbort: true,
+    fetchMethod: (id, _stale, { options }) =>
+      this.load(id).catch((error: unknown) => {
+        if (!(error instanceof BadRecord)) throw error;
+        options.ttl = UNUSABLE_FOR_MS;
+        return error;
+      }),
+  });
 
   constructor(
     settings: SchemaRegistrySettings,
@@ -46,25 +51,9 @@ export class WriterSchemas {
 
   get(id: number): WriterSchema {
     const known = this.known.get(id);
-    if (known && "read" in known) return known;
-    if (known && known.askAgainAt > performance.now()) throw known.fault;
-    throw new SchemaNeeded(() => this.fetch(id));
-  }
-
-  private fetch(id: number): Promise<void> {
-    const pending = this.fetching.get(id) ?? this.remember(id).finally(() => this.fetching.delete(id));
-    this.fetching.set(id, pending);
-    return pending;
-  }
-
-  private async remember(id: number): Promise<void> {
-    const schema = await this.load(id).catch((error: unknown): Unusable => {
-      if (!(error instanceof BadRecord)) throw error;
-      return { fault: error, askAgainAt: performance.now() + UNUSABLE_FOR_MS };
-    });
-    const [oldest] = this.known.keys();
-    if (oldest !== undefined && this.known.size >= MAX_CACHED_SCHEMAS) this.known.delete(oldest);
-    this.known.set(id, schema);
+    if (known instanceof BadRecord) throw known;
+    if (!known) throw new SchemaNeeded(() => this.known.fetch(id));
+    return known;
   }
 
   private async load(id: number): Promise<WriterSchema> {

@@ -19,10 +19,12 @@ export const Kind = {
   /** Followed by a name token and a value for each member. */
   object: 7,
   array: 8,
-  /** Raw bytes. Only Avro has this kind and the next. */
+  /** Raw bytes. JSON has neither this kind nor those that follow. */
   bytes: 9,
   /** Eight bytes, little-endian. */
   double: 10,
+  /** The digits of a time in microseconds, which is not to be taken for a number. */
+  instant: 11,
 } as const;
 
 /** A value's place on a tape. */
@@ -41,7 +43,7 @@ export const MAX_RECORD_TOKENS = 4 * 1024 * 1024;
 const USUAL_CELLS = 1024 * TOKEN_CELLS;
 const KEPT_CELLS = 64 * USUAL_CELLS;
 
-/** One record's values in reading order, as bounds in its bytes. It is filled anew for each record. */
+/** One record's values in reading order, as bounds in its bytes, filled anew for each record. The term is simdjson's. */
 export class Tape {
   bytes: Buffer = Buffer.alloc(0);
   /** The same bytes, to be read four at a time. */
@@ -52,6 +54,8 @@ export class Tape {
   pattern: Pattern | undefined = undefined;
   readonly patterns = new Patterns();
   private readonly span = new Span();
+  /** Where `add` puts the next token. */
+  private top = ROOT;
 
   reset(bytes: Buffer): void {
     if (bytes !== this.bytes) this.view = viewOf(bytes);
@@ -59,6 +63,30 @@ export class Tape {
     if (this.ownCells.length > KEPT_CELLS) this.ownCells = new Int32Array(USUAL_CELLS);
     this.cells = this.ownCells;
     this.pattern = undefined;
+    this.top = ROOT;
+  }
+
+  /** Appends a token. A container is closed once all that it holds has been added. */
+  add(kind: number, start = 0, end = 0): Token {
+    const token = this.top;
+    this.top += CELLS;
+    const cells = this.top > this.cells.length ? this.grow() : this.cells;
+    cells[token] = kind;
+    cells[token + 1] = start;
+    cells[token + 2] = end;
+    cells[token + 3] = this.top;
+    return token;
+  }
+
+  close(container: Token): void {
+    this.cells[container + 3] = this.top;
+  }
+
+  /** For a reader that writes the bytes too: makes them at least this long. */
+  reserve(length: number): void {
+    if (length <= this.bytes.length) return;
+    this.bytes = Buffer.concat([this.bytes], Math.max(length, 2 * this.bytes.length));
+    this.view = viewOf(this.bytes);
   }
 
   /** For a record that has been scanned into the pattern's cells. */
@@ -225,4 +253,5 @@ const DESCRIPTIONS: readonly string[] = [
   "an array",
   "a byte string",
   "a number",
+  "a time",
 ];

@@ -1,11 +1,11 @@
 import { BadRecord, shown } from "../bad-record.js";
-import { Literal } from "./literal.js";
+import { ExpectedBytes } from "./expected-bytes.js";
 import { MAX_PATTERNS, type Pattern } from "./pattern.js";
 import type { Span } from "./span.js";
 import { Kind, MISSING, type Tape, type Token } from "./tape.js";
 
 interface Word<T> {
-  readonly literal: Literal;
+  readonly literal: ExpectedBytes;
   readonly meaning: T;
   /** Another word of the same length. */
   readonly next: Word<T> | undefined;
@@ -19,7 +19,7 @@ export class Vocabulary<T> {
     const longest = Math.max(...Object.keys(meanings).map((text) => Buffer.byteLength(text)));
     this.byLength = Array.from({ length: longest + 1 }, () => undefined);
     for (const [text, meaning] of Object.entries(meanings).reverse()) {
-      const literal = new Literal(Buffer.from(text));
+      const literal = new ExpectedBytes(Buffer.from(text));
       this.byLength[literal.length] = { literal, meaning, next: this.byLength[literal.length] };
     }
   }

@@ -25,7 +25,7 @@ export function writeDecimal(column: Column, tape: Tape, token: Token, wire: Wir
   }
 
   const readings = [exactOf(tape, token, wire, true), unexplained ? debeziumReading(type, tape, token) : undefined];
-  const [unscaled, other] = readings.flatMap((reading) => (reading && fitted(reading, type)) ?? []);
+  const [unscaled, other] = readings.flatMap((reading) => (reading && fitToType(reading, type)) ?? []);
   if (unscaled === undefined) throw column.misfit(readings[0] ? "a number with these digits" : tape.describe(token));
   if (other !== undefined) {
     throw new BadRecord(
@@ -66,7 +66,7 @@ function mayBeNumber({ bytes, start, end }: Span): boolean {
   return true;
 }
 
-function fitted(number: ExactNumber, type: DecimalType): bigint | undefined {
+function fitToType(number: ExactNumber, type: DecimalType): bigint | undefined {
   const unscaled = atScale(number, type.scale);
   const limit = itemAt(LIMITS, type.precision);
   return unscaled !== undefined && unscaled > -limit && unscaled < limit ? unscaled : undefined;

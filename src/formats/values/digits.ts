@@ -57,6 +57,32 @@ export function shortUnscaled(text: Span, scale: number): number {
   return Math.abs(unscaled) <= Number.MAX_SAFE_INTEGER ? unscaled : Number.NaN;
 }
 
+const BILLION = 1e9;
+
+/** Writes an integer as digits, and returns where they end. A number must be a safe integer. */
+export function writeDigits(integer: number | bigint, bytes: Buffer, start: number): number {
+  const value = Number(integer);
+  if (!Number.isSafeInteger(value)) return start + bytes.write(String(integer), start, "latin1");
+  let to = start;
+  if (value < 0) bytes[to++] = MINUS;
+  const billions = Math.floor(Math.abs(value) / BILLION) | 0;
+  const rest = (Math.abs(value) - billions * BILLION) | 0;
+  return billions > 0
+    ? writePadded(rest, 9, bytes, writePadded(billions, 1, bytes, to))
+    : writePadded(rest, 1, bytes, to);
+}
+
+function writePadded(value: number, least: number, bytes: Buffer, start: number): number {
+  let count = least;
+  while (value >= (POWERS_OF_TEN[count] as number)) count++;
+  for (let at = start + count - 1, rest = value; at >= start; at--) {
+    const higher = (rest / 10) | 0;
+    bytes[at] = ZERO + rest - higher * 10;
+    rest = higher;
+  }
+  return start + count;
+}
+
 const SAFE_BYTES = 6;
 
 /** Reads big-endian two's complement. */

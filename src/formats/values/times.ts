@@ -73,7 +73,7 @@ export function timeText(column: Column, tape: Tape, token: Token, wire: WireTyp
 
 /** A number where that is exact. */
 function microsOf(column: Column, tape: Tape, token: Token, encoding: Encoding): number | bigint {
-  const isCount = tape.kind(token) === Kind.integer;
+  const isCount = tape.kind(token) === Kind.integer || tape.kind(token) === Kind.instant;
   const micros = isCount ? countedMicros(tape, token, encoding) : writtenMicros(column, tape, token, encoding);
   if (typeof micros === "number") return micros;
   if (infinityOf(tape, token, encoding)) throw column.misfit("infinity", KEEP_AS_TEXT);

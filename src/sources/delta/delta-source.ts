@@ -1,6 +1,6 @@
 import type { Snapshot } from "../../delta/snapshot.js";
 import { AlluviumError } from "../../model/errors.js";
-import { type LanePosition, type SourceRecord, sizeOf } from "../../model/record.js";
+import type { ChangeBlock, LanePosition } from "../../model/record.js";
 import type { ApplySettings, DeltaSourceSettings } from "../../model/settings.js";
 import { isRemote } from "../../storage/location.js";
 import type { Runtime } from "../../table/runtime.js";
@@ -8,7 +8,6 @@ import type { Table } from "../../table/table.js";
 import { gapError } from "../faults.js";
 import { Outages } from "../outages.js";
 import { Outbox } from "../outbox.js";
-import { pause } from "../pause.js";
 import type { LaneExtent, ReadOptions, Source, SourceEvent } from "../source.js";
 import {
   BEFORE_SNAPSHOT,
@@ -19,7 +18,7 @@ import {
   snapshotVersionIn,
   versionAfter,
 } from "./delta-lane.js";
-import { Gap, recreated, TableReader } from "./table-reader.js";
+import { Gap, recreationGap, TableReader } from "./table-reader.js";
 
 const LOCAL_POLL_MS = 250;
 /** An object store charges for each look. */
@@ -74,7 +73,8 @@ export class DeltaSource implements Source {
   async close(): Promise<void> {}
 
   private async follow({ resume, once, signal }: ReadOptions, outbox: Outbox): Promise<void> {
-    const outages = new Outages((event) => outbox.put(event), once, signal);
+    const { clock } = this.runtime;
+    const outages = new Outages((event) => outbox.put(event), once, signal, clock);
     const table = await outages.persist("opening", () => this.runtime.table(this.settings.path));
     const pollMs = isRemote(table.location) ? REMOTE_POLL_MS : LOCAL_POLL_MS;
     const findLatest = async (): Promise<Snapshot> => {
@@ -86,8 +86,8 @@ export class DeltaSource implements Source {
           return latest;
         }
         if (once || signal.aborted) throw this.noTable();
-        outages.lasting("finding the table", this.noTable());
-        await pause(pollMs, signal);
+        outages.reportLasting("finding the table", this.noTable());
+        await clock.sleep(pollMs, signal);
       }
     };
 
@@ -100,13 +100,13 @@ export class DeltaSource implements Source {
       for (let latest = first; !signal.aborted; latest = await findLatest()) {
         await outages.persist("reading rows", () => reader.readThrough(latest));
         if (once) return;
-        await pause(pollMs, signal);
+        await clock.sleep(pollMs, signal);
       }
     } catch (error) {
       if (!(error instanceof Gap)) throw error;
       this.resumeAfter = error.resumeAfter;
       outbox.put({ kind: "lost", lane: reader.lane, error: error.error });
-      while (!once && !signal.aborted) await pause(REMOTE_POLL_MS, signal);
+      while (!once && !signal.aborted) await clock.sleep(REMOTE_POLL_MS, signal);
     }
   }
 
@@ -119,13 +119,12 @@ export class DeltaSource implements Source {
   ): TableReader {
     const begunAt = offset > BEFORE_SNAPSHOT ? snapshotVersionIn(fingerprint) : undefined;
     const lane = new DeltaLane(table.location, latest.definition.metadata.id, begunAt ?? latest.version);
-    const deliver = async (records: readonly SourceRecord[], through: number): Promise<void> => {
+    const deliver = async (page: ChangeBlock | undefined, through: number): Promise<void> => {
       await outbox.room();
       signal.throwIfAborted();
-      const bytes = records.reduce((sum, record) => sum + sizeOf(record), 0);
-      outbox.put({ kind: "records", lane, block: records, through }, bytes);
-      if (records.length === 0) return;
-      this.deliveries = [...this.deliveries.slice(1 - REMEMBERED_DELIVERIES), { through, count: records.length }];
+      outbox.put({ kind: "records", lane, block: page ?? [], through }, page && page.length * page.rowBytes);
+      if (!page) return;
+      this.deliveries = [...this.deliveries.slice(1 - REMEMBERED_DELIVERIES), { through, count: page.length }];
     };
     this.deliveries = [];
     this.reader = new TableReader({ table, engine: this.runtime.engine, apply: this.apply, deliver }, lane, offset);
@@ -141,7 +140,7 @@ export class DeltaSource implements Source {
 function checkPosition(lane: DeltaLane, { offset, fingerprint }: LanePosition): void {
   if (offset <= BEFORE_SNAPSHOT) return;
   if (!lane.fits(fingerprint)) {
-    throw recreated(lane.location, isInSnapshot(offset) ? lane.snapshotVersion : versionAfter(offset - 1));
+    throw recreationGap(lane.location, isInSnapshot(offset) ? lane.snapshotVersion : versionAfter(offset - 1));
   }
   if (isInSnapshot(offset) && snapshotVersionIn(fingerprint) === undefined) {
     const reason = `position ${offset} is a row of a snapshot, and nothing says of which version`;

@@ -1,17 +1,16 @@
-/** Rows travel as Debezium envelopes with a Connect schema, which the default format reads back exactly. */
+/**
+ * A row as text: a Debezium envelope with a Connect schema. Two stored things rest on this text, so it never changes. A
+ * dead letter holds it, and its id hashes it; and offsets count the rows of a change feed in the order of their text.
+ */
 
-import { columnName } from "../../engine/relation.js";
 import { quoteText, structField } from "../../engine/sql-text.js";
-import { OWN_COLUMN_PREFIX } from "../../model/change-batch.js";
-import { type DataType, type Field, foldName, indexOfField, type Schema, typeName } from "../../model/data-type.js";
+import { type ArrowColumn, arrowColumnOf, decimalTextAt } from "../../formats/arrow-reader.js";
+import { type DataType, type Field, typeName } from "../../model/data-type.js";
 import { AlluviumError } from "../../model/errors.js";
+import { floorDivide } from "../../model/integers.js";
+import type { ChangeBlock } from "../../model/record.js";
 
-/** What stands in each envelope's `source`. */
-export interface Origin {
-  readonly table: string;
-  readonly version: number;
-  readonly ts_ms: number;
-}
+const OPS = { insert: "c", delete: "d", snapshot: "r", update: "u", truncate: "t" };
 
 const CONNECT_TYPES: Partial<Record<DataType["kind"], object>> = {
   boolean: { type: "boolean" },
@@ -28,28 +27,17 @@ const CONNECT_TYPES: Partial<Record<DataType["kind"], object>> = {
   timestamp_ntz: { type: "int64", name: "io.debezium.time.MicroTimestamp" },
 };
 
-/** Another pipeline's bookkeeping means nothing in the next table, and a VOID column holds nothing. */
-function isCarried({ name, type }: Field): boolean {
-  return type.kind !== "void" && !foldName(name).startsWith(OWN_COLUMN_PREFIX);
+export function envelopeOf(block: ChangeBlock, index: number, version: number): string {
+  const { rowType: type, rows, origin } = block;
+  const schema = { type: "struct", fields: [{ field: "after", ...connectType(type) }] };
+  const source = { table: origin.sourceTable.table, version, ts_ms: origin.sourceTimeMs };
+  const op = OPS[block.kindAt(index)];
+  const head = JSON.stringify({ schema, payload: { source, op } }).slice(0, -"}}".length);
+  return `${head},"${op === "d" ? "before" : "after"}":${jsonAt(arrowColumnOf({ name: "", type }, rows), index)}}}`;
 }
 
-/** The text that every envelope of a version begins with. `payloadSql` gives the rest. */
-export function envelopeHead(schema: Schema, origin: Origin): string {
-  const after = { field: "after", ...connectType({ kind: "struct", fields: schema.filter(isCarried) }) };
-  const head = JSON.stringify({ schema: { type: "struct", fields: [after] }, payload: { source: origin } });
-  return `${head.slice(0, -"}}".length)},`;
-}
-
-/** SQL over a relation's columns. `opSql` gives Debezium's letter; a row that is marked as deleted is a delete. */
-export function payloadSql(schema: Schema, opSql: string): string {
-  const members = schema.flatMap((column, index) => (isCarried(column) ? [[column, columnName(index)] as const] : []));
-  const softDelete = indexOfField(schema, `${OWN_COLUMN_PREFIX}deleted`);
-  const op = softDelete === -1 ? opSql : `CASE WHEN ${columnName(softDelete)} THEN 'd' ELSE ${opSql} END`;
-  const lead = `CASE WHEN ${op} = 'd' THEN '"op":"d","before":' ELSE '"op":"' || ${op} || '","after":' END`;
-  return `concat(${lead}, ${objectSql(members, 0)}, '}}')`;
-}
-
-function connectType(type: DataType): object {
+/** Refuses a type that has no text. */
+export function connectType(type: DataType): object {
   switch (type.kind) {
     case "decimal": {
       const parameters = { scale: String(type.scale), "connect.decimal.precision": String(type.precision) };
@@ -73,7 +61,52 @@ function refuse(type: DataType): never {
   });
 }
 
-function objectSql(members: readonly (readonly [Field, string])[], depth: number): string {
+/** The text that `jsonSql` gives. */
+function jsonAt({ type, data, parts }: ArrowColumn, row: number): string {
+  if (!data.getValid(row)) return "null";
+  const [start, end] = [data.valueOffsets?.[row], data.valueOffsets?.[row + 1]];
+  const items = (): string[][] =>
+    Array.from({ length: end - start }, (_, at) => parts.map((part) => jsonAt(part, start + at)));
+  switch (type.kind) {
+    case "boolean":
+      return String(((data.values[row >> 3] >> (row & 7)) & 1) === 1);
+    case "string":
+    case "binary": {
+      const text = Buffer.from(data.values.subarray(start, end)).toString(type.kind === "string" ? "utf8" : "base64");
+      return JSON.stringify(text).replace(/\\(?:u(.{4})|.)/g, (all, hex) => (hex ? `\\u${hex.toUpperCase()}` : all));
+    }
+    case "float":
+    case "double":
+      return doubleJson(data.values[row]);
+    case "decimal":
+      return decimalTextAt(data, row, type.scale);
+    case "timestamp": {
+      const millis = floorDivide(data.values[row], 1000n);
+      const micros = String(data.values[row] - millis * 1000n).padStart(3, "0");
+      return `"${new Date(Number(millis))
+        .toISOString()
+        .replace(/^\+0?|(?<=^-)0+/, "")
+        .slice(0, -1)}${micros}Z"`;
+    }
+    case "array":
+      return `[${items()}]`;
+    case "map":
+      return `[${items().map((pair) => `[${pair}]`)}]`;
+    case "struct":
+      return `{${parts.map((part) => `${JSON.stringify(String(part.name))}:${jsonAt(part, row)}`)}}`;
+    default:
+      return String(data.values[row]);
+  }
+}
+
+function doubleJson(value: number): string {
+  if (!Number.isFinite(value)) return `"${value}"`;
+  const size = Math.abs(value);
+  if (size >= 1e16 || (size > 0 && size < 1e-4)) return value.toExponential().replace(/(?<=e.)\d$/, "0$&");
+  return Number.isInteger(value) ? `${Object.is(value, -0) ? "-0" : value}.0` : String(value);
+}
+
+export function objectSql(members: readonly (readonly [Field, string])[], depth = 0): string {
   const parts = members.map(([{ name, type }, sql], index) => {
     return `${quoteText(`${index > 0 ? "," : ""}${JSON.stringify(name)}:`)}, ${jsonSql(sql, type, depth)}`;
   });

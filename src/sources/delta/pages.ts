@@ -1,59 +1,80 @@
+import { type Data, makeData, Struct } from "apache-arrow";
+import { relationToArrow } from "../../engine/arrow.js";
+import { columnName } from "../../engine/relation.js";
 import type { Session } from "../../engine/session.js";
-import { ABSENT, type Lane, type SourceRecord } from "../../model/record.js";
+import type { ChangeKind, SourceTable } from "../../model/change-batch.js";
+import { BYTE, type DataType, DOUBLE, field, type Schema, structOf } from "../../model/data-type.js";
+import { itemAt } from "../../model/errors.js";
+import type { ChangeBlock, Lane, SourceRecord } from "../../model/record.js";
+import { envelopeOf } from "./envelope.js";
+import { KINDS, type NumberedRows } from "./row-queries.js";
 
-/** Rows in a temporary table, numbered from 1 in its column `n`, and how to print them. */
-export interface NumberedRows {
-  readonly table: string;
-  readonly count: number;
-  /** Row `n` has the offset `base + n`. */
+/** The snapshot or commit that rows are of. Row `n` has the offset `base + n`. */
+export interface PageOrigin {
+  readonly lane: Lane;
   readonly base: number;
-  readonly head: string;
-  readonly payloadSql: string;
-  /** Rows that fail this keep their numbers, so that no offset depends on it. */
-  readonly keepSql?: string;
+  readonly sourceTable: SourceTable;
+  readonly version: number;
+  readonly sourceTimeMs: number;
 }
 
 const FIRST_PAGE_ROWS = 64;
+const MAX_PAGE_ROWS = 16_384;
 const PAGE_BYTES = 4 * 1024 * 1024;
-
-/** Stores a query's rows, numbered in an order that must be the same each time that they are read. */
-export async function numberRows(
-  session: Session,
-  sql: string,
-  orderSql: string,
-): Promise<Pick<NumberedRows, "table" | "count">> {
-  const table = await session.createTable(`SELECT *, row_number() OVER (ORDER BY ${orderSql}) AS n FROM (${sql})`);
-  const [counted] = await session.rows<{ count: bigint }>(`SELECT count(*) AS count FROM ${table}`);
-  return { table, count: Number(counted?.count) };
-}
 
 /** The rows past an offset, a few megabytes at a time. No page is empty. */
 export async function* pagesOf(
   session: Session,
-  lane: Lane,
-  rows: NumberedRows,
+  { table, count, carried, kindSql, keepSql = "true" }: NumberedRows,
+  origin: PageOrigin,
   after: number,
-): AsyncGenerator<SourceRecord[]> {
-  const head = Buffer.from(rows.head);
+): AsyncGenerator<ChangeBlock> {
+  const fields = carried.map(([column]) => column);
+  const schema = [field("n", DOUBLE), field("kind", BYTE), ...fields];
+  const list = ["n", kindSql, ...carried.map(([, sql]) => sql)].map((sql, index) => `${sql} AS ${columnName(index)}`);
   let pageRows = FIRST_PAGE_ROWS;
-  for (let done = Math.max(0, after - rows.base); done < rows.count; ) {
-    const printed = await session.rows<{ n: number; payload: string }>(
-      `SELECT CAST(n AS DOUBLE) AS n, ${rows.payloadSql} AS payload FROM ${rows.table}
-       WHERE n > ${done} AND n <= ${done + pageRows} AND (${rows.keepSql ?? "true"}) ORDER BY n`,
-    );
+  for (let done = Math.max(0, after - origin.base); done < count; ) {
+    const sql = `SELECT ${list} FROM ${table} WHERE n > ${done} AND n <= ${done + pageRows} AND (${keepSql}) ORDER BY n`;
+    const { data } = await relationToArrow(session, { sql, schema });
+    const pages = data.filter(({ length }) => length > 0).map((part) => new Page(origin, fields, part));
     done += pageRows;
-    const size = printed.reduce((sum, { payload }) => sum + head.length + Buffer.byteLength(payload), 0);
-    pageRows = Math.ceil(
-      Math.min(pageRows * 8, size === 0 ? PAGE_BYTES / head.length : (printed.length * PAGE_BYTES) / size),
-    );
-    if (size === 0) continue;
-    const bytes = Buffer.allocUnsafe(size);
-    let valueEnd = 0;
-    yield printed.map(({ n, payload }) => {
-      const valueStart = valueEnd;
-      valueEnd += head.copy(bytes, valueEnd);
-      valueEnd += bytes.write(payload, valueEnd);
-      return { lane, offset: rows.base + n, bytes, keyStart: ABSENT, keyEnd: ABSENT, valueStart, valueEnd };
-    });
+    const rowBytes = Math.max(1, ...pages.map((page) => page.rowBytes));
+    pageRows = Math.ceil(Math.min(pageRows * 8, MAX_PAGE_ROWS, PAGE_BYTES / rowBytes));
+    yield* pages;
+  }
+}
+
+class Page implements ChangeBlock {
+  readonly kind = "changes";
+  readonly length: number;
+  readonly rowType: DataType;
+  readonly rows: Data;
+  readonly rowBytes: number;
+
+  /** `read` has each row's number and kind, and then its columns. */
+  constructor(
+    readonly origin: PageOrigin,
+    fields: Schema,
+    private readonly read: Data<Struct>,
+  ) {
+    const { length, type, children, byteLength } = read;
+    this.length = length;
+    this.rowType = structOf(fields);
+    this.rows = makeData({ type: new Struct(type.children.slice(2)), length, children: children.slice(2) });
+    this.rowBytes = Math.ceil(byteLength / length);
+  }
+
+  at(index: number): SourceRecord | undefined {
+    if (index >= this.length) return undefined;
+    const { lane, base } = this.origin;
+    return { lane, offset: base + itemAt(this.read.children, 0).values[index], block: this, index };
+  }
+
+  kindAt(index: number): ChangeKind {
+    return itemAt(KINDS, itemAt(this.read.children, 1).values[index]);
+  }
+
+  textAt(index: number): string {
+    return envelopeOf(this, index, this.origin.version);
   }
 }

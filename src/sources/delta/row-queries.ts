@@ -1,18 +1,33 @@
 /** The rows of a snapshot's files and of a commit, each in an order that never changes. */
 
+import { MODES } from "../../apply/modes/modes.js";
 import { type AddFile, actionsOf, type Commit } from "../../delta/actions.js";
 import type { TableDefinition } from "../../delta/definition.js";
 import { readChanges } from "../../engine/change-feed.js";
 import { columnName } from "../../engine/relation.js";
 import { scanTable } from "../../engine/scan.js";
 import type { Session } from "../../engine/session.js";
-import { indexOfField, type Schema, sameName } from "../../model/data-type.js";
+import { OWN_COLUMN_PREFIX } from "../../model/change-batch.js";
+import { type Field, foldName, indexOfField, type Schema, sameName } from "../../model/data-type.js";
 import type { ApplySettings } from "../../model/settings.js";
 import type { Table } from "../../table/table.js";
-import { payloadSql } from "./envelope.js";
-import { type NumberedRows, numberRows } from "./pages.js";
+import { connectType, objectSql } from "./envelope.js";
 
-export type Rows = Omit<NumberedRows, "base" | "head"> & { readonly schema: Schema };
+/** Rows in a temporary table, numbered from 1 in its column `n`. */
+export interface NumberedRows {
+  readonly table: string;
+  readonly count: number;
+  /** The columns that go on to the next table, each with its name in SQL. */
+  readonly carried: readonly (readonly [Field, string])[];
+  /** An index in `KINDS`. */
+  readonly kindSql: string;
+  /** Rows that fail this keep their numbers, so that no offset depends on it. */
+  readonly keepSql?: string;
+}
+
+/** In the order of their letters in an envelope. */
+export const KINDS = ["insert", "delete", "snapshot", "update"] as const;
+const [INSERT, DELETE, , UPDATE] = KINDS.keys();
 
 /** Bounds what is checked out and sorted at once. */
 const GROUP_BYTES = 32 * 1024 * 1024;
@@ -38,34 +53,56 @@ export function* inGroups(files: readonly AddFile[]): Generator<AddFile[]> {
   if (group.length > 0) yield group;
 }
 
-/** `op` is Debezium's letter: read in a snapshot, or created. */
 export async function rowsOfFiles(
   session: Session,
   table: Table,
   definition: TableDefinition,
   files: readonly AddFile[],
-  op: "r" | "c",
-): Promise<Rows> {
+  kind: "snapshot" | "insert",
+): Promise<NumberedRows> {
   const { sql, schema } = await scanTable(session, table.view(definition), files);
-  return { ...(await numberRows(session, sql, "file, pos")), schema, payloadSql: payloadSql(schema, `'${op}'`) };
+  return { ...(await numberRows(session, sql, "file, pos")), ...columnsOf(schema, `${KINDS.indexOf(kind)}`) };
 }
 
-/** A commit's change feed. Rows that went come first, so that a key which went and came back ends up present. */
+/**
+ * A commit's change feed. Rows that went come first, so that a key which went and came back ends up present. Then they
+ * are in the order of their text, which is printed whole only where the first column does not decide.
+ */
 export async function rowsOfChanges(
   session: Session,
   table: Table,
   version: number,
   apply: ApplySettings,
-): Promise<Rows> {
+): Promise<NumberedRows> {
   const changes = await readChanges(session, table.log, version, version);
   const typeIndex = indexOfField(changes.schema, "_change_type");
   const schema = changes.schema.slice(0, typeIndex);
   const type = columnName(typeIndex);
-  const op = `CASE ${type} WHEN 'insert' THEN 'c' WHEN 'update_postimage' THEN 'u' ELSE 'd' END`;
-  const order = `${op} <> 'd', ${type}, ${payloadSql(schema, op)}`;
-  const numbered = await numberRows(session, changes.sql, order);
+  const fed = `CASE ${type} WHEN 'insert' THEN ${INSERT} WHEN 'update_postimage' THEN ${UPDATE} ELSE ${DELETE} END`;
+  const { carried, kindSql } = columnsOf(schema, fed);
+  const lead = `concat(left(${objectSql(carried.slice(0, 1))}, -1), '${carried.length > 1 ? "," : "}"}')`;
+  const sql = `SELECT *, count(*) OVER (PARTITION BY ${type}, lead) > 1 AS tied FROM (SELECT *, ${lead} AS lead FROM (${changes.sql}))`;
+  const order = `${fed} <> ${DELETE}, ${type}, ${kindSql}, CASE WHEN tied THEN ${objectSql(carried)} ELSE lead END`;
+  const numbered = await numberRows(session, sql, order);
   const keepSql = `${type} <> 'update_preimage' OR ${keyMovedSql(numbered.table, schema, type, apply)}`;
-  return { ...numbered, schema, payloadSql: payloadSql(schema, op), keepSql };
+  return { ...numbered, carried, kindSql, keepSql };
+}
+
+/** Another pipeline's own columns stay behind, but a row that it marked as deleted is a delete. VOID holds nothing. */
+function columnsOf(schema: Schema, kindSql: string): Pick<NumberedRows, "carried" | "kindSql"> {
+  const carried = schema
+    .map((column, index) => [column, columnName(index)] as const)
+    .filter(([{ name, type }]) => type.kind !== "void" && !foldName(name).startsWith(OWN_COLUMN_PREFIX));
+  for (const [{ type }] of carried) connectType(type);
+  const deleted = indexOfField(schema, `${OWN_COLUMN_PREFIX}deleted`);
+  return { carried, kindSql: deleted === -1 ? kindSql : `if(${columnName(deleted)}, ${DELETE}, ${kindSql})` };
+}
+
+/** Stores a query's rows, numbered in an order that must be the same each time that they are read. */
+async function numberRows(session: Session, sql: string, orderSql: string): Promise<{ table: string; count: number }> {
+  const table = await session.createTable(`SELECT *, row_number() OVER (ORDER BY ${orderSql}) AS n FROM (${sql})`);
+  const [counted] = await session.rows<{ count: bigint }>(`SELECT count(*) AS count FROM ${table}`);
+  return { table, count: Number(counted?.count) };
 }
 
 /**
@@ -73,7 +110,9 @@ export async function rowsOfChanges(
  * counts unless its key is among the new ones. Sending it is always safe, and is done where the keys are not columns.
  */
 function keyMovedSql(rows: string, schema: Schema, type: string, apply: ApplySettings): string {
-  if (apply.mode !== "upsert" && apply.mode !== "history") return "false";
+  const { ordersChanges, usesKeys, keepsEveryRecord } = MODES[apply.mode];
+  // A statement is told of a key that moved only if it names its keys: it must not see a delete for every update.
+  if (!ordersChanges && (usesKeys || keepsEveryRecord || apply.keys.length === 0)) return "false";
   const derived = [...apply.set.keys(), ...apply.rename.keys(), ...apply.rename.values()];
   const keys = apply.keys.map((key) => (derived.some((name) => sameName(name, key)) ? -1 : indexOfField(schema, key)));
   if (keys.length === 0 || keys.includes(-1)) return "true";

@@ -7,7 +7,7 @@ import { liveRecordsOf } from "../../delta/statistics.js";
 import type { Engine } from "../../engine/engine.js";
 import type { Session } from "../../engine/session.js";
 import { type AlluviumError, hasKind, itemAt } from "../../model/errors.js";
-import type { SourceRecord } from "../../model/record.js";
+import type { ChangeBlock } from "../../model/record.js";
 import type { ApplySettings } from "../../model/settings.js";
 import type { Table } from "../../table/table.js";
 import { gapError } from "../faults.js";
@@ -20,16 +20,15 @@ import {
   startOfVersion,
   versionAfter,
 } from "./delta-lane.js";
-import { envelopeHead } from "./envelope.js";
 import { pagesOf } from "./pages.js";
-import { appendedFiles, inGroups, type Rows, rowsOfChanges, rowsOfFiles } from "./row-queries.js";
+import { appendedFiles, inGroups, type NumberedRows, rowsOfChanges, rowsOfFiles } from "./row-queries.js";
 
 export interface ReaderContext {
   readonly table: Table;
   readonly engine: Engine;
   readonly apply: ApplySettings;
   /** Hands records on, and waits while the reader is behind. It throws once the reading is stopped. */
-  deliver(records: readonly SourceRecord[], through: number): Promise<void>;
+  deliver(page: ChangeBlock | undefined, through: number): Promise<void>;
 }
 
 /** The table cannot be followed past here. Reading may go on after `resumeAfter`, if the user accepts the loss. */
@@ -48,7 +47,7 @@ interface Step {
   readonly timestamp: number;
   base: number;
   /** The newest page is held back, so that the last can carry the position past the whole step. */
-  held: readonly SourceRecord[];
+  held?: ChangeBlock;
 }
 
 /** Reads a table from a position on. After a failure it can be asked again, and goes on where it was. */
@@ -72,7 +71,7 @@ export class TableReader {
   async readThrough(latest: Snapshot): Promise<void> {
     const { location, tableId, snapshotVersion } = this.lane;
     const reached = isInSnapshot(this.offset) ? snapshotVersion : versionAfter(this.offset - 1);
-    if (latest.definition.metadata.id !== tableId || latest.version < reached) throw recreated(location, reached);
+    if (latest.definition.metadata.id !== tableId || latest.version < reached) throw recreationGap(location, reached);
     if (isInSnapshot(this.offset)) await this.readSnapshot(latest);
     while (versionAfter(this.offset) <= latest.version) await this.readCommit(versionAfter(this.offset), latest);
   }
@@ -85,8 +84,8 @@ export class TableReader {
       const files = snapshot.files.toSorted(
         (a, b) => a.modificationTime - b.modificationTime || (a.path < b.path ? -1 : 1),
       );
-      const step = { version, timestamp: snapshot.timestamp, base: BEFORE_SNAPSHOT, held: [] };
-      await this.readFiles(step, snapshot.definition, files, "r");
+      const step = { version, timestamp: snapshot.timestamp, base: BEFORE_SNAPSHOT };
+      await this.readFiles(step, snapshot.definition, files, "snapshot");
       await this.finish(step);
       this.definition = snapshot.definition;
     } catch (error) {
@@ -101,10 +100,10 @@ export class TableReader {
     try {
       const commit = itemAt(await table.log.commitsBetween(version, version), 0);
       const definition = await this.definitionAt(commit, latest);
-      const step = { version, timestamp: commit.timestamp, base: startOfVersion(version), held: [] };
+      const step = { version, timestamp: commit.timestamp, base: startOfVersion(version) };
       const appended = appendedFiles(commit);
-      if (appended) await this.readFiles(step, definition, appended, "c");
-      else if (!isEnabled(definition, "changeDataFeed")) throw this.skippable(version, NO_FEED);
+      if (appended) await this.readFiles(step, definition, appended, "insert");
+      else if (!isEnabled(definition, "changeDataFeed")) throw this.skippableGap(version, NO_FEED);
       else await engine.withSession(async (s) => this.emit(s, step, await rowsOfChanges(s, table, version, apply)));
       await this.finish(step);
       this.commitRows = Math.max(1, step.base - startOfVersion(version));
@@ -123,7 +122,12 @@ export class TableReader {
     return this.definition;
   }
 
-  private async readFiles(step: Step, definition: TableDefinition, files: AddFile[], op: "r" | "c"): Promise<void> {
+  private async readFiles(
+    step: Step,
+    definition: TableDefinition,
+    files: AddFile[],
+    kind: "snapshot" | "insert",
+  ): Promise<void> {
     const { table, engine } = this.context;
     let first = 0;
     for (const file of files) {
@@ -136,19 +140,20 @@ export class TableReader {
     this.unreadRows = unread.reduce((sum, file) => sum + (liveRecordsOf(file) ?? 1), 0);
     for (const group of inGroups(unread)) {
       await engine.withSession(async (session) => {
-        await this.emit(session, step, await rowsOfFiles(session, table, definition, group, op));
+        await this.emit(session, step, await rowsOfFiles(session, table, definition, group, kind));
       });
     }
   }
 
-  private async emit(session: Session, step: Step, rows: Rows): Promise<void> {
+  private async emit(session: Session, step: Step, rows: NumberedRows): Promise<void> {
     const { version, timestamp, base } = step;
     if (!isInSnapshot(base) && base + rows.count - startOfVersion(version) > MAX_COMMIT_ROWS) {
-      throw this.skippable(version, `holds more than ${MAX_COMMIT_ROWS} changes, which is the limit`);
+      throw this.skippableGap(version, `holds more than ${MAX_COMMIT_ROWS} changes, which is the limit`);
     }
-    const head = envelopeHead(rows.schema, { table: basename(this.lane.location), version, ts_ms: timestamp });
-    for await (const page of pagesOf(session, this.lane, { ...rows, base, head }, this.offset)) {
-      const last = step.held.at(-1);
+    const { lane } = this;
+    const origin = { lane, base, version, sourceTable: { table: basename(lane.location) }, sourceTimeMs: timestamp };
+    for await (const page of pagesOf(session, rows, origin, this.offset)) {
+      const last = step.held?.at(step.held.length - 1);
       if (last) await this.deliver(step.held, last.offset);
       step.held = page;
     }
@@ -160,13 +165,13 @@ export class TableReader {
     this.unreadRows = 0;
   }
 
-  private async deliver(records: readonly SourceRecord[], through: number): Promise<void> {
-    await this.context.deliver(records, through);
+  private async deliver(page: ChangeBlock | undefined, through: number): Promise<void> {
+    await this.context.deliver(page, through);
     this.offset = through;
-    this.unreadRows -= records.length;
+    this.unreadRows -= page?.length ?? 0;
   }
 
-  private skippable(version: number, reason: string): Gap {
+  private skippableGap(version: number, reason: string): Gap {
     const error = gapError(this.lane.location, `version ${version} ${reason}`, "after that version");
     return new Gap(error, endOfVersion(version));
   }
@@ -176,7 +181,7 @@ const NO_FEED =
   "changes or deletes rows, and has no change feed to say which. " +
   "Set delta.enableChangeDataFeed on this table, so that later versions have one";
 
-export function recreated(location: string, reachedVersion: number): Gap {
+export function recreationGap(location: string, reachedVersion: number): Gap {
   const reason = `the table was deleted and re-created, so the old one's changes after version ${reachedVersion} are missing`;
   return new Gap(gapError(location, reason, "with a snapshot of the new table"), BEFORE_SNAPSHOT);
 }

@@ -1,5 +1,5 @@
+import type { FoundRecord } from "../../model/byte-block.js";
 import { AlluviumError } from "../../model/errors.js";
-import type { FileLane, FileRecord } from "./file-lane.js";
 import { UnfinishedFile } from "./file-text.js";
 import { isBlank, NEWLINE, PendingRecord, type Splitter, valueRecord } from "./splitter.js";
 
@@ -17,9 +17,9 @@ export class DocumentSplitter implements Splitter {
   private inString = false;
   private escaped = false;
 
-  constructor(private readonly lane: FileLane) {}
+  constructor(private readonly path: string) {}
 
-  split(chunk: Buffer, records: FileRecord[]): void {
+  split(chunk: Buffer, records: FoundRecord[]): void {
     let start = 0;
     for (let at = 0; at < chunk.length; at++) {
       const byte = chunk[at] as number;
@@ -46,25 +46,21 @@ export class DocumentSplitter implements Splitter {
 
   unterminated(): undefined {
     if (this.depth === 0) return;
-    throw new UnfinishedFile(
-      `${this.lane.path}, line ${this.firstLine}`,
-      "the JSON object that begins here never ends",
-    );
+    throw new UnfinishedFile(`${this.path}, line ${this.firstLine}`, "the JSON object that begins here never ends");
   }
 
-  private finish(chunk: Buffer, start: number, end: number): FileRecord {
-    const { lane, pending, firstLine } = this;
-    if (pending.isEmpty) return valueRecord(lane, ++this.passed, firstLine, chunk, start, end);
+  private finish(chunk: Buffer, start: number, end: number): FoundRecord {
+    const { pending, firstLine } = this;
+    if (pending.isEmpty) return valueRecord(++this.passed, firstLine, chunk, start, end);
     this.pending = new PendingRecord();
     pending.add(chunk.subarray(0, end));
-    const bytes = pending.bytes();
-    return pending.judge(valueRecord(lane, ++this.passed, firstLine, bytes, 0, bytes.length));
+    return pending.toRecord(++this.passed, firstLine);
   }
 
   /** Not just a bad record: nothing says where the next one begins, and a nested object could pass for one. */
   private broken(reason: string): AlluviumError {
     return new AlluviumError("data", `${reason}, in a file of pretty-printed JSON or a JSON array`, {
-      place: `${this.lane.path}, line ${this.line}`,
+      place: `${this.path}, line ${this.line}`,
       hint: "Mend the file there, and run again.",
     });
   }

@@ -1,11 +1,7 @@
+import type { ByteBlock } from "../../model/byte-block.js";
 import { type Lane, type RecordPlace, type SourceRecord, valueOfRecord } from "../../model/record.js";
 import { agree, digestOf, UNKNOWN } from "../digest.js";
-
-/** `offset` is the line's number, or the record's own number in a file of pretty-printed JSON or an array. */
-export interface FileRecord extends SourceRecord {
-  readonly line: number;
-  readonly topic?: string | undefined;
-}
+import { readKcatHeaders } from "./kcat.js";
 
 const HALF_BITS = 31n;
 
@@ -13,9 +9,13 @@ function halfDigest(record: SourceRecord | undefined): bigint {
   return record === undefined ? UNKNOWN : digestOf(valueOfRecord(record) ?? "", HALF_BITS);
 }
 
-/** One file. Its fingerprint is a digest of its first record, above one of the last record applied. */
+/**
+ * One file. An offset is a line's number, or the record's own number in a file of pretty-printed JSON or an array. The
+ * fingerprint is a digest of the first record, above one of the last record applied.
+ */
 export class FileLane implements Lane {
   readonly id: string;
+  readonly readHeaders = readKcatHeaders;
   private firstDigest = UNKNOWN;
 
   constructor(
@@ -25,12 +25,12 @@ export class FileLane implements Lane {
     this.id = `file:${name}`;
   }
 
-  placeOf(record: SourceRecord): RecordPlace {
-    return { kind: "file", file: this.path, line: (record as FileRecord).line };
+  placeOf({ block, index, offset }: SourceRecord): RecordPlace {
+    return { kind: "file", file: this.path, line: (block as ByteBlock).lines[index] ?? offset };
   }
 
-  topicOf(record: SourceRecord): string | undefined {
-    return (record as FileRecord).topic;
+  topicOf({ block, index }: SourceRecord): string | undefined {
+    return (block as ByteBlock).topics[index];
   }
 
   fingerprint(last: SourceRecord | undefined): bigint {

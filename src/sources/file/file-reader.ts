@@ -1,9 +1,10 @@
 import type { Stats } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
-import type { LanePosition } from "../../model/record.js";
+import { ByteBlock, type FoundRecord } from "../../model/byte-block.js";
+import type { LanePosition, SourceRecord } from "../../model/record.js";
 import type { FileSourceSettings } from "../../model/settings.js";
 import { gapError } from "../faults.js";
-import type { FileLane, FileRecord } from "./file-lane.js";
+import type { FileLane } from "./file-lane.js";
 import { decodeText, HEAD_BYTES, isEncoded, readAt, readChunks, UnfinishedFile } from "./file-text.js";
 import { unwrapKcat } from "./kcat.js";
 import { LayoutSplitter } from "./layout.js";
@@ -21,7 +22,7 @@ interface Pass {
   seam: Buffer;
   sawFirstRecord: boolean;
   /** The last record at or before the position, kept until the pass is beyond it. */
-  lastApplied: FileRecord | undefined;
+  lastApplied: FoundRecord | undefined;
   /** The file has been found to agree with the position. */
   verified: boolean;
 }
@@ -55,7 +56,7 @@ export class FileReader {
   }
 
   /** The records past the position, up to this size. `complete` says that no more of the file is to be waited for. */
-  async *readOn(stats: Stats, complete: boolean): AsyncGenerator<readonly FileRecord[]> {
+  async *readOn(stats: Stats, complete: boolean): AsyncGenerator<ByteBlock> {
     this.stats = stats;
     this.size = stats.size;
     const file = await open(this.lane.path);
@@ -65,10 +66,12 @@ export class FileReader {
       const encoded = isEncoded(head);
       const chunks = this.track(pass, readChunks(file, pass.bytesRead, stats.size), encoded);
       for await (const chunk of encoded ? decodeText(chunks, head, this.lane.path) : chunks) {
-        const records: FileRecord[] = [];
+        const records: FoundRecord[] = [];
         try {
           pass.splitter.split(chunk, records);
         } finally {
+          // One that began in an earlier chunk goes by itself, so that the others need no copy.
+          if (records[0]?.bytes !== chunk) yield* this.deliver(pass, records.splice(0, 1));
           // The records before a break in the file count.
           yield* this.deliver(pass, records);
         }
@@ -87,7 +90,7 @@ export class FileReader {
       if (pass.seam.equals(await readAt(file, pass.bytesRead - pass.seam.length, pass.seam.length))) return pass;
     }
     this.pass = {
-      splitter: new LayoutSplitter(this.lane),
+      splitter: new LayoutSplitter(this.lane.path),
       inode: stats.ino,
       bytesRead: 0,
       seam: Buffer.alloc(0),
@@ -107,7 +110,7 @@ export class FileReader {
     }
   }
 
-  private *deliver(pass: Pass, records: readonly FileRecord[]): Generator<readonly FileRecord[]> {
+  private *deliver(pass: Pass, records: readonly FoundRecord[]): Generator<ByteBlock> {
     if (records[0] && !pass.sawFirstRecord) {
       this.lane.beginsWith(this.unwrapOne(records[0]));
       pass.sawFirstRecord = true;
@@ -121,19 +124,19 @@ export class FileReader {
     if (found === -1) return;
     this.verify(pass);
     const fresh = this.unwrap(records.slice(firstNew));
-    const last = fresh.at(-1) as FileRecord;
+    const last = fresh.at(fresh.length - 1) as SourceRecord;
     this.position = { offset: last.offset, fingerprint: this.lane.fingerprint(last) };
     yield fresh;
   }
 
   /** A last line without a newline is read as soon as it cannot be half written. */
-  private *deliverLast(pass: Pass, complete: boolean): Generator<readonly FileRecord[]> {
+  private *deliverLast(pass: Pass, complete: boolean): Generator<ByteBlock> {
     const last = pass.splitter.unterminated();
     if (last && (complete || last.offset <= this.offset || isWholeObject(last))) yield* this.deliver(pass, [last]);
     const reached = last?.offset ?? pass.splitter.passed;
     if (reached < this.offset) {
       const reason = `the file was shortened or replaced: positions ${reached + 1} to ${this.offset} were applied, and are gone`;
-      throw this.replaced(reason);
+      throw this.replacementError(reason);
     }
     this.verify(pass);
   }
@@ -144,7 +147,7 @@ export class FileReader {
       if (!this.lane.fits(fingerprint, pass.lastApplied && this.unwrapOne(pass.lastApplied))) {
         const lines = `lines 1 to ${pass.lastApplied?.line ?? offset}`;
         const missing = `whatever followed position ${offset} of the old file is missing`;
-        throw this.replaced(
+        throw this.replacementError(
           `the file was replaced or edited: ${lines} are not those that were applied, and ${missing}`,
         );
       }
@@ -153,20 +156,20 @@ export class FileReader {
     pass.lastApplied = undefined;
   }
 
-  private replaced(reason: string): Error {
+  private replacementError(reason: string): Error {
     return gapError(this.lane.path, `${reason}. Put the old file back if you can`, "from this file's first line");
   }
 
-  private unwrap(records: FileRecord[]): FileRecord[] {
-    return this.framing === "kcat" ? unwrapKcat(records) : records;
+  private unwrap(records: FoundRecord[]): ByteBlock {
+    return new ByteBlock(this.lane, this.framing === "kcat" ? unwrapKcat(records) : records);
   }
 
-  private unwrapOne(record: FileRecord): FileRecord {
-    return this.unwrap([record])[0] as FileRecord;
+  private unwrapOne(record: FoundRecord): SourceRecord {
+    return this.unwrap([record]).at(0) as SourceRecord;
   }
 }
 
-function isWholeObject({ bytes, valueStart, valueEnd }: FileRecord): boolean {
+function isWholeObject({ bytes, valueStart, valueEnd }: FoundRecord): boolean {
   try {
     return JSON.parse(bytes.toString("utf8", valueStart, valueEnd)) instanceof Object;
   } catch {

@@ -1,11 +1,11 @@
+import type { Clock } from "../../model/clock.js";
 import { AlluviumError } from "../../model/errors.js";
 import type { LanePosition } from "../../model/record.js";
 import type { FileSourceSettings } from "../../model/settings.js";
-import { pause } from "../pause.js";
 import type { LaneExtent, ReadOptions, Source, SourceEvent } from "../source.js";
 import { FileLane } from "./file-lane.js";
 import { FileReader } from "./file-reader.js";
-import { type FoundFile, findFiles, isMissing, unescaped, unreadable } from "./find-files.js";
+import { type FoundFile, findFiles, isMissing, unescapeGlob, unreadable } from "./find-files.js";
 
 /** Polling works on every file system. It slows with the number of files, to keep an idle source cheap. */
 const POLL_MS = 400;
@@ -18,7 +18,10 @@ export class FileSource implements Source {
   /** By lane id. */
   private readers = new Map<string, FileReader>();
 
-  constructor(private readonly settings: FileSourceSettings) {}
+  constructor(
+    private readonly settings: FileSourceSettings,
+    private readonly clock: Clock,
+  ) {}
 
   async *read({ resume, once, signal }: ReadOptions): AsyncGenerator<SourceEvent> {
     const readers = new Map<string, FileReader>();
@@ -45,7 +48,7 @@ export class FileSource implements Source {
         }
       }
       if (once) return;
-      await pause(Math.min(LONGEST_POLL_MS, POLL_MS + POLL_MS_PER_FILE * files.length), signal);
+      await this.clock.sleep(Math.min(LONGEST_POLL_MS, POLL_MS + POLL_MS_PER_FILE * files.length), signal);
       files = await findFiles(this.settings.path);
     }
   }
@@ -75,15 +78,15 @@ export class FileSource implements Source {
     const files = await findFiles(this.settings.path);
     if (files.length > 0) return files;
     const hint = "Check source.file.path: a relative path starts at the config file's folder.";
-    throw new AlluviumError("data", "no file matches this path", { place: unescaped(this.settings.path), hint });
+    throw new AlluviumError("data", "no file matches this path", { place: unescapeGlob(this.settings.path), hint });
   }
 }
 
 async function* readFile(reader: FileReader, file: FoundFile, complete: boolean): AsyncGenerator<SourceEvent> {
   const { lane } = reader;
   try {
-    for await (const records of reader.readOn(file.stats, complete)) {
-      yield { kind: "records", lane, block: records, through: reader.offset };
+    for await (const block of reader.readOn(file.stats, complete)) {
+      yield { kind: "records", lane, block, through: reader.offset };
     }
   } catch (error) {
     if (error instanceof AlluviumError) yield { kind: "lost", lane, error };

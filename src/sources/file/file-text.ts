@@ -1,8 +1,9 @@
 import type { FileHandle } from "node:fs/promises";
 import { pipeline, Readable } from "node:stream";
-import { TextDecoder } from "node:util";
+import type { TextDecoder } from "node:util";
 import { createGunzip } from "node:zlib";
 import { AlluviumError, messageOf } from "../../model/errors.js";
+import { textDecoderFor } from "../../model/text.js";
 
 const CHUNK_BYTES = 1024 * 1024;
 const GZIP_MAGIC = 0x1f8b;
@@ -42,24 +43,20 @@ export async function* readChunks(file: FileHandle, start: number, end: number):
 
 /** Whether a file that begins like this must go through `decodeText`, and so can only be read from its start. */
 export function isEncoded(head: Buffer): boolean {
-  return isGzip(head) || utf16Of(head) !== undefined || otherKindOf(head) !== undefined;
+  return isGzip(head) || textDecoderFor(head).encoding !== "utf-8" || otherKindOf(head) !== undefined;
 }
 
 /** The UTF-8 text of a whole file, which may be gzip, UTF-16 or both. */
 export async function* decodeText(chunks: AsyncIterable<Buffer>, head: Buffer, path: string): AsyncGenerator<Buffer> {
-  let utf16: TextDecoder | undefined;
-  let first = true;
+  let decoder: TextDecoder | undefined;
   for await (const chunk of isGzip(head) ? gunzip(chunks, path) : chunks) {
-    if (first) {
-      refuseOtherKinds(chunk, path);
-      const encoding = utf16Of(chunk);
-      if (encoding) utf16 = new TextDecoder(encoding, { fatal: true });
-      first = false;
-    }
-    yield utf16 ? transcode(utf16, chunk, path) : chunk;
+    if (!decoder) refuseOtherKinds(chunk, path);
+    decoder ??= textDecoderFor(chunk);
+    // Bytes that are not UTF-8 are the fault of one record, and not of the file.
+    yield decoder.encoding === "utf-8" ? chunk : transcode(decoder, chunk, path);
   }
   try {
-    utf16?.decode();
+    decoder?.decode();
   } catch {
     throw new UnfinishedFile(path, "the UTF-16 text ends in the middle of a character");
   }
@@ -67,13 +64,6 @@ export async function* decodeText(chunks: AsyncIterable<Buffer>, head: Buffer, p
 
 function isGzip(head: Buffer): boolean {
   return head.length >= 2 && head.readUInt16BE() === GZIP_MAGIC;
-}
-
-function utf16Of(head: Buffer): "utf-16le" | "utf-16be" | undefined {
-  // Without a byte order mark, JSON's first two characters are ASCII, so every other byte is zero.
-  const hex = head.toString("hex", 0, HEAD_BYTES);
-  if (/^(fffe|((?!00)..00){2})/.test(hex)) return "utf-16le";
-  return /^(feff|(00(?!00)..){2})/.test(hex) ? "utf-16be" : undefined;
 }
 
 function otherKindOf(head: Buffer): string | undefined {

@@ -13,7 +13,7 @@ export interface FoundFile {
 
 /** The files that a file's path, a folder or a glob names, in name order. A folder's hidden files are left out. */
 export async function findFiles(pattern: string): Promise<FoundFile[]> {
-  const path = unescaped(pattern);
+  const path = unescapeGlob(pattern);
   try {
     const stats = await statIfPresent(path);
     if (stats?.isFile()) return [{ path, name: basename(path), stats }];
@@ -39,14 +39,14 @@ export function unreadable(path: string, cause: unknown): AlluviumError {
 async function matchGlob(path: string): Promise<FoundFile[]> {
   // Folders that exist are taken as they are spelt, since the project's own may hold brackets.
   let folder = dirname(path);
-  while (!(await statIfPresent(unescaped(folder)))) folder = dirname(folder);
+  while (!(await statIfPresent(unescapeGlob(folder)))) folder = dirname(folder);
   const pattern = relative(folder, path).replaceAll(sep, "/");
   if (!isDynamicPattern(pattern)) return [];
-  const cwd = unescaped(folder);
+  const cwd = unescapeGlob(folder);
   return filesAmong(cwd, await glob(pattern, { cwd, expandDirectories: false }));
 }
 
-export function unescaped(pattern: string): string {
+export function unescapeGlob(pattern: string): string {
   return pattern.replace(/\\([^\w])/g, "$1");
 }
 

@@ -1,10 +1,13 @@
 import { isUtf8 } from "node:buffer";
-import { messageOf } from "../../model/errors.js";
-import { ABSENT, sizeOf } from "../../model/record.js";
-import type { FileRecord } from "./file-lane.js";
+import { ABSENT, type FoundRecord, packedRecord } from "../../model/byte-block.js";
+import { itemAt, messageOf } from "../../model/errors.js";
+import type { RecordHeader } from "../../model/record.js";
 
 interface KcatLine {
   readonly topic: string | undefined;
+  readonly timestampMs: number | undefined;
+  /** As JSON, or empty. */
+  readonly headers: string;
   readonly key: string | null;
   readonly payload: string | null;
   /** kcat copies bytes above 127 into its strings as they are, so an Avro record's line is not UTF-8. */
@@ -13,24 +16,43 @@ interface KcatLine {
 
 const NOT_ENCODABLE = { utf8: /\p{Surrogate}/u, latin1: /[\u0100-\uffff]/ };
 
-/** Takes the key and value out of each line of `kcat -J`. A line of another kind becomes a bad record. */
-export function unwrapKcat(lines: readonly FileRecord[]): FileRecord[] {
-  // Unescaping only ever shortens.
-  const bytes = Buffer.allocUnsafe(lines.reduce((sum, line) => sum + sizeOf(line), 0));
+/** Takes the record out of each line of `kcat -J`. A line of another kind becomes a bad record. */
+export function unwrapKcat(lines: readonly FoundRecord[]): FoundRecord[] {
+  const parsed = lines.map(({ fault, bytes, start, end }) => fault ?? parseLine(bytes.subarray(start, end)));
+  // Unescaping only ever shortens, but headers that are printed again may grow.
+  const room = parsed.reduce((sum, parts) => sum + (typeof parts === "string" ? 0 : parts.headers.length), 0);
+  const bytes = Buffer.allocUnsafe(lines.reduce((sum, { start, end }) => sum + end - start, room));
   let used = 0;
-  return lines.map((record) => {
-    const parsed = record.fault ?? parseLine(record.bytes.subarray(record.valueStart, record.valueEnd));
-    if (typeof parsed === "string") return { ...record, fault: parsed };
-    const { topic, key, payload, encoding } = parsed;
-    const keyStart = key === null ? ABSENT : used;
-    if (key !== null) used += bytes.write(key, used, encoding);
-    const keyEnd = key === null ? ABSENT : used;
-    const valueStart = payload === null ? ABSENT : used;
-    if (payload !== null) used += bytes.write(payload, used, encoding);
-    const valueEnd = payload === null ? ABSENT : used;
-    const { lane, offset, line } = record;
-    return { lane, offset, bytes, keyStart, keyEnd, valueStart, valueEnd, line, topic };
+  const write = (text: string | null, encoding: BufferEncoding): number => {
+    const length = text ? bytes.write(text, used, encoding) : 0;
+    used += length;
+    return text === null ? ABSENT : length;
+  };
+  return lines.map((record, index) => {
+    const parts = itemAt(parsed, index);
+    if (typeof parts === "string") return { ...record, fault: parts };
+    const { topic, timestampMs, key, payload, headers, encoding } = parts;
+    const notes = { line: record.line, topic, timestampMs };
+    return packedRecord(
+      record.offset,
+      bytes,
+      used,
+      write(key, encoding),
+      write(payload, encoding),
+      notes,
+      write(headers, encoding),
+    );
   });
+}
+
+/** kcat lists names and values in turn, or on request gives each name's values. Latin-1 keeps each byte as it is. */
+export function readKcatHeaders(bytes: Buffer): RecordHeader[] {
+  const given: object = JSON.parse(bytes.toString("latin1"));
+  const bytesOf = (text: unknown): Buffer | null => (text === null ? null : Buffer.from(String(text), "latin1"));
+  const pairs = Array.isArray(given)
+    ? given.flatMap((name, index) => (index % 2 === 0 ? [[name, given[index + 1] ?? null]] : []))
+    : Object.entries(given).flatMap(([name, values]) => [values].flat().map((value) => [name, value]));
+  return pairs.map(([name, value]) => [String(bytesOf(name)), bytesOf(value)]);
 }
 
 /** The line's parts, or what is wrong with it. */
@@ -42,7 +64,7 @@ function parseLine(line: Buffer): KcatLine | string {
   } catch (error) {
     return `the line is not JSON, as \`kcat -J\` writes it: ${messageOf(error)}`;
   }
-  const { topic, key = null, payload } = fields ?? {};
+  const { topic, ts, headers, key = null, payload } = fields ?? {};
   if (payload === undefined || fields?.schema !== undefined) {
     return 'the line is not from `kcat -J`; for one value a line, set source.file.framing to "value"';
   }
@@ -52,7 +74,14 @@ function parseLine(line: Buffer): KcatLine | string {
   if ([key, payload].some((text) => text !== null && NOT_ENCODABLE[encoding].test(text))) {
     return "the kcat line holds a \\u escape that stands for no bytes";
   }
-  return { topic: typeof topic === "string" ? topic : undefined, key, payload, encoding };
+  return {
+    topic: typeof topic === "string" ? topic : undefined,
+    timestampMs: typeof ts === "number" && ts >= 0 ? ts : undefined,
+    headers: headers instanceof Object ? JSON.stringify(headers) : "",
+    key,
+    payload,
+    encoding,
+  };
 }
 
 function isTextOrNull(value: unknown): value is string | null {

@@ -1,5 +1,5 @@
+import type { FoundRecord } from "../../model/byte-block.js";
 import { DocumentSplitter } from "./document-splitter.js";
-import type { FileLane, FileRecord } from "./file-lane.js";
 import { LineSplitter } from "./line-splitter.js";
 import type { Splitter } from "./splitter.js";
 
@@ -13,30 +13,30 @@ export class LayoutSplitter implements Splitter {
   private chosen: Splitter | undefined;
   private head = Buffer.alloc(0);
 
-  constructor(private readonly lane: FileLane) {}
+  constructor(private readonly path: string) {}
 
   get passed(): number {
     return this.chosen?.passed ?? 0;
   }
 
-  split(chunk: Buffer, records: FileRecord[]): void {
+  split(chunk: Buffer, records: FoundRecord[]): void {
     const text = this.head.length === 0 ? chunk : Buffer.concat([this.head, chunk]);
     this.chosen ??= this.choose(text);
     this.head = this.chosen ? Buffer.alloc(0) : Buffer.from(text);
     this.chosen?.split(text, records);
   }
 
-  unterminated(): FileRecord | undefined {
+  unterminated(): FoundRecord | undefined {
     if (this.chosen) return this.chosen.unterminated();
-    const lines = new LineSplitter(this.lane);
-    const records: FileRecord[] = [];
+    const lines = new LineSplitter();
+    const records: FoundRecord[] = [];
     lines.split(this.head, records);
     return records[0] ?? lines.unterminated();
   }
 
   private choose(text: Buffer): Splitter | undefined {
     const head = text.toString("utf8", 0, HEAD_BYTES);
-    if (DOCUMENTS.test(head)) return new DocumentSplitter(this.lane);
-    return text.length < HEAD_BYTES && TOO_EARLY_TO_TELL.test(head) ? undefined : new LineSplitter(this.lane);
+    if (DOCUMENTS.test(head)) return new DocumentSplitter(this.path);
+    return text.length < HEAD_BYTES && TOO_EARLY_TO_TELL.test(head) ? undefined : new LineSplitter();
   }
 }

@@ -1,16 +1,15 @@
+import { ABSENT, type FoundRecord, packedRecord } from "../../model/byte-block.js";
 import { MAX_RECORD_BYTES } from "../../model/limits.js";
-import { ABSENT } from "../../model/record.js";
 import { tooLong } from "../faults.js";
-import type { FileLane, FileRecord } from "./file-lane.js";
 
 /** Cuts a file's text into records, as it arrives in chunks. */
 export interface Splitter {
   /** The highest offset that the text so far has passed, empty lines included. */
   readonly passed: number;
   /** Adds the records that end in this chunk. */
-  split(chunk: Buffer, records: FileRecord[]): void;
+  split(chunk: Buffer, records: FoundRecord[]): void;
   /** The record that the text so far ends in. It stays pending, in case the file grows. */
-  unterminated(): FileRecord | undefined;
+  unterminated(): FoundRecord | undefined;
 }
 
 export const NEWLINE = 0x0a;
@@ -19,15 +18,8 @@ export function isBlank(byte: number | undefined): boolean {
   return byte === 0x20 || byte === 0x0d || byte === 0x09 || byte === NEWLINE;
 }
 
-export function valueRecord(
-  lane: FileLane,
-  offset: number,
-  line: number,
-  bytes: Buffer,
-  valueStart: number,
-  valueEnd: number,
-): FileRecord {
-  return { lane, offset, bytes, keyStart: ABSENT, keyEnd: ABSENT, valueStart, valueEnd, line };
+export function valueRecord(offset: number, line: number, bytes: Buffer, start = 0, end = bytes.length): FoundRecord {
+  return packedRecord(offset, bytes, start, ABSENT, end - start, { line });
 }
 
 const EXCERPT_BYTES = 1024;
@@ -56,9 +48,8 @@ export class PendingRecord {
     return Buffer.concat(this.pieces);
   }
 
-  /** Marks the record made from `bytes()` as bad if it was cut off. */
-  judge(record: FileRecord): FileRecord {
-    if (!this.isTooLong) return record;
-    return { ...record, fault: tooLong(this.length) };
+  /** It is bad if it was cut off. */
+  toRecord(offset: number, line: number): FoundRecord {
+    return { ...valueRecord(offset, line, this.bytes()), fault: this.isTooLong ? tooLong(this.length) : undefined };
   }
 }

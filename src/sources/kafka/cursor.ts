@@ -1,3 +1,4 @@
+import { ByteBlock, type FoundRecord } from "../../model/byte-block.js";
 import { AlluviumError, messageOf } from "../../model/errors.js";
 import type { LanePosition, SourceRecord } from "../../model/record.js";
 import { gapError } from "../faults.js";
@@ -8,9 +9,8 @@ import { readBatches } from "./records/record-batch.js";
 
 /** Records that go to the reader together. */
 export interface Delivery {
-  readonly records: readonly SourceRecord[];
+  readonly block: ByteBlock;
   readonly through: number;
-  readonly bytes: number;
 }
 
 /** A fetch is handed on in parts of about this size, so that a well-compressed one is never unpacked all at once. */
@@ -59,11 +59,11 @@ export class Cursor {
     this.end = fetched.lastStableOffset;
     if (!this.awaited) this.hasFetched = true;
     if (!this.awaited || this.awaited.offset >= this.end) this.inDoubt = false;
-    let records: SourceRecord[] = [];
+    let records: FoundRecord[] = [];
     let bytes = 0;
     let through = this.next - 1;
     try {
-      for (const batch of readBatches(this.lane, fetched.batches, fetched.aborted)) {
+      for (const batch of readBatches(fetched.batches, fetched.aborted)) {
         this.check(batch.records, batch.lastOffset);
         for (const record of batch.records) {
           if (record.offset > through && record.offset < this.limit) records.push(record);
@@ -72,15 +72,15 @@ export class Cursor {
         bytes += batch.decodedBytes;
         if (batch.lastOffset >= this.limit - 1) break;
         if (bytes < DELIVERY_BYTES) continue;
-        yield* this.advance({ records, through, bytes });
+        yield* this.advance(records, through);
         records = [];
         bytes = 0;
       }
     } catch (error) {
-      yield* this.advance({ records, through, bytes });
+      yield* this.advance(records, through);
       throw error instanceof AlluviumError ? error : this.unreadable(error);
     }
-    yield* this.advance({ records, through, bytes });
+    yield* this.advance(records, through);
   }
 
   /** Says what is missing, after the broker refused the fetch offset. Nothing is, if only the landmark has expired. */
@@ -103,11 +103,11 @@ export class Cursor {
   }
 
   /** A landmark that compaction has removed proves nothing either way. */
-  private check(records: readonly SourceRecord[], lastOffset: number): void {
+  private check(records: readonly FoundRecord[], lastOffset: number): void {
     const { awaited } = this;
     if (!awaited || lastOffset < awaited.offset) return;
     const found = records.find((record) => record.offset === awaited.offset);
-    if (found && landmarkOf(found).digest !== awaited.digest) {
+    if (found && landmarkOf(new ByteBlock(this.lane, [found]).at(0) as SourceRecord).digest !== awaited.digest) {
       const cause = "the log was truncated or the topic re-created";
       const range = `the old log's offsets from ${this.next} on are missing`;
       throw this.gap(`offset ${awaited.offset} no longer holds the record that was applied: ${cause}, and ${range}`);
@@ -116,12 +116,13 @@ export class Cursor {
     this.hasFetched = true;
   }
 
-  private *advance(delivery: Delivery): Generator<Delivery> {
-    if (delivery.through < this.next) return;
-    this.next = delivery.through + 1;
-    const last = delivery.records.at(-1);
+  private *advance(records: readonly FoundRecord[], through: number): Generator<Delivery> {
+    if (through < this.next) return;
+    this.next = through + 1;
+    const block = new ByteBlock(this.lane, records);
+    const last = block.at(block.length - 1);
     if (last) this.landmark = landmarkOf(last);
-    yield delivery;
+    yield { block, through };
   }
 
   private gap(reason: string): AlluviumError {

@@ -1,7 +1,7 @@
+import type { Clock } from "../../model/clock.js";
 import { AlluviumError, hasKind } from "../../model/errors.js";
 import type { Outages } from "../outages.js";
 import type { Outbox } from "../outbox.js";
-import { pause } from "../pause.js";
 import { Wakeup } from "../wakeup.js";
 import type { Cluster } from "./client/cluster.js";
 import { brokerFailure } from "./client/failures.js";
@@ -18,6 +18,7 @@ export interface FetchContext {
   readonly outbox: Outbox;
   readonly outages: Outages;
   readonly once: boolean;
+  readonly clock: Clock;
   readonly signal: AbortSignal;
 }
 
@@ -45,12 +46,12 @@ export class Fetcher {
 
   add(cursor: Cursor): void {
     this.cursors.add(cursor);
-    this.changed.ring();
+    this.changed.notify();
   }
 
   remove(cursor: Cursor): void {
     this.cursors.delete(cursor);
-    this.changed.ring();
+    this.changed.notify();
   }
 
   lose(cursor: Cursor, error: AlluviumError): void {
@@ -65,7 +66,7 @@ export class Fetcher {
     for (const cursor of this.cursors) {
       if (!cursor.lane.isOfTopic(topics.partitions.get(cursor.lane.id)?.topicId)) this.lose(cursor, cursor.recreated());
     }
-    this.changed.ring();
+    this.changed.notify();
   }
 
   /** Under `once`, it returns when every cursor has finished. */
@@ -91,7 +92,7 @@ export class Fetcher {
 
   private endRound(leader: number): void {
     this.rounds.delete(leader);
-    this.changed.ring();
+    this.changed.notify();
   }
 
   private idleCursorsByLeader(): Map<number, Cursor[]> {
@@ -110,12 +111,12 @@ export class Fetcher {
   }
 
   private async round(leader: number, cursors: readonly Cursor[]): Promise<void> {
-    const { outages, signal } = this.context;
+    const { outages, signal, clock } = this.context;
     try {
       const bytes = await this.fetch(leader, cursors);
       outages.succeeded(activityOf(leader));
       this.failing.delete(leader);
-      if (bytes < TRICKLE_BYTES && this.cursors.size > 0) await pause(TRICKLE_PAUSE_MS, signal);
+      if (bytes < TRICKLE_BYTES && this.cursors.size > 0) await clock.sleep(TRICKLE_PAUSE_MS, signal);
     } catch (error) {
       this.failing.add(leader);
       for (const cursor of cursors) cursor.doubt();
@@ -128,11 +129,11 @@ export class Fetcher {
 
   /** Gives the number of bytes that came. */
   private async fetch(leader: number, cursors: readonly Cursor[]): Promise<number> {
-    const { cluster, outbox, once } = this.context;
+    const { cluster, outbox, once, clock } = this.context;
     const connection = await cluster.connectToNode(leader, "fetch");
     const targets = cursors.map(({ lane: { topic, partition }, fetchOffset }) => ({ topic, partition, fetchOffset }));
     const fetched = await requestFetch(connection, targets, once ? 0 : LONG_POLL_MS);
-    const arrivedMs = performance.now();
+    const arrivedMs = clock.now();
     const byLaneId = new Map(cursors.map((cursor) => [cursor.lane.id, cursor]));
     const refusals: [Cursor, number][] = [];
     for (const partition of fetched) {
@@ -140,9 +141,9 @@ export class Fetcher {
       if (cursor && partition.errorCode !== 0) refusals.push([cursor, partition.errorCode]);
       else if (cursor) await this.deliver(cursor, partition);
     }
-    for (const [cursor, errorCode] of refusals) await this.refused(cursor, errorCode);
+    for (const [cursor, errorCode] of refusals) await this.handleRefusal(cursor, errorCode);
     await outbox.room();
-    if (performance.now() - arrivedMs > STALL_MS) await this.refreshTopics();
+    if (clock.now() - arrivedMs > STALL_MS) await this.refreshTopics();
     return fetched.reduce((sum, { batches }) => sum + batches.length, 0);
   }
 
@@ -150,10 +151,10 @@ export class Fetcher {
     const { outbox, signal } = this.context;
     await loadCodecsOf(partition.batches);
     try {
-      for (const { records, through, bytes } of cursor.take(partition)) {
+      for (const { block, through } of cursor.take(partition)) {
         await outbox.room();
         if (signal.aborted || !this.cursors.has(cursor)) return;
-        outbox.put({ kind: "records", lane: cursor.lane, block: records, through }, bytes);
+        outbox.put({ kind: "records", lane: cursor.lane, block, through }, block.bytes.length);
       }
     } catch (error) {
       if (!(error instanceof AlluviumError)) throw error;
@@ -163,7 +164,7 @@ export class Fetcher {
     else if (partition.batches.length > 0 && this.cursors.delete(cursor)) this.cursors.add(cursor);
   }
 
-  private async refused(cursor: Cursor, errorCode: number): Promise<void> {
+  private async handleRefusal(cursor: Cursor, errorCode: number): Promise<void> {
     const cause = errorOfCode(errorCode);
     if (cause.type !== "OFFSET_OUT_OF_RANGE") throw brokerFailure(describePartition(cursor.lane), cause);
     await this.refreshTopics();

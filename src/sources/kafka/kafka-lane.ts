@@ -6,6 +6,7 @@ import {
   valueOfRecord,
 } from "../../model/record.js";
 import { agree, digestOf, UNKNOWN } from "../digest.js";
+import { readHeaders } from "./records/record-batch.js";
 
 export interface TopicPartition {
   readonly topic: string;
@@ -57,6 +58,7 @@ export class KafkaLane implements Lane, TopicPartition {
   readonly id: string;
   readonly topic: string;
   readonly partition: number;
+  readonly readHeaders = readHeaders;
   private readonly topicDigest: bigint;
 
   constructor(place: TopicPartition, topicId: string | undefined) {

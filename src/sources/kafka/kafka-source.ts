@@ -1,9 +1,11 @@
+import pLimit from "p-limit";
+import { systemClock } from "../../model/clock.js";
 import { messageOf } from "../../model/errors.js";
 import { Outages } from "../outages.js";
 import type { LaneExtent, ReadOptions, Source, SourceEvent } from "../source.js";
 import { Cluster } from "./client/cluster.js";
 import { commitOffsets, NO_GENERATION } from "./group/protocol.js";
-import { type KafkaContext, Reading } from "./reading.js";
+import { type KafkaContext, KafkaReading } from "./reading.js";
 import { Topics } from "./topics.js";
 
 /** How long a shutdown waits for courtesies to a broker that may be gone. */
@@ -11,19 +13,21 @@ const FAREWELL_MS = 2000;
 
 /** Kafka partitions, each a lane, shared out between instances by a consumer group. */
 export class KafkaSource implements Source {
-  private reading: Reading | undefined;
-  private left: Promise<void> = Promise.resolve();
+  private reading: KafkaReading | undefined;
+  private readonly oneAtATime = pLimit(1);
   private readonly unreported = new Map<string, number>();
   private readonly closing = new AbortController();
   /** For `extents`, which outlives any one reading. */
   private readonly cluster: Cluster;
+  private readonly context: KafkaContext;
 
-  constructor(private readonly context: KafkaContext) {
+  constructor(context: Omit<KafkaContext, "clock">, clock = systemClock) {
+    this.context = { ...context, clock };
     this.cluster = new Cluster(context.settings);
   }
 
   async *read(options: ReadOptions): AsyncGenerator<SourceEvent> {
-    const reading = new Reading(this.context, options, this.unreported);
+    const reading = new KafkaReading(this.context, options, this.unreported);
     this.reading = reading;
     try {
       yield* reading.events();
@@ -38,7 +42,7 @@ export class KafkaSource implements Source {
 
   extents(): Promise<ReadonlyMap<string, LaneExtent>> {
     const topics = new Topics(this.cluster, this.context.settings);
-    return new Outages(() => {}, true, this.closing.signal).persist("listing offsets", async () => {
+    return new Outages(() => {}, true, this.closing.signal, this.context.clock).persist("listing offsets", async () => {
       await topics.refreshStrictly();
       return topics.extentsOf([...topics.partitions.values()]);
     });
@@ -61,10 +65,9 @@ export class KafkaSource implements Source {
     });
   }
 
-  private leave(reading: Reading): Promise<void> {
+  private leave(reading: KafkaReading): Promise<void> {
     reading.stop();
-    this.left = this.left.then(() => this.farewell((cluster) => reading.membership.leave(cluster)));
-    return this.left;
+    return this.oneAtATime(() => this.farewell((cluster) => reading.membership.leave(cluster)));
   }
 
   private async farewell(work: (cluster: Cluster) => Promise<void>): Promise<void> {

@@ -1,4 +1,5 @@
 import { setMaxListeners } from "node:events";
+import type { Clock } from "../../model/clock.js";
 import { invariant } from "../../model/errors.js";
 import type { Logger } from "../../model/logger.js";
 import type { LanePosition } from "../../model/record.js";
@@ -6,7 +7,6 @@ import type { KafkaSourceSettings } from "../../model/settings.js";
 import type { Stores } from "../../storage/stores.js";
 import { Outages } from "../outages.js";
 import { Outbox } from "../outbox.js";
-import { pause } from "../pause.js";
 import type { ReadOptions, SourceEvent } from "../source.js";
 import { Wakeup } from "../wakeup.js";
 import { Cluster } from "./client/cluster.js";
@@ -20,6 +20,7 @@ import { LATEST, NO_LEADER, Topics } from "./topics.js";
 export interface KafkaContext {
   readonly settings: KafkaSourceSettings;
   readonly stores: Stores;
+  readonly clock: Clock;
   readonly logger: Logger;
   /** Where the records go, so that instances share partitions only if they share tables. */
   readonly destination: string;
@@ -37,7 +38,7 @@ interface LaneStarts {
 const TROUBLED_REFRESH_MS = 1000;
 
 /** One call of `read`: it opens the lanes that are this instance's, and runs the loops that feed the outbox. */
-export class Reading {
+export class KafkaReading {
   readonly membership: Membership;
   private readonly stopper = new AbortController();
   private readonly signal = this.stopper.signal;
@@ -59,15 +60,16 @@ export class Reading {
   ) {
     const { signal, outbox } = this;
     const { once } = options;
+    const { clock } = context;
     // Each broker's fetch may be waiting on it.
     setMaxListeners(0, signal);
     const cluster = new Cluster(context.settings);
     const topics = new Topics(cluster, context.settings);
-    const outages = new Outages((event) => outbox.put(event), once, signal);
+    const outages = new Outages((event) => outbox.put(event), once, signal, clock);
     this.cluster = cluster;
     this.topics = topics;
     this.outages = outages;
-    this.fetcher = new Fetcher({ cluster, topics, outbox, outages, once, signal });
+    this.fetcher = new Fetcher({ cluster, topics, outbox, outages, once, signal, clock });
     this.membership = new Membership({ ...context, cluster, outages, unreported, signal }, (ids) => this.assign(ids));
   }
 
@@ -129,10 +131,10 @@ export class Reading {
     const { topics, outages, signal } = this;
     while (!signal.aborted) {
       this.membership.want([...topics.partitions.keys()]);
-      if (topics.problem) outages.lasting("topics", topics.problem);
+      if (topics.problem) outages.reportLasting("topics", topics.problem);
       else outages.succeeded("topics");
-      const { refreshMs } = this.context;
-      await pause(topics.problem ? Math.min(refreshMs, TROUBLED_REFRESH_MS) : refreshMs, signal);
+      const { refreshMs, clock } = this.context;
+      await clock.sleep(topics.problem ? Math.min(refreshMs, TROUBLED_REFRESH_MS) : refreshMs, signal);
       await outages.persist("describing topics", () => this.fetcher.refreshTopics());
       // Fetches bring the ends, but stop just when lag matters most. A failure here only leaves the old figures.
       if (this.outbox.isFull) await this.refreshEnds().catch(() => undefined);
@@ -153,7 +155,7 @@ export class Reading {
       this.outbox.withdraw(cursor.lane);
       this.outbox.put({ kind: "closed", lane: cursor.lane });
     }
-    this.reassigned.ring();
+    this.reassigned.notify();
   }
 
   private unopened(): Map<string, symbol> {

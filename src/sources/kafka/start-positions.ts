@@ -58,9 +58,9 @@ export class StartPositions {
         return new Map([...found].map(([id, offset]) => [id, offset >= 0 ? offset : (this.ends.get(id) ?? 0)]));
       }
       case "offsets":
-        return this.listed(startFrom.offsets, lanes, "every");
+        return this.listedOffsets(startFrom.offsets, lanes, "every");
       case "sparkCheckpoint":
-        return this.listed(await readSparkCheckpoint(await stores.open(startFrom.path)), lanes, "some");
+        return this.listedOffsets(await readSparkCheckpoint(await stores.open(startFrom.path)), lanes, "some");
     }
   }
 
@@ -74,7 +74,7 @@ export class StartPositions {
   }
 
   /** A Spark job may have read other topics too, but a typed offset that matches nothing is a mistake. */
-  private listed(
+  private listedOffsets(
     offsets: FirstOffsets,
     lanes: readonly TopicPartition[],
     known: "every" | "some",

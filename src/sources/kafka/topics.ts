@@ -1,3 +1,4 @@
+import pLimit from "p-limit";
 import { AlluviumError } from "../../model/errors.js";
 import type { KafkaSourceSettings } from "../../model/settings.js";
 import type { LaneExtent } from "../source.js";
@@ -30,7 +31,7 @@ export class Topics {
   partitions: ReadonlyMap<string, PartitionInfo> = new Map();
   /** Why a topic or partition that should be read cannot be, for now. */
   problem: AlluviumError | undefined;
-  private latestRefresh: Promise<unknown> = Promise.resolve();
+  private readonly oneAtATime = pLimit(1);
 
   constructor(
     private readonly cluster: Cluster,
@@ -39,9 +40,7 @@ export class Topics {
 
   /** Refreshes take turns, so that an older answer never replaces a newer one. */
   refresh(): Promise<void> {
-    const refreshed = this.latestRefresh.then(() => this.describe());
-    this.latestRefresh = refreshed.catch(() => undefined);
-    return refreshed;
+    return this.oneAtATime(() => this.describe());
   }
 
   /** For a reader that will not wait for topics to appear. */

@@ -66,7 +66,7 @@ export class Membership {
     if (laneIds.join() === this.wanted.join()) return;
     this.wanted = laneIds;
     this.mustJoin = true;
-    this.wakeup.ring();
+    this.wakeup.notify();
   }
 
   async run(): Promise<void> {

@@ -6,7 +6,7 @@ const ZERO_TEXT = /^(|AA==|0(\.0+)?|0{8}(-0{4}){3}-0{12})$/;
 const EPOCH_TEXT = /^1970-01-01(T00:00(:00(\.0+)?)?)?Z?$/;
 const LONGEST_ZERO_TEXT = 40;
 
-export interface Filler {
+export interface UnloggedColumns {
   /** The sequence's inputs that hold their type's zero. None, if another of them holds a value. */
   readonly names: readonly string[];
   /** The row has other values, and the zeros are not plainly times, so they may be a counter that starts at zero. */
@@ -17,12 +17,12 @@ export interface Filler {
  * PostgreSQL logs only a deleted row's replica identity. In each other NOT NULL column Debezium puts the column's
  * default, or else its type's zero, and nothing marks these as made up. As a sequence, a zero would lose to its own row.
  */
-export function fillerIn<Column extends { readonly name: string }>(
+export function findUnloggedColumns<Column extends { readonly name: string }>(
   tape: Tape,
   image: Token,
   index: NameIndex<Column>,
   sequenceInputs: ReadonlySet<string>,
-): Filler {
+): UnloggedColumns {
   const names: string[] = [];
   let [hasEpoch, hasValues] = [false, false];
   let spelling = index.start;

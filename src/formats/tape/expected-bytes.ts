@@ -4,7 +4,7 @@ import type { Tape, Token } from "./tape.js";
 const WORD_BYTES = 4;
 
 /** Bytes that a token is expected to have. Matching names is much of decoding, so it goes four bytes at a time. */
-export class Literal {
+export class ExpectedBytes {
   readonly length: number;
   /** The first and the last four bytes, which may overlap, and those between. */
   private readonly head: number;
