@@ -70,7 +70,8 @@ export function intervalCount(value: Expr): Expr {
 }
 
 function onIntervals(operator: Arithmetic, left: Expr, right: Expr): Expr | undefined {
-  if (operator === "multiply" && left.type.kind !== "interval") return onIntervals(operator, right, left);
+  if (operator === "multiply" && left.type.kind !== "interval" && right.type.kind === "interval")
+    return onIntervals(operator, right, left);
   if (
     left.type.kind === "interval" &&
     right.type.kind !== "interval" &&

@@ -16,16 +16,16 @@ export type Substitute = (
 ) => Expression;
 
 /** What a query is bound in. */
-export interface QueryEnvironment {
+export interface Environment {
   /** What the catalog gave for each reference. */
   readonly tables: ReadonlyMap<Reference, Plan>;
   /** By folded name. */
   readonly commonTables: ReadonlyMap<string, Plan>;
   readonly outer?: Scope | undefined;
-  bindQuery(query: Query, environment: QueryEnvironment): Plan;
+  bindQuery(query: Query, environment: Environment): Plan;
 }
 
-export function scopeIn(environment: QueryEnvironment, columns: readonly ScopeColumn[]): Scope {
+export function scopeIn(environment: Environment, columns: readonly ScopeColumn[]): Scope {
   const subquery = (query: Query, outer: Scope): Plan => environment.bindQuery(query, { ...environment, outer });
   return { columns, outer: environment.outer, subquery };
 }
@@ -56,7 +56,7 @@ export function* referencesIn(
 }
 
 /** Binding is synchronous, so whatever it will need from the catalog is fetched first. */
-export async function resolveTables(syntax: unknown, catalog: Catalog): Promise<QueryEnvironment["tables"]> {
+export async function resolveTables(syntax: unknown, catalog: Catalog): Promise<Environment["tables"]> {
   const tables = new Map<Reference, Plan>();
   for (const reference of referencesIn(syntax)) {
     const builtIn =

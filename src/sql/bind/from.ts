@@ -5,7 +5,7 @@ import { allOf, column } from "../../model/expressions.js";
 import type { Expr, Plan } from "../../model/plan.js";
 import type { Alias, FromItem, Name } from "../syntax.js";
 import type { TableFunction } from "./catalog.js";
-import { commonName, type QueryEnvironment, scopeIn } from "./environment.js";
+import { commonName, type Environment, scopeIn } from "./environment.js";
 import { lack, located, reject } from "./errors.js";
 import { bindCondition, bindExpression } from "./expression.js";
 import { coalesce } from "./functions/conditionals.js";
@@ -41,7 +41,7 @@ function aliased(plan: Plan, alias: Alias | undefined, name: Name = []): Input {
   return { plan, columns: columnsOf(renamed(plan.schema, alias?.columns), alias ? [alias.name] : name) };
 }
 
-export function bindSource(source: FromItem, environment: QueryEnvironment): Input {
+export function bindSource(source: FromItem, environment: Environment): Input {
   return located(source.at, () => {
     switch (source.kind) {
       case "table": {
@@ -100,12 +100,12 @@ function generated(input: Input, generator: Generator, alias: string | undefined
   return { plan: generate(input.plan, generator), columns: [...input.columns, ...added] };
 }
 
-function withGenerator(input: Input, source: TableFunction, environment: QueryEnvironment): Input | undefined {
+function withGenerator(input: Input, source: TableFunction, environment: Environment): Input | undefined {
   const generator = bindGenerator(source, source.alias?.columns ?? [], scopeIn(environment, input.columns));
   return generator && generated(input, generator, source.alias?.name);
 }
 
-function bindJoin(join: Join, environment: QueryEnvironment): Input {
+function bindJoin(join: Join, environment: Environment): Input {
   const left = bindSource(join.left, environment);
   if (join.right.kind === "tableFunction" && join.right.lateral) {
     if (join.on || join.using || join.natural || (join.type !== "cross" && join.type !== "inner")) {

@@ -7,14 +7,7 @@ import type { Expression, Query, QueryBody, SetOperation, ValuesList } from "../
 import { castTo } from "./cast.js";
 import type { Catalog } from "./catalog.js";
 import { widerType, widestType } from "./coercion.js";
-import {
-  commonName,
-  type QueryEnvironment,
-  referencesIn,
-  resolveTables,
-  type Substitute,
-  scopeIn,
-} from "./environment.js";
+import { commonName, type Environment, referencesIn, resolveTables, type Substitute, scopeIn } from "./environment.js";
 import { located, reject } from "./errors.js";
 import { bindExpression } from "./expression.js";
 import { columnsOf, renamed } from "./from.js";
@@ -22,7 +15,7 @@ import type { Scope } from "./scope.js";
 import { bindOrder, bindSelect, sorted } from "./select.js";
 import { castColumns, outputsOf, project } from "./steps.js";
 
-async function environmentFor(syntax: unknown, catalog: Catalog): Promise<QueryEnvironment> {
+async function environmentFor(syntax: unknown, catalog: Catalog): Promise<Environment> {
   return { tables: await resolveTables(syntax, catalog), commonTables: new Map(), bindQuery: bindIn };
 }
 
@@ -36,7 +29,7 @@ export async function allowSubqueries(scope: Scope, syntaxes: readonly Expressio
   return { ...scope, subquery: scopeIn(await environmentFor(syntaxes, catalog), []).subquery };
 }
 
-function bindIn(query: Query, around: QueryEnvironment, substitute?: Substitute): Plan {
+function bindIn(query: Query, around: Environment, substitute?: Substitute): Plan {
   return located(query.at, () => {
     const environment = withCommonTables(query, around);
     const input = bindOrdered(query, environment, substitute);
@@ -45,7 +38,7 @@ function bindIn(query: Query, around: QueryEnvironment, substitute?: Substitute)
   });
 }
 
-function withCommonTables(query: Query, around: QueryEnvironment): QueryEnvironment {
+function withCommonTables(query: Query, around: Environment): Environment {
   let environment = around;
   for (const [index, table] of query.with.entries()) {
     const name = foldName(table.name);
@@ -68,14 +61,14 @@ function withCommonTables(query: Query, around: QueryEnvironment): QueryEnvironm
   return environment;
 }
 
-function bindOrdered({ body, orderBy }: Query, environment: QueryEnvironment, substitute?: Substitute): Plan {
+function bindOrdered({ body, orderBy }: Query, environment: Environment, substitute?: Substitute): Plan {
   if (body.kind === "select") return located(body.at, () => bindSelect(body, orderBy, environment, substitute));
   const plan = bindBody(body, environment, substitute);
   const outputs = outputsOf(plan).map(({ name, value }) => ({ name, value: () => value }));
   return sorted(plan, bindOrder(orderBy, outputs, scopeIn(environment, columnsOf(plan.schema, []))));
 }
 
-function bindBody(body: QueryBody, environment: QueryEnvironment, substitute?: Substitute): Plan {
+function bindBody(body: QueryBody, environment: Environment, substitute?: Substitute): Plan {
   return located(body.at, () => {
     switch (body.kind) {
       case "select":
@@ -99,7 +92,7 @@ function bindRowCount(syntax: Expression): Expr {
   );
 }
 
-function bindValues(values: ValuesList, environment: QueryEnvironment, substitute?: Substitute): Plan {
+function bindValues(values: ValuesList, environment: Environment, substitute?: Substitute): Plan {
   const scope = scopeIn(environment, []);
   const rows = values.rows.map((row) =>
     row.map((cell, position) => bindExpression(substitute?.(cell, position, []) ?? cell, scope)),
@@ -125,7 +118,7 @@ function bindValues(values: ValuesList, environment: QueryEnvironment, substitut
   };
 }
 
-function bindSetOperation({ operator, all, ...sides }: SetOperation, environment: QueryEnvironment): Plan {
+function bindSetOperation({ operator, all, ...sides }: SetOperation, environment: Environment): Plan {
   const [left, right] = [bindBody(sides.left, environment), bindBody(sides.right, environment)];
   const keyword = operator.toUpperCase();
   if (left.schema.length !== right.schema.length) {

@@ -5,7 +5,7 @@ import { column, mapOperands } from "../../model/expressions.js";
 import type { Expr, Plan, SortKey } from "../../model/plan.js";
 import type { Expression, Select, SelectItem, SortItem } from "../syntax.js";
 import { bindSortKey } from "./aggregate-calls.js";
-import { type QueryEnvironment, type Substitute, scopeIn } from "./environment.js";
+import { type Environment, type Substitute, scopeIn } from "./environment.js";
 import { located, reject } from "./errors.js";
 import { bindCondition, bindExpression } from "./expression.js";
 import { bindSource, type Input, NO_INPUT } from "./from.js";
@@ -57,7 +57,7 @@ export function sorted(input: Plan, keys: readonly SortKey[], rewrite: (key: Exp
 export function bindSelect(
   select: Select,
   orderBy: readonly SortItem[],
-  environment: QueryEnvironment,
+  environment: Environment,
   substitute?: Substitute,
 ): Plan {
   const source = select.from ? bindSource(select.from, environment) : NO_INPUT;

@@ -15,7 +15,7 @@ import { type Generator, generate } from "./generators.js";
 import { intLiteral, longLiteral } from "./literals.js";
 import { filter, outputsOf, project } from "./steps.js";
 
-export type DeferredExpr =
+export type Deferred =
   | { readonly kind: "aggregate"; readonly call: AggregateCall }
   | { readonly kind: "window"; readonly call: WindowCall }
   | { readonly kind: "alias"; readonly value: Expr }
@@ -32,16 +32,16 @@ const MAX_INLINED_PARTS = 100_000;
 
 export class Stages {
   plan: Plan;
-  private readonly deferred: DeferredExpr[] = [];
+  private readonly deferred: Deferred[] = [];
   /** What each stand-in has become, once its step is laid. */
-  private readonly placed = new Map<DeferredExpr, Expr>();
+  private readonly placed = new Map<Deferred, Expr>();
   private groups: Groups | undefined;
 
   constructor(private readonly input: Input) {
     this.plan = input.plan;
   }
 
-  standIn(deferred: DeferredExpr, type: DataType): Expr {
+  standIn(deferred: Deferred, type: DataType): Expr {
     const repeatable = partsOf(deferred).every(isDeterministic);
     const known = repeatable ? this.deferred.findIndex((other) => isDeepStrictEqual(other, deferred)) : -1;
     return column(-1 - (known >= 0 ? known : this.deferred.push(deferred) - 1), type);
@@ -52,7 +52,7 @@ export class Stages {
   }
 
   /** What the expression stands on, itself or through others. */
-  needsOf(expr: Expr): DeferredExpr[] {
+  needsOf(expr: Expr): Deferred[] {
     const needed = new Set(this.standInsOf(expr));
     for (const one of needed)
       for (const further of partsOf(one).flatMap((part) => this.standInsOf(part))) needed.add(further);
@@ -182,20 +182,20 @@ export class Stages {
     }, longLiteral(0n));
   }
 
-  private standInsOf(expr: Expr): DeferredExpr[] {
+  private standInsOf(expr: Expr): Deferred[] {
     return [...referencedColumns(expr)].flatMap((index) => this.deferred[-1 - index] ?? []);
   }
 
-  private place(deferred: readonly DeferredExpr[], first: number): void {
+  private place(deferred: readonly Deferred[], first: number): void {
     for (const [offset, one] of deferred.entries()) {
       this.placed.set(one, column(first + offset, itemAt(this.plan.schema, first + offset).type));
     }
   }
 
   /** Each round takes all of one kind that have what they need, so most queries get one step of each. */
-  private lay(wanted: readonly DeferredExpr[]): void {
+  private lay(wanted: readonly Deferred[]): void {
     const steps = wanted.filter((one) => (one.kind === "alias" || one.kind === "window") && !this.placed.has(one));
-    const isReady = (one: DeferredExpr): boolean =>
+    const isReady = (one: Deferred): boolean =>
       partsOf(one).every((part) =>
         this.standInsOf(part).every((needed) => this.placed.has(needed) || needed.kind === "grouping"),
       );
@@ -224,7 +224,7 @@ export class Stages {
   }
 }
 
-function partsOf(deferred: DeferredExpr): readonly Expr[] {
+function partsOf(deferred: Deferred): readonly Expr[] {
   if (deferred.kind === "alias") return [deferred.value];
   if (deferred.kind === "grouping" || deferred.kind === "generated") return [];
   const { call: written } = deferred;

@@ -85,7 +85,7 @@ function listagg(call: Site, value: string, separator: string, ...order: string[
   return joinList(items, `coalesce(${separator}, '')`);
 }
 
-const TEMPLATES: Readonly<Record<string, Template>> = {
+export const AGGREGATE_TEMPLATES: Readonly<Record<string, Template>> = {
   ...Object.fromEntries(
     `${SAME} ${SAME_IN_WINDOW}`
       .split(" ")
@@ -127,7 +127,7 @@ export function renderAggregate(
   filter?: string,
   window?: string,
 ): string {
-  const template = TEMPLATES[call.name];
+  const template = AGGREGATE_TEMPLATES[call.name];
   invariant(template, `the engine knows the aggregate ${call.name}`);
   const over: Site["over"] = (name, values, only) => {
     const tests = [filter, only].filter((test) => test !== undefined);

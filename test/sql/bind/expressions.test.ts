@@ -23,6 +23,7 @@ describe("where DuckDB alone would differ from Spark", () => {
     ["array(10, 20)[0]", 10, "int"],
     ["CAST(12345678.9D AS STRING)", "1.23456789E7", "string"],
     ["round(2.675D, 2)", 2.68, "double"],
+    ["xxhash64('Spark', array(123), 2)", "5602566077635097486", "bigint"],
     ["upper('straße')", "STRASSE", "string"],
     ["struct(1, int(NULL)) < struct(1, 0)", true, "boolean"],
     ["regexp_replace('1234567', '.(?=.{4})', '*')", "***4567", "string"],

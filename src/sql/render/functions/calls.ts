@@ -11,10 +11,10 @@ import { MAPS } from "./maps.js";
 import { MATH } from "./math.js";
 import { REGEXES } from "./regexes.js";
 import { STRINGS } from "./strings.js";
-import type { CallSite } from "./template.js";
+import type { CallSite, Template } from "./template.js";
 import { TIMES } from "./times.js";
 
-const TEMPLATES = new Map(
+export const TEMPLATES: ReadonlyMap<string, Template> = new Map(
   [ARITHMETIC, ARRAYS, CONDITIONALS, ENCODINGS, JSON_FUNCTIONS, MAPS, MATH, REGEXES, STRINGS, TIMES].flatMap(
     Object.entries,
   ),
