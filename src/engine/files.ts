@@ -1,10 +1,12 @@
 /** JSON, CSV and Parquet files as relations. */
+import pLimit from "p-limit";
 import { DATE, field, findField, LONG, STRING } from "../model/data-type.js";
 import { AlluviumError } from "../model/errors.js";
 import type { Stores } from "../storage/stores.js";
 import { readCsv } from "./files/csv.js";
 import { type FileOptions, type FileRows, findFiles, type LocalFile } from "./files/find.js";
 import { readJson } from "./files/json.js";
+import { inUtf8 } from "./files/lines.js";
 import { readParquet } from "./files/parquet.js";
 import { columnName, columnNames, type Relation } from "./relation.js";
 import type { Session } from "./session.js";
@@ -42,7 +44,8 @@ export async function readFiles(
       hint: reader.options.length > 0 ? `They have ${reader.options.join(", ")}.` : "They have none.",
     });
   }
-  const files = await findFiles(session, stores, location);
+  const found = await findFiles(session, stores, location);
+  const files = format === "parquet" ? found : await pLimit(1).map(found, (file) => inUtf8(session, file));
   return withFolderColumns(await reader.read(session, files, options), files);
 }
 

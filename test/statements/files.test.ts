@@ -19,6 +19,29 @@ async function withFiles(files: Record<string, string | Buffer>) {
   return { lake, read };
 }
 
+test("text files in UTF-16 read like those in UTF-8, and one that is cut off is refused", async () => {
+  const encodings = {
+    marked: (text: string) => Buffer.from(`\uFEFF${text}`, "utf16le"),
+    bare: (text: string) => Buffer.from(text, "utf16le"),
+    swapped: (text: string) => Buffer.from(`\uFEFF${text}`, "utf16le").swap16(),
+  };
+  for (const encode of Object.values(encodings)) {
+    const csv = encode("name,n\r\nZoë 😀,1\r\n");
+    const { lake, read } = await withFiles({
+      csv,
+      json: encode('{"n":"1","name":"Zoë 😀"}'),
+      cut: csv.subarray(0, -1),
+    });
+    expect(await read("csv.`{dir}/csv` WITH (header = true)")).toEqual({
+      columns: "name string, n string",
+      rows: [["Zoë 😀", "1"]],
+    });
+    for (const options of ["", "WITH (multiLine = true)"])
+      expect(await lake.rows(`json.\`{dir}/json\` ${options}`)).toEqual([["1", "Zoë 😀"]]);
+    await lake.refuses("FROM csv.`{dir}/cut`", "starts as UTF-16, but is cut off");
+  }
+});
+
 describe("JSON", () => {
   test("gets Spark's types from every line, whatever the line ends", async () => {
     const { read } = await withFiles({

@@ -1,9 +1,34 @@
 /** What the readers of text files share. Both stand on DuckDB's CSV reader, which handles BOMs and compression. */
+
+import { createReadStream } from "node:fs";
+import { writeFile } from "node:fs/promises";
+import { Readable } from "node:stream";
+import { buffer } from "node:stream/consumers";
 import { AlluviumError, hasKind } from "../../model/errors.js";
+import { textDecoderFor } from "../../model/text.js";
+import { codeOf, onDisk } from "../../storage/disk-errors.js";
+import type { Session } from "../session.js";
 import { quotePath } from "../sql-text.js";
 import type { LocalFile } from "./find.js";
 
 const MAX_LINE_BYTES = 16 * 1024 * 1024;
+
+/** DuckDB reads UTF-8, so a file in UTF-16 is copied into that first. */
+export function inUtf8(session: Session, file: LocalFile): Promise<LocalFile> {
+  return onDisk("read", file.location, async () => {
+    const { encoding } = textDecoderFor(await buffer(createReadStream(file.localPath, { end: 1 })));
+    if (encoding === "utf-8") return file;
+    const localPath = session.scratchPath();
+    const text = Readable.toWeb(createReadStream(file.localPath)).pipeThrough(
+      new TextDecoderStream(encoding, { fatal: true }),
+    );
+    await writeFile(localPath, text).catch((error: unknown) => {
+      if (codeOf(error) !== "ERR_ENCODING_INVALID_ENCODED_DATA") throw error;
+      throw new AlluviumError("data", "the file starts as UTF-16, but is cut off or corrupt", { place: file.location });
+    });
+    return { ...file, localPath };
+  });
+}
 
 /** Nothing is left to guess: DuckDB would skip the lines that do not fit its guess. */
 export function csvReader({ path, localPath }: LocalFile, columns: readonly string[], dialect: string): string {
