@@ -68,16 +68,13 @@ function encodeEntry(rows: RowSet): Buffer {
 
 /** Reads and writes one table's deletion vectors, and keeps each data file's latest in memory. */
 export class DeletionVectors {
-  readonly #store: Store;
   /** By data file. */
   readonly #cache = new LRUCache<string, { readonly id: string; readonly rows: RowSet }>({
     maxSize: CACHE_BYTES,
     sizeCalculation: ({ rows }) => HEADER_BYTES + rows.bytes.length,
   });
 
-  constructor(store: Store) {
-    this.#store = store;
-  }
+  constructor(private readonly store: Store) {}
 
   async load({ path, deletionVector }: MaskedFile): Promise<RowSet> {
     if (!deletionVector) return RowSet.EMPTY;
@@ -110,7 +107,7 @@ export class DeletionVectors {
       this.#cache.set(path, { id: deletionVectorId(descriptor), rows });
       return descriptor;
     });
-    await this.#store.put(`${DELETION_VECTOR_FOLDER}/deletion_vector_${uuid}.bin`, Buffer.concat(parts));
+    await this.store.put(`${DELETION_VECTOR_FOLDER}/deletion_vector_${uuid}.bin`, Buffer.concat(parts));
     return descriptors;
   }
 
@@ -130,17 +127,17 @@ export class DeletionVectors {
       return rows;
     } catch (cause) {
       const reason = `the deletion vector cannot be read: ${messageOf(cause)}`;
-      throw damagedFile(this.#store, path ?? storePathOf({ path: dataPath }), reason, { cause });
+      throw damagedFile(this.store, path ?? storePathOf({ path: dataPath }), reason, { cause });
     }
   }
 
   async #readEntry(path: string, { offset = 1, sizeInBytes }: DeletionVectorDescriptor): Promise<Buffer> {
     const length = 4 + sizeInBytes + 4;
-    const entry = await this.#store.read(path, { offset, length });
-    if (!entry) throw damagedFile(this.#store, path, "the deletion vector file is missing");
+    const entry = await this.store.read(path, { offset, length });
+    if (!entry) throw damagedFile(this.store, path, "the deletion vector file is missing");
     if (entry.length < length || entry.readUInt32BE(0) !== sizeInBytes) {
       throw damagedFile(
-        this.#store,
+        this.store,
         path,
         `the deletion vector at byte ${offset} is cut off, or not of the size in the log`,
         {
@@ -150,7 +147,7 @@ export class DeletionVectors {
     }
     const data = entry.subarray(4, -4);
     if (crc32(data) !== entry.readUInt32BE(length - 4)) {
-      throw damagedFile(this.#store, path, `the deletion vector at byte ${offset} has a wrong checksum`, {
+      throw damagedFile(this.store, path, `the deletion vector at byte ${offset} has a wrong checksum`, {
         errorClass: "DELTA_DELETION_VECTOR_CHECKSUM_MISMATCH",
       });
     }

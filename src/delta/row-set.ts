@@ -56,13 +56,6 @@ export class RowSet {
     return this.size > 0 && other.size > 0 && freeing(() => this.open().intersects(other.open()));
   }
 
-  hasEach(rows: ArrayLike<number>): boolean[] {
-    return freeing(() => {
-      const bitmap = this.open();
-      return Array.from(rows, (row) => bitmap.has(row));
-    });
-  }
-
   /** The members that another set has too, ascending, and how many of this set's members come before each. */
   ranksOf(other: RowSet): { members: Uint32Array; ranks: Uint32Array } {
     return freeing(() => {

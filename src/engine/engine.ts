@@ -9,7 +9,7 @@ import { IndexCache } from "./key-index/index-cache.js";
 import { KeyBitmaps } from "./key-index/key-bitmaps.js";
 import { loadXxhash } from "./scripted/hashes.js";
 import { registerScripts } from "./scripted/scripts.js";
-import { Session, type SessionHost } from "./session.js";
+import { Session } from "./session.js";
 import { WorkFolder } from "./work-folder.js";
 
 /** The rest is for the JavaScript heap, key filters, raw batches, and buffers that DuckDB does not count. */
@@ -19,8 +19,8 @@ const BYTES_PER_THREAD = 96 * 1024 * 1024;
 /** Each statement holds one of libuv's four threads, and file I/O needs one too. */
 const CONCURRENT_STATEMENTS = 3;
 
-/** The process's DuckDB instance. */
-export class Engine implements SessionHost {
+/** The process's DuckDB instance, and what its sessions share. */
+export class Engine {
   readonly statements = new Gate(CONCURRENT_STATEMENTS);
   readonly indexes: IndexCache;
   readonly bitmaps: KeyBitmaps;
@@ -29,6 +29,7 @@ export class Engine implements SessionHost {
 
   private constructor(
     private readonly instance: DuckDBInstance,
+    /** DuckDB's share of the limit. */
     readonly memoryBytes: number,
     readonly threads: number,
     readonly folder: WorkFolder,
@@ -45,7 +46,7 @@ export class Engine implements SessionHost {
     settings: RuntimeSettings,
     logger: Logger = silentLogger,
     spareCores = 0,
-    clock: Clock = systemClock,
+    clock = systemClock,
   ): Promise<Engine> {
     const folder = await WorkFolder.create(settings.cache.path);
     const memoryBytes = Math.floor(settings.memoryBytes * MEMORY_SHARE);

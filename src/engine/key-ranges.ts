@@ -1,12 +1,11 @@
 import type { AddFile } from "../delta/actions.js";
 import type { TableDefinition } from "../delta/definition.js";
-import { partitionValueOf } from "../delta/partition-values.js";
 import { compareScalars, parseScalar } from "../delta/scalars.js";
-import { type ColumnRange, columnRange, leafColumn } from "../delta/statistics.js";
-import type { DataType } from "../model/data-type.js";
+import { columnRange, leafColumn } from "../delta/statistics.js";
 import { itemAt } from "../model/errors.js";
 import { columnName, type Relation } from "./relation.js";
 import type { Session } from "./session.js";
+import { partitionRange } from "./skipping.js";
 
 export interface KeyPartBounds {
   readonly min: string | null;
@@ -46,9 +45,7 @@ export function filesThatMayHold(
     const [low, high] = [min, max].map((text) => (text === null ? undefined : parseScalar(text, type)));
     return (file: AddFile): boolean => {
       if (!column) return true;
-      const range = partitioned
-        ? partitionRange(partitionValueOf(definition, file, field), type)
-        : columnRange(file, column);
+      const range = partitioned ? partitionRange(definition, field, file) : columnRange(file, column);
       if (hasNull && range.mayHaveNull) return true;
       if (min === null || !range.mayHaveValue) return false;
       const below = high !== undefined && range.min !== undefined && compareScalars(high, range.min) < 0;
@@ -57,9 +54,4 @@ export function filesThatMayHold(
     };
   });
   return [...files.keys()].filter((index) => tests.every((mayHold) => mayHold(itemAt(files, index))));
-}
-
-function partitionRange(text: string | null, type: DataType): ColumnRange {
-  const value = text === null ? undefined : parseScalar(text, type);
-  return { min: value, max: value, mayHaveNull: text === null, mayHaveValue: text !== null };
 }

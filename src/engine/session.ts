@@ -6,14 +6,10 @@ import {
   JSDuckDBValueConverter,
 } from "@duckdb/node-api";
 import duckdb from "@duckdb/node-bindings";
-import type { Logger } from "../model/logger.js";
 import { frugalSql, SORT_BLOCK_ROWS } from "./duckdb-internals.js";
+import type { Engine } from "./engine.js";
 import { isOutOfMemory, translateError } from "./engine-errors.js";
-import type { Gate } from "./gate.js";
-import type { IndexCache } from "./key-index/index-cache.js";
-import type { KeyBitmaps } from "./key-index/key-bitmaps.js";
 import type { Relation } from "./relation.js";
-import type { WorkFolder } from "./work-folder.js";
 
 /** Writes `count` rows, from the row `start` on, into the vectors of one chunk. */
 export type ChunkFiller = (vectors: readonly duckdb.Vector[], start: number, count: number) => void;
@@ -28,19 +24,6 @@ const INTERRUPT_EVERY_MS = 20;
 /** The keywords that start a statement, and its temporary table. What follows may quote records or secrets. */
 const OPENING = /^[\s(]*((?:[A-Z]+ )*(?:temp\d+)?)/;
 
-/** What the sessions of one engine share. */
-export interface SessionHost {
-  /** DuckDB's share of the limit. */
-  readonly memoryBytes: number;
-  readonly threads: number;
-  readonly logger: Logger;
-  readonly statements: Gate;
-  readonly folder: WorkFolder;
-  readonly indexes: IndexCache;
-  readonly bitmaps: KeyBitmaps;
-  inBackground<T>(work: (session: Session) => Promise<T>): Promise<T>;
-}
-
 /**
  * One connection, for one piece of work. Its temporary tables, scratch files and checked-out files end with it.
  *
@@ -54,7 +37,7 @@ export class Session {
 
   constructor(
     private readonly connection: DuckDBConnection,
-    readonly host: SessionHost,
+    readonly host: Engine,
   ) {}
 
   /** Returns how many rows the statement changed. */

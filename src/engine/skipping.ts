@@ -24,7 +24,7 @@ function exactly(value: LiteralValue | undefined): ColumnRange {
   return { min: known, max: known, mayHaveNull: false, mayHaveValue: true };
 }
 
-function partitionRange(definition: TableDefinition, column: Field, file: AddFile): ColumnRange {
+export function partitionRange(definition: TableDefinition, column: Field, file: AddFile): ColumnRange {
   const text = partitionValueOf(definition, file, column);
   return exactly(text === null ? null : parseScalar(text, column.type));
 }

@@ -5,6 +5,7 @@ import type { Session } from "../engine/session.js";
 import { AlluviumError, itemAt } from "../model/errors.js";
 import type { Plan } from "../model/plan.js";
 import type { Catalog, TableFunction } from "../sql/bind/catalog.js";
+import { reject } from "../sql/bind/errors.js";
 import { bindQuery } from "../sql/bind/query.js";
 import { parseName } from "../sql/parse/parse.js";
 import { nameText, placed, refusal } from "../sql/refusal.js";
@@ -110,22 +111,16 @@ export class StatementCatalog implements Catalog {
       throw new AlluviumError("data", `the view ${nameText(name)} reads itself`, { errorClass: "RECURSIVE_VIEW" });
     }
     if (this.openViews.size >= MAX_VIEW_DEPTH || ++this.viewUses > MAX_VIEW_USES) {
-      throw new AlluviumError(
-        "data",
-        `views are nested more than ${MAX_VIEW_DEPTH} deep, or read more than ${MAX_VIEW_USES} times`,
-        {
-          errorClass: "VIEW_EXCEED_MAX_NESTED_DEPTH",
-        },
-      );
+      const reason = `views are nested more than ${MAX_VIEW_DEPTH} deep, or read more than ${MAX_VIEW_USES} times`;
+      reject("VIEW_EXCEED_MAX_NESTED_DEPTH", reason);
     }
     this.openViews.add(view);
     const plan = await bindQuery(view.query, this).finally(() => this.openViews.delete(view));
     const { columns } = view;
     if (!columns) return plan;
     if (columns.length !== plan.schema.length) {
-      throw new AlluviumError("data", `${nameText(name)} names ${columns.length} columns of ${plan.schema.length}`, {
-        errorClass: "CREATE_VIEW_COLUMN_ARITY_MISMATCH",
-      });
+      const reason = `${nameText(name)} names ${columns.length} columns of ${plan.schema.length}`;
+      reject("CREATE_VIEW_COLUMN_ARITY_MISMATCH", reason);
     }
     return { ...plan, schema: plan.schema.map((field, index) => ({ ...field, name: itemAt(columns, index) })) };
   }

@@ -1,7 +1,7 @@
 import { readdir } from "node:fs/promises";
 import type { Relation } from "../engine/relation.js";
 import { foldName, sameName } from "../model/data-type.js";
-import { AlluviumError } from "../model/errors.js";
+import { reject } from "../sql/bind/errors.js";
 import { nameText } from "../sql/refusal.js";
 import type { Name, Query } from "../sql/syntax.js";
 import { isRemote, joinLocation } from "../storage/location.js";
@@ -46,21 +46,15 @@ export class Namespace {
   async locate(name: Name): Promise<string> {
     const binding = this.get(name);
     if (binding?.kind === "table") return binding.location;
-    if (binding) {
-      throw new AlluviumError("data", `${nameText(name)} is a view, and this needs a Delta table`, {
-        errorClass: "EXPECT_TABLE_NOT_VIEW",
-        hint: "Name a table.",
-      });
-    }
+    if (binding)
+      reject("EXPECT_TABLE_NOT_VIEW", `${nameText(name)} is a view, and this needs a Delta table`, "Name a table.");
     const [first = "", path = ""] = name;
     if (isPathName(name)) return locationOf(path);
     let location = this.warehouse;
     for (const part of name.length === 3 && sameName(first, "spark_catalog") ? name.slice(1) : name) {
       if (/^\.{0,2}$|[/\\\0]/.test(part)) {
-        throw new AlluviumError("data", `${nameText(name)} does not name a Delta table`, {
-          errorClass: "INVALID_SCHEMA_OR_RELATION_NAME",
-          hint: "Write a table's path as delta.`path`.",
-        });
+        const hint = "Write a table's path as delta.`path`.";
+        reject("INVALID_SCHEMA_OR_RELATION_NAME", `${nameText(name)} does not name a Delta table`, hint);
       }
       location = joinLocation(location, await spellingIn(location, part));
     }

@@ -1,6 +1,7 @@
 import type { Properties } from "../delta/actions.js";
 import { parseFlag } from "../delta/properties.js";
 import { AlluviumError } from "../model/errors.js";
+import { reject } from "../sql/bind/errors.js";
 import type { Proposal } from "../write/commit.js";
 
 const DELTA_PREFIX = /^spark\.(?:databricks\.)?delta\./i;
@@ -94,9 +95,7 @@ export class SessionSettings {
     const [appId, version] = [this.get(APP_ID), this.get(APP_VERSION)];
     if (appId !== undefined && version !== undefined) return { appId, version: BigInt(version) };
     if (appId === undefined && version === undefined) return undefined;
-    throw new AlluviumError("data", "only one of write.txnAppId and write.txnVersion is set", {
-      errorClass: "DELTA_INVALID_IDEMPOTENT_WRITES_OPTIONS",
-      hint: "Set both, or neither.",
-    });
+    const reason = "only one of write.txnAppId and write.txnVersion is set";
+    return reject("DELTA_INVALID_IDEMPOTENT_WRITES_OPTIONS", reason, "Set both, or neither.");
   }
 }

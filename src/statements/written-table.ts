@@ -1,5 +1,5 @@
 import { sameName } from "../model/data-type.js";
-import { AlluviumError } from "../model/errors.js";
+import { reject } from "../sql/bind/errors.js";
 import { nameText } from "../sql/refusal.js";
 import type { Name, Query } from "../sql/syntax.js";
 import { fileFormatOf } from "./file-source.js";
@@ -25,17 +25,11 @@ function wholeTableOf({ with: tables, body, orderBy, limit, offset }: Query): Na
 /** The table that a write to this name reaches. A view passes it on if it selects a whole table. */
 export function writtenTable(names: Namespace, name: Name): Name {
   const binding = names.get(name);
-  if (!binding && fileFormatOf(name)) {
-    throw new AlluviumError("data", `${nameText(name)} is not a Delta table`, {
-      errorClass: "DELTA_UNSUPPORTED_SOURCE",
-      hint: "Write delta.`path`.",
-    });
-  }
+  if (!binding && fileFormatOf(name))
+    reject("DELTA_UNSUPPORTED_SOURCE", `${nameText(name)} is not a Delta table`, "Write delta.`path`.");
   if (binding?.kind !== "view") return name;
   const inner = binding.columns ? undefined : wholeTableOf(binding.query);
   if (inner) return writtenTable(names, inner);
-  throw new AlluviumError("data", `the view ${nameText(name)} cannot be written to`, {
-    errorClass: "DELTA_UNSUPPORTED_SOURCE",
-    hint: "Only a view that is SELECT * FROM a table can.",
-  });
+  const hint = "Only a view that is SELECT * FROM a table can.";
+  reject("DELTA_UNSUPPORTED_SOURCE", `the view ${nameText(name)} cannot be written to`, hint);
 }

@@ -78,7 +78,6 @@ test("row sets act as sets", () => {
     expect([...ours.union(theirs).toArray()]).toEqual(sorted([...left, ...right]));
     expect([...ours.without(theirs).toArray()]).toEqual(sorted(left.filter((row) => !right.includes(row))));
     expect(ours.intersects(theirs)).toBe(left.some((row) => right.includes(row)));
-    expect(ours.hasEach(right)).toEqual(right.map((row) => left.includes(row)));
   });
   fc.assert(property, { seed: 3, numRuns: 200 });
 });

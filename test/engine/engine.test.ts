@@ -5,7 +5,9 @@ import { mkdir, readdir, utimes, writeFile } from "node:fs/promises";
 import { expect, test } from "vitest";
 import { Engine } from "../../src/engine/engine.js";
 import { conform, quoteText } from "../../src/engine/sql-text.js";
+import { systemClock } from "../../src/model/clock.js";
 import { arrayOf, field, INTEGER, LONG, mapOf, STRING, structOf } from "../../src/model/data-type.js";
+import { silentLogger } from "../../src/model/logger.js";
 import { testRuntime } from "../support/runtime.js";
 
 test("a session's tables and scratch files end with it", async () => {
@@ -111,4 +113,25 @@ test("statements that run out of memory are run again alone, with sorts that can
   expect(await Promise.all([engine.withSession(count), engine.withSession(count)])).toEqual(
     Array(2).fill([{ n: 50_000n }]),
   );
+});
+
+test("a statement's time is the clock's", async () => {
+  const clock = { ...systemClock, now: () => 1_700_000_000_123 };
+  const engine = await Engine.open((await testRuntime()).settings, silentLogger, 0, clock);
+  const rows = await engine.withSession((session) => session.rows("SELECT getvariable('statement_time') AS time"));
+  await engine.close();
+  expect(rows).toEqual([{ time: new Date(1_700_000_000_123) }]);
+});
+
+test("the debug log has each statement's time, and none of its values or names", async () => {
+  const lines: unknown[] = [];
+  const logger = { ...silentLogger, debug: (fields) => lines.push(fields) };
+  const engine = await Engine.open((await testRuntime()).settings, logger);
+  await engine.withSession(async (session) => {
+    await session.createTable("SELECT 'SECRET VALUE' AS \"SECRET NAME\"");
+    await session.rows("(SELECT 4111111111111111)");
+  });
+  await engine.close();
+  const openings = ["SET VARIABLE", "CREATE TEMP TABLE temp0", "SELECT"];
+  expect(lines).toEqual(openings.map((statement) => ({ statement, ms: expect.any(Number) })));
 });

@@ -1,9 +1,9 @@
 /** Joins a MERGE's source and target, and gives each row to the first clause that takes it. */
 import { columnName, type Relation } from "../../engine/relation.js";
 import type { Session } from "../../engine/session.js";
-import { AlluviumError } from "../../model/errors.js";
 import { referencedColumns } from "../../model/expressions.js";
 import type { Expr } from "../../model/plan.js";
+import { reject } from "../../sql/bind/errors.js";
 import { renderCondition, renderExpression } from "../../sql/render/expression.js";
 import type { MatchKind } from "../../sql/statements.js";
 import { deletedRowsSql, insertedRowsSql, updatedRowsSql } from "../rows/new-row.js";
@@ -102,8 +102,9 @@ async function unambiguous(session: Session, pairs: string, matched: readonly Bo
   );
   if (contested === 0n) return pairs;
   const rows = contested === 1n ? "one target row" : `each of ${contested} target rows`;
-  throw new AlluviumError("data", `several source rows would change ${rows}`, {
-    errorClass: "DELTA_MULTIPLE_SOURCE_ROW_MATCHING_TARGET_ROW_IN_MERGE",
-    hint: "Keep one source row for each key, as with QUALIFY row_number() OVER (PARTITION BY key ORDER BY time DESC) = 1.",
-  });
+  reject(
+    "DELTA_MULTIPLE_SOURCE_ROW_MATCHING_TARGET_ROW_IN_MERGE",
+    `several source rows would change ${rows}`,
+    "Keep one source row for each key, as with QUALIFY row_number() OVER (PARTITION BY key ORDER BY time DESC) = 1.",
+  );
 }

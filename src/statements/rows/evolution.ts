@@ -15,7 +15,7 @@ import {
   sameType,
   typeName,
 } from "../../model/data-type.js";
-import { AlluviumError } from "../../model/errors.js";
+import { reject } from "../../sql/bind/errors.js";
 import { nameText } from "../../sql/refusal.js";
 import type { Name } from "../../sql/syntax.js";
 
@@ -51,10 +51,8 @@ function mergedFields(stored: Schema, assigned: Schema, path: Name, mayWiden: bo
   const added = assigned.filter(({ name }) => !findField(stored, name));
   const untyped = added.find(({ type }) => [...typesWithin(type)].some(({ kind }) => kind === "void"));
   if (untyped) {
-    throw new AlluviumError("data", `the new column ${nameText([...path, untyped.name])} has no type`, {
-      errorClass: "DELTA_MERGE_ADD_VOID_COLUMN",
-      hint: "Cast the NULL to the type that it should have.",
-    });
+    const hint = "Cast the NULL to the type that it should have.";
+    reject("DELTA_MERGE_ADD_VOID_COLUMN", `the new column ${nameText([...path, untyped.name])} has no type`, hint);
   }
   return [...kept, ...bareSchema(added)];
 }
@@ -75,10 +73,8 @@ function mergedType(stored: DataType, incoming: DataType, path: Name, mayWiden: 
   const wider = mayWiden ? widened(stored, incoming) : undefined;
   if (wider) return wider;
   if (castsImplicitly(incoming, stored)) return stored;
-  throw new AlluviumError("data", `${nameText(path)} is ${typeName(stored)} and the source has ${typeName(incoming)}`, {
-    errorClass: "DELTA_FAILED_TO_MERGE_FIELDS",
-    hint: "Cast the source's column.",
-  });
+  const reason = `${nameText(path)} is ${typeName(stored)} and the source has ${typeName(incoming)}`;
+  reject("DELTA_FAILED_TO_MERGE_FIELDS", reason, "Cast the source's column.");
 }
 
 function widened(stored: DataType, incoming: DataType): DataType | undefined {

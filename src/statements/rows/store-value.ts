@@ -7,10 +7,10 @@ import {
   type StructType,
   typeName,
 } from "../../model/data-type.js";
-import { AlluviumError } from "../../model/errors.js";
 import { allOf, isNull, literal } from "../../model/expressions.js";
 import type { Expr } from "../../model/plan.js";
 import { canCast, storeCast } from "../../sql/bind/cast.js";
+import { reject } from "../../sql/bind/errors.js";
 import { fieldOf, makeStruct, mapElements, mapEntries, unlessNull, when } from "../../sql/bind/nested.js";
 import { nameText } from "../../sql/refusal.js";
 import type { Name } from "../../sql/syntax.js";
@@ -37,21 +37,19 @@ export function storeValue(value: Expr, to: DataType, path: Name, rules: StoreRu
     );
   }
   if (canCast(from, to)) return storeCast(value, to, nameText(path));
-  throw new AlluviumError("data", `${nameText(path)} is ${typeName(to)}, and cannot take a ${typeName(from)}`, {
-    errorClass: "DATATYPE_MISMATCH.CAST_WITHOUT_SUGGESTION",
-    hint: "Convert the value first.",
-  });
+  const reason = `${nameText(path)} is ${typeName(to)}, and cannot take a ${typeName(from)}`;
+  reject("DATATYPE_MISMATCH.CAST_WITHOUT_SUGGESTION", reason, "Convert the value first.");
 }
 
 function storeStruct(value: Expr, from: StructType, to: StructType, path: Name, { fields, stored }: StoreRules): Expr {
   const lacks = ({ name }: Field): boolean => !findField(from.fields, name);
   const sameCount = from.fields.length === to.fields.length;
-  if (fields !== "evolved" && (!sameCount || (fields === "name" && to.fields.some(lacks)))) {
-    throw new AlluviumError("data", `${nameText(path)} holds ${typeName(to)}, and cannot take ${typeName(from)}`, {
-      errorClass: fields === "name" ? "DELTA_UPDATE_SCHEMA_MISMATCH_EXPRESSION" : "DELTA_INSERT_COLUMN_ARITY_MISMATCH",
-      hint: "Give it the same fields, or write WITH SCHEMA EVOLUTION.",
-    });
-  }
+  if (fields !== "evolved" && (!sameCount || (fields === "name" && to.fields.some(lacks))))
+    reject(
+      fields === "name" ? "DELTA_UPDATE_SCHEMA_MISMATCH_EXPRESSION" : "DELTA_INSERT_COLUMN_ARITY_MISMATCH",
+      `${nameText(path)} holds ${typeName(to)}, and cannot take ${typeName(from)}`,
+      "Give it the same fields, or write WITH SCHEMA EVOLUTION.",
+    );
   const struct = makeStruct(
     to.fields.map(({ name, type }, position) => {
       const index = fields === "position" ? position : indexOfField(from.fields, name);

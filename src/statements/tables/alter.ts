@@ -9,6 +9,7 @@ import { foldName, type Schema } from "../../model/data-type.js";
 import { AlluviumError, itemAt } from "../../model/errors.js";
 import { isNull, not } from "../../model/expressions.js";
 import type { Expr } from "../../model/plan.js";
+import { reject } from "../../sql/bind/errors.js";
 import { bindExpression } from "../../sql/bind/expression.js";
 import { scopeOf } from "../../sql/bind/scope.js";
 import { nameText } from "../../sql/refusal.js";
@@ -99,10 +100,8 @@ async function alterationOf(
     case "dropConstraint": {
       const key = storedConstraintKey(definition, change.name);
       if (!key && !change.ifExists) {
-        throw new AlluviumError("data", `there is no constraint called ${change.name}`, {
-          errorClass: "DELTA_CONSTRAINT_DOES_NOT_EXIST",
-          hint: "SHOW TBLPROPERTIES lists them.",
-        });
+        const hint = "SHOW TBLPROPERTIES lists them.";
+        reject("DELTA_CONSTRAINT_DOES_NOT_EXIST", `there is no constraint called ${change.name}`, hint);
       }
       return { operation: "DROP CONSTRAINT", parameters: { name: change.name }, unsetProperties: key ? [key] : [] };
     }
@@ -157,8 +156,5 @@ function storedConstraintKey({ properties }: TableDefinition, name: string): str
 /** Set as a property, a constraint would never be checked against the rows already there. */
 function assertNoConstraints(keys: readonly string[]): void {
   if (!keys.some((key) => foldName(key).startsWith(CONSTRAINT_PREFIX))) return;
-  throw new AlluviumError("data", "a constraint cannot be set as a property", {
-    errorClass: "DELTA_ADD_CONSTRAINTS",
-    hint: "Use ALTER TABLE … ADD CONSTRAINT.",
-  });
+  reject("DELTA_ADD_CONSTRAINTS", "a constraint cannot be set as a property", "Use ALTER TABLE … ADD CONSTRAINT.");
 }

@@ -6,6 +6,7 @@ import { type NewTable, replaceDefinition } from "../../delta/redefine.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import type { Schema } from "../../model/data-type.js";
 import { AlluviumError, itemAt } from "../../model/errors.js";
+import { reject } from "../../sql/bind/errors.js";
 import { bindQuery } from "../../sql/bind/query.js";
 import { parseExpression } from "../../sql/parse/parse.js";
 import { nameText, refusal } from "../../sql/refusal.js";
@@ -34,10 +35,8 @@ export async function planCreate(
   const { ifPresent, mustExist, query, columns, at } = statement;
   if (read && ifPresent === "keep") return undefined;
   if (read && ifPresent === "fail") {
-    throw new AlluviumError("data", `the table ${nameText(statement.table)} already exists at ${table.location}`, {
-      errorClass: "TABLE_OR_VIEW_ALREADY_EXISTS",
-      hint: "Write IF NOT EXISTS to keep it, or OR REPLACE to replace it.",
-    });
+    const reason = `the table ${nameText(statement.table)} already exists at ${table.location}`;
+    reject("TABLE_OR_VIEW_ALREADY_EXISTS", reason, "Write IF NOT EXISTS to keep it, or OR REPLACE to replace it.");
   }
   if (!read && mustExist) throw missingTable(statement.table, table);
   if ([query, statement.like, columns[0]].filter(Boolean).length !== 1) {

@@ -1,9 +1,10 @@
 import { checkConstraints, generationExpression } from "../../delta/column-rules.js";
 import type { TableDefinition } from "../../delta/definition.js";
 import { sameName, sparkName } from "../../model/data-type.js";
-import { AlluviumError, itemAt } from "../../model/errors.js";
+import { itemAt } from "../../model/errors.js";
 import { operandsOf } from "../../model/expressions.js";
 import type { Expr } from "../../model/plan.js";
+import { reject } from "../../sql/bind/errors.js";
 import { bindExpressionText } from "../../sql/bind/text.js";
 import { nameText } from "../../sql/refusal.js";
 import type { Name } from "../../sql/syntax.js";
@@ -27,21 +28,15 @@ export function assertNoDependents(definition: TableDefinition, column: Name): v
       path.every((part, index) => sameName(part, column[index] ?? part)),
     );
   const constraint = checkConstraints(definition).find(({ sql }) => reads(sql));
-  if (constraint) {
-    throw new AlluviumError("data", `the constraint ${constraint.name} depends on ${nameText(column)}`, {
-      errorClass: "DELTA_CONSTRAINT_DEPENDENT_COLUMN_CHANGE",
-      hint: "Drop the constraint first, and add it again afterwards.",
-    });
-  }
+  if (constraint)
+    reject(
+      "DELTA_CONSTRAINT_DEPENDENT_COLUMN_CHANGE",
+      `the constraint ${constraint.name} depends on ${nameText(column)}`,
+      "Drop the constraint first, and add it again afterwards.",
+    );
   const generated = definition.schema.find((field) => reads(generationExpression(field) ?? "NULL"));
   if (generated) {
-    throw new AlluviumError(
-      "data",
-      `the generated column ${sparkName(generated.name)} depends on ${nameText(column)}`,
-      {
-        errorClass: "DELTA_GENERATED_COLUMNS_DEPENDENT_COLUMN_CHANGE",
-        hint: "Drop that column first.",
-      },
-    );
+    const reason = `the generated column ${sparkName(generated.name)} depends on ${nameText(column)}`;
+    reject("DELTA_GENERATED_COLUMNS_DEPENDENT_COLUMN_CHANGE", reason, "Drop that column first.");
   }
 }

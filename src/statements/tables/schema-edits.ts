@@ -8,7 +8,8 @@ import {
   sparkName,
   structOf,
 } from "../../model/data-type.js";
-import { AlluviumError, itemAt } from "../../model/errors.js";
+import { itemAt } from "../../model/errors.js";
+import { reject } from "../../sql/bind/errors.js";
 import { columnsHint, nameText } from "../../sql/refusal.js";
 import type { ColumnPlace } from "../../sql/statements.js";
 import type { Name } from "../../sql/syntax.js";
@@ -28,18 +29,13 @@ function withParts(type: DataType, parts: Schema, path: Name): DataType {
     if (type.kind === "array") return { ...type, element: itemAt(parts, 0).type };
     if (type.kind === "map") return { ...type, key: itemAt(parts, 0).type, value: itemAt(parts, 1).type };
   }
-  throw new AlluviumError("data", `${nameText(path)} is not a struct`, {
-    errorClass: "DELTA_ADD_COLUMN_PARENT_NOT_STRUCT",
-  });
+  reject("DELTA_ADD_COLUMN_PARENT_NOT_STRUCT", `${nameText(path)} is not a struct`);
 }
 
 export function positionIn(siblings: Schema, name: string): number {
   const index = indexOfField(siblings, name);
   if (index >= 0) return index;
-  throw new AlluviumError("data", `there is no column ${sparkName(name)}`, {
-    errorClass: "UNRESOLVED_COLUMN.WITH_SUGGESTION",
-    hint: columnsHint(siblings),
-  });
+  reject("UNRESOLVED_COLUMN.WITH_SUGGESTION", `there is no column ${sparkName(name)}`, columnsHint(siblings));
 }
 
 export function hasColumn(schema: Schema, [name = "", ...rest]: Name): boolean {
@@ -69,11 +65,8 @@ export function editField(
 }
 
 export function inserted(siblings: Schema, added: Field, place: ColumnPlace | number | undefined): Schema {
-  if (indexOfField(siblings, added.name) >= 0) {
-    throw new AlluviumError("data", `there is already a column ${sparkName(added.name)}`, {
-      errorClass: "FIELD_ALREADY_EXISTS",
-    });
-  }
+  if (indexOfField(siblings, added.name) >= 0)
+    reject("FIELD_ALREADY_EXISTS", `there is already a column ${sparkName(added.name)}`);
   const index = place === "first" ? 0 : typeof place === "object" ? positionIn(siblings, place.after) + 1 : place;
   return siblings.toSpliced(index ?? siblings.length, 0, added);
 }

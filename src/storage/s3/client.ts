@@ -37,16 +37,14 @@ function unlessMissingKey(error: unknown): undefined {
 }
 
 /** S3, or a compatible store that honours `If-None-Match` on a PUT. */
-export class S3ObjectClient implements ObjectClient {
-  readonly #connection: S3Connection;
+export const connectToS3 = (settings: S3Settings): ObjectClient => new S3ObjectClient(new S3Connection(settings));
 
-  constructor(settings: S3Settings) {
-    this.#connection = new S3Connection(settings);
-  }
+class S3ObjectClient implements ObjectClient {
+  constructor(private readonly connection: S3Connection) {}
 
   read(address: string, range?: ByteRange): Promise<Buffer | undefined> {
     const Range = range && `bytes=${range.offset}-${range.offset + range.length - 1}`;
-    return this.#connection.request("read", address, async (client) => {
+    return this.connection.request("read", address, async (client) => {
       try {
         const { Body } = await client.send(new GetObjectCommand({ ...objectAt(address), Range }));
         const bytes = (await Body?.transformToByteArray()) ?? new Uint8Array();
@@ -59,7 +57,7 @@ export class S3ObjectClient implements ObjectClient {
 
   async head(address: string): ReturnType<ObjectClient["head"]> {
     const command = new HeadObjectCommand(objectAt(address));
-    const head = await this.#connection.request("read", address, (client) =>
+    const head = await this.connection.request("read", address, (client) =>
       client.send(command).catch(unlessMissingKey),
     );
     return head && { size: head.ContentLength ?? 0, modifiedMs: timeOf(head.LastModified), tag: head.ETag };
@@ -67,11 +65,11 @@ export class S3ObjectClient implements ObjectClient {
 
   async put(address: string, Body: Uint8Array): Promise<string | undefined> {
     const command = new PutObjectCommand({ ...objectAt(address), Body });
-    return (await this.#connection.request("write", address, (client) => client.send(command))).ETag;
+    return (await this.connection.request("write", address, (client) => client.send(command))).ETag;
   }
 
   putIfAbsent(address: string, Body: Uint8Array): Promise<"created" | "exists"> {
-    return this.#connection.request("write", address, async (client) => {
+    return this.connection.request("write", address, async (client) => {
       try {
         await client.send(new PutObjectCommand({ ...objectAt(address), Body, IfNoneMatch: "*" }));
         return "created";
@@ -96,7 +94,7 @@ export class S3ObjectClient implements ObjectClient {
       : {};
     for (;;) {
       const command = new ListObjectsV2Command({ Bucket, Prefix, Delimiter: recursive ? undefined : "/", ...position });
-      const page = await this.#connection.request("list", address, (client) => client.send(command));
+      const page = await this.connection.request("list", address, (client) => client.send(command));
       for (const { Key = "", Size = 0, LastModified } of page.Contents ?? []) {
         // Hadoop marks a folder with an empty object.
         if (!Key.endsWith("/") && !skipped(Key))
@@ -116,7 +114,7 @@ export class S3ObjectClient implements ObjectClient {
       const { Bucket } = objectAt(first);
       const Objects = addresses.slice(start, start + KEYS_PER_DELETE).map((each) => ({ Key: objectAt(each).Key }));
       const command = new DeleteObjectsCommand({ Bucket, Delete: { Objects, Quiet: true } });
-      const { Errors = [] } = await this.#connection.request("delete", first, (client) => client.send(command));
+      const { Errors = [] } = await this.connection.request("delete", first, (client) => client.send(command));
       const failed = Errors.find(({ Code }) => Code !== "NoSuchKey");
       if (!failed) continue;
       const kind = failed.Code === "InternalError" || failed.Code === "SlowDown" ? "transient" : "storage";
@@ -129,7 +127,7 @@ export class S3ObjectClient implements ObjectClient {
 
   download(address: string, localPath: string): Promise<string | undefined> {
     const toCache = <T>(work: () => Promise<T>): Promise<T> => onDisk("write to the cache", localPath, work);
-    return this.#connection.request("read", address, async (client) => {
+    return this.connection.request("read", address, async (client) => {
       const file = await toCache(() => open(localPath, "w"));
       try {
         const object = await client.send(new GetObjectCommand(objectAt(address))).catch(unlessMissingKey);
@@ -146,7 +144,7 @@ export class S3ObjectClient implements ObjectClient {
     const { size } = await onDisk("read", localPath, () => stat(localPath));
     if (size <= 2 * PART_BYTES) return this.put(address, await onDisk("read", localPath, () => readFile(localPath)));
     const partSize = Math.max(PART_BYTES, Math.ceil(size / MAX_PARTS));
-    return this.#connection.request("write", address, async (client) => {
+    return this.connection.request("write", address, async (client) => {
       const Body = createReadStream(localPath, { highWaterMark: 1024 * 1024 });
       try {
         return (await new Upload({ client, partSize, params: { ...objectAt(address), Body } }).done()).ETag;

@@ -11,7 +11,6 @@ import type { ISocketFactory, Mechanism, SASLOptions } from "kafkajs";
 
 export interface WireWriter {
   readonly buffer: Buffer;
-  writeInt8(value: number): WireWriter;
   writeBoolean(value: boolean): WireWriter;
   writeUVarInt(value: number): WireWriter;
   writeUVarIntString(value: string): WireWriter;
