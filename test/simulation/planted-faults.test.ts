@@ -3,42 +3,37 @@ import { DeadLetters } from "../../src/pipeline/dead-letters/dead-letters.js";
 import { RouteRegister } from "../../src/pipeline/routing/route-register.js";
 import { TableProgress } from "../../src/pipeline/table-progress.js";
 import { LocalStore } from "../../src/storage/local-store.js";
+import * as commits from "../../src/write/commit.js";
+import { txnVersion } from "../../src/write/proposal.js";
 import { testRuntime } from "../support/runtime.js";
 import { type Options, simulate } from "./simulate.js";
 
-const { carriedBy } = TableProgress.prototype;
+const { transactionsFor } = TableProgress.prototype;
 const { enter } = RouteRegister.prototype;
 const { scan } = DeadLetters.prototype;
+const { commit } = commits;
 
-/** Changes every batch's proposal just before it is committed. */
+/** Changes every proposal just before it is committed. */
 function tamper(change) {
-  vi.spyOn(TableProgress.prototype, "carriedBy").mockImplementation(function (...args) {
-    return change(carriedBy.apply(this, args), this, args);
-  });
+  vi.spyOn(commits, "commit").mockImplementation((table, snapshot, proposal, rebase) =>
+    commit(table, snapshot, change(proposal, snapshot), rebase),
+  );
 }
 
 const FAULTS = {
   "no fencing": () =>
-    tamper((proposal, progress, args) => ({
-      ...proposal,
-      transactions(latest) {
-        if (latest) progress.committed(latest);
-        return carriedBy.apply(progress, args).transactions(latest);
-      },
-    })),
+    vi.spyOn(TableProgress.prototype, "transactionsFor").mockImplementation(function (endOffsets) {
+      return { sets: transactionsFor.call(this, endOffsets).sets };
+    }),
   "a batch id that is not taken anew after a lost race": () =>
-    tamper((proposal) => {
-      let batchId: unknown;
-      const keepId = ([id, ...rest]) => {
-        batchId ??= id;
-        return [batchId, ...rest];
-      };
-      return { ...proposal, transactions: (latest) => keepId(proposal.transactions(latest)) };
+    tamper((proposal, snapshot) => {
+      if (!proposal.sets?.has("sim")) return proposal;
+      return { ...proposal, sets: new Map(proposal.sets).set("sim", (txnVersion(snapshot, "sim") ?? -1n) + 1n) };
     }),
   "deletes that are not remembered": () =>
     tamper((proposal) => ({
       ...proposal,
-      transactions: (latest) => proposal.transactions(latest).filter(({ appId }) => !appId.includes(":state:")),
+      sets: new Map([...(proposal.sets ?? [])].filter(([appId]) => !appId.includes(":state:"))),
     })),
   "a store that ignores the condition on a write": () =>
     vi.spyOn(LocalStore.prototype, "createIfAbsent").mockImplementation(async function (path, body) {

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { readdir, rm, utimes } from "node:fs/promises";
 import { join } from "node:path";
+import pLimit from "p-limit";
 import { settingsFrom } from "../../src/config/load.js";
 import { vacuum } from "../../src/delta/vacuum.js";
-import { Gate } from "../../src/engine/gate.js";
 import { AlluviumError, hasKind } from "../../src/model/errors.js";
 import { runPipelines } from "../../src/pipeline/daemon.js";
 import type { Stores } from "../../src/storage/stores.js";
@@ -156,18 +156,16 @@ class World {
   private faulty(dice: Dice, rivalry: number, holds?: ReadonlySet<number>) {
     const { rates, workload } = this.plan;
     let rivalsLeft = rivalry > 0 ? 2 : 0;
-    const turns = new Gate(1);
+    const turns = pLimit(1);
     const beforeCommit = async (own: Dice) => {
       if (!own.chance(rates.rival) || rivalsLeft-- <= 0) return;
       this.note("rival");
-      await turns
-        .pass(() => {
-          workload.produce(own.between(0, 4));
-          return holds && own.chance(0.2) ? this.tidy(own, rivalry - 1) : this.ingest(own, rivalry - 1, holds);
-        })
-        .catch((cause) => {
-          throw new AlluviumError("bug", `a rival failed: ${cause.message}`, { cause });
-        });
+      await turns(() => {
+        workload.produce(own.between(0, 4));
+        return holds && own.chance(0.2) ? this.tidy(own, rivalry - 1) : this.ingest(own, rivalry - 1, holds);
+      }).catch((cause) => {
+        throw new AlluviumError("bug", `a rival failed: ${cause.message}`, { cause });
+      });
     };
     return faultyStores(this.host.stores, dice.fork("faults"), { ...rates, beforeCommit, note: this.note });
   }
@@ -184,7 +182,7 @@ class World {
       return tables.get(location);
     };
     try {
-      return await work({ ...this.host, stores, table, rewrites: new Gate(1) });
+      return await work({ ...this.host, stores, table });
     } finally {
       for (const opened of tables.values()) await (await opened).finish();
     }
