@@ -10,7 +10,6 @@ export interface Reads {
   /** Whether a file added meanwhile could hold a row that the transaction would have read. */
   readonly mayMatch?: (added: AddFile) => boolean;
   readonly wholeTable?: boolean;
-  readonly appIds?: readonly string[];
 }
 
 export interface Attempt {
@@ -44,8 +43,8 @@ export function definitionConflict(winners: readonly Commit[]): AlluviumError | 
   return undefined;
 }
 
-function transactionConflict({ actions, reads }: Attempt, winner: Commit): AlluviumError | undefined {
-  const appIds = new Set([...(reads?.appIds ?? []), ...actionsOf(actions, "txn").map(({ appId }) => appId)]);
+function transactionConflict({ actions }: Attempt, winner: Commit): AlluviumError | undefined {
+  const appIds = new Set(actionsOf(actions, "txn").map(({ appId }) => appId));
   const txn = actionsOf(winner.actions, "txn").find(({ appId }) => appIds.has(appId));
   if (txn) return conflict("DELTA_CONCURRENT_TRANSACTION", winner, `advanced ${txn.appId}`);
   const domains = new Set(actionsOf(actions, "domainMetadata").map(({ domain }) => domain));

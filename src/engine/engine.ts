@@ -4,7 +4,6 @@ import pLimit from "p-limit";
 import { type Clock, systemClock } from "../model/clock.js";
 import { type Logger, silentLogger } from "../model/logger.js";
 import type { RuntimeSettings } from "../model/settings.js";
-import { Gate } from "./gate.js";
 import { IndexCache } from "./key-index/index-cache.js";
 import { KeyBitmaps } from "./key-index/key-bitmaps.js";
 import { loadXxhash } from "./scripted/hashes.js";
@@ -21,9 +20,12 @@ const CONCURRENT_STATEMENTS = 3;
 
 /** The process's DuckDB instance, and what its sessions share. */
 export class Engine {
-  readonly statements = new Gate(CONCURRENT_STATEMENTS);
+  /** A task must not wait for another of these. */
+  readonly statements = pLimit(CONCURRENT_STATEMENTS);
   readonly indexes: IndexCache;
   readonly bitmaps: KeyBitmaps;
+  /** Two lone statements would each hold some of the places and wait for the rest. */
+  private readonly loneStatements = pLimit(1);
   private readonly background = pLimit(1);
   private readonly closing = new AbortController();
 
@@ -86,6 +88,12 @@ export class Engine {
     } finally {
       await session.end();
     }
+  }
+
+  /** Runs a statement with no other beside it. */
+  runAlone<T>(work: () => Promise<T>): Promise<T> {
+    const occupy = (places: number): Promise<T> => (places === 0 ? work() : this.statements(occupy, places - 1));
+    return this.loneStatements(occupy, CONCURRENT_STATEMENTS);
   }
 
   /** A session for long work. One runs at a time, which leaves threads and memory for ingestion, and `close` ends it. */

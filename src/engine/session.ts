@@ -181,19 +181,18 @@ export class Session {
         result.closeSync();
       }
     };
-    const { statements } = this.host;
     return this.translating(
-      statements.pass(attempt).catch(async (error: unknown) => {
+      this.host.statements(attempt).catch(async (error: unknown) => {
         // One failed statement has changed nothing, and may fit once it has all the memory to itself.
         if (!isOutOfMemory(error) || (await this.connection.extractStatements(sql)).count > 1) throw error;
         await this.connection.run(frugalSql(this.host.memoryBytes));
-        return statements.passAlone(attempt);
+        return this.host.runAlone(attempt);
       }),
     );
   }
 
   private gated<T>(work: () => Promise<T>): Promise<T> {
-    return this.translating(this.host.statements.pass(work));
+    return this.translating(this.host.statements(work));
   }
 
   private translating<T>(work: Promise<T>): Promise<T> {

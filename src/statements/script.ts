@@ -13,7 +13,7 @@ import { SessionSettings } from "./session-settings.js";
 import { describeColumns, describeDetail, describeHistory, describeTable, showProperties } from "./tables/describe.js";
 import { runOptimize, runVacuum } from "./upkeep.js";
 import { createView, dropView } from "./views.js";
-import { alterTable, changeRows, createTable, restore } from "./writes.js";
+import { alterTable, createTable, restore, runRowStatement } from "./writes.js";
 
 /** Runs statements in order, and stops at the first that fails. Views and settings last for this call. */
 export async function runScript(
@@ -46,7 +46,7 @@ async function run(context: ScriptContext, statement: Statement): Promise<void> 
     case "update":
     case "delete":
     case "merge":
-      return changeRows(context, statement);
+      return runRowStatement(context, statement);
     case "createTable":
       return createTable(context, statement);
     case "alterTable":

@@ -2,7 +2,7 @@ import type { Properties } from "../delta/actions.js";
 import { parseFlag } from "../delta/properties.js";
 import { AlluviumError } from "../model/errors.js";
 import { reject } from "../sql/bind/errors.js";
-import type { Proposal } from "../write/commit.js";
+import type { Proposal } from "../write/proposal.js";
 
 const DELTA_PREFIX = /^spark\.(?:databricks\.)?delta\./i;
 const TABLE_DEFAULT = "properties.defaults.";

@@ -8,15 +8,15 @@ import type { Table } from "../table/table.js";
 import type { Proposal } from "../write/proposal.js";
 import { missingTable, StatementCatalog } from "./catalog.js";
 import { locationOf } from "./namespace.js";
-import { stageStatement } from "./plan-statement.js";
 import type { ScriptContext } from "./script-context.js";
+import { stageStatement } from "./stage-statement.js";
 import { planAlter } from "./tables/alter.js";
-import { planCreate } from "./tables/create.js";
+import { stageCreate } from "./tables/create.js";
 import { planRestore } from "./tables/restore.js";
 import { type CountedProposal, commitStatement, type WriteResult } from "./transact.js";
 import { writtenTable } from "./written-table.js";
 
-type Plan = (
+type Prepare = (
   catalog: StatementCatalog,
   table: Table,
   read: Snapshot | undefined,
@@ -33,11 +33,11 @@ function summaryOf(result: WriteResult): string {
   return [`version ${result.version}`, ...rows].join(", ");
 }
 
-async function write(
+async function commitAndReport(
   context: ScriptContext,
   verb: string,
   name: Name,
-  plan: Plan,
+  prepare: Prepare,
   idempotency?: Proposal["idempotency"],
 ): Promise<WriteResult> {
   const { runtime, names, settings } = context;
@@ -46,17 +46,17 @@ async function write(
     runtime,
     table,
     { idempotency, userMetadata: settings.userMetadata },
-    (session, read) => plan(new StatementCatalog(session, context), table, read),
+    (session, read) => prepare(new StatementCatalog(session, context), table, read),
   );
   context.notice(`${verb} ${nameText(name)}: ${summaryOf(result)}`);
   return result;
 }
 
-export async function changeRows(context: ScriptContext, written: RowStatement): Promise<void> {
+export async function runRowStatement(context: ScriptContext, written: RowStatement): Promise<void> {
   const { evolvesSchemas, idempotency } = context.settings;
   const statement = evolvesSchemas && "schemaEvolution" in written ? { ...written, schemaEvolution: true } : written;
-  const plan: Plan = (catalog, table, read) => stageStatement(catalog, table, read, statement);
-  await write(context, statement.kind.toUpperCase(), statement.target.name, plan, idempotency);
+  const prepare: Prepare = (catalog, table, read) => stageStatement(catalog, table, read, statement);
+  await commitAndReport(context, statement.kind.toUpperCase(), statement.target.name, prepare, idempotency);
 }
 
 export async function createTable(context: ScriptContext, statement: CreateTable): Promise<void> {
@@ -68,16 +68,16 @@ export async function createTable(context: ScriptContext, statement: CreateTable
     names.set(name, { kind: "table", location: locationOf(location) });
     context.notice(`there is no catalog: after this call, ${nameText(name)} is delta.${sparkName(location)}`);
   }
-  await write(context, "CREATE TABLE", name, async (catalog, table, read) => {
+  await commitAndReport(context, "CREATE TABLE", name, async (catalog, table, read) => {
     // With no columns of its own, it only gives a name to a table that is there.
     const isNaming = read && location !== undefined && !statement.query && statement.columns.length === 0;
-    return isNaming ? undefined : planCreate(catalog, table, read, statement, settings.newTableProperties);
+    return isNaming ? undefined : stageCreate(catalog, table, read, statement, settings.newTableProperties);
   });
 }
 
 export async function alterTable(context: ScriptContext, statement: AlterTable): Promise<void> {
   await context.names.locate(statement.table);
-  await write(context, "ALTER TABLE", statement.table, async ({ session }, table, read) => {
+  await commitAndReport(context, "ALTER TABLE", statement.table, async ({ session }, table, read) => {
     if (!read) throw missingTable(statement.table, table);
     return planAlter(session, table, read, statement);
   });
@@ -89,7 +89,7 @@ export async function restore(
 ): Promise<void> {
   await context.names.locate(statement.table);
   let holdsProgress = false;
-  const result = await write(context, "RESTORE", statement.table, async ({ session }, table, read) => {
+  const result = await commitAndReport(context, "RESTORE", statement.table, async ({ session }, table, read) => {
     if (!read) throw missingTable(statement.table, table);
     holdsProgress = read.transactions.size > 0;
     return planRestore(session, table, read, statement.to);

@@ -1,4 +1,4 @@
-import type { Proposal } from "../../write/commit.js";
+import type { Proposal } from "../../write/proposal.js";
 import type { ChangeCounts } from "../../write/staged.js";
 
 /** What UPDATE and DELETE both record, under Delta's names. */

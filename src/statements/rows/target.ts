@@ -7,7 +7,7 @@ import { allOf, conjunctsOf, hasSubquery, isDeterministic } from "../../model/ex
 import type { Expr } from "../../model/plan.js";
 import { foldConstants } from "../../sql/render/constants.js";
 import type { Table } from "../../table/table.js";
-import type { Proposal } from "../../write/commit.js";
+import type { Proposal } from "../../write/proposal.js";
 import type { RowChanges } from "../../write/row-changes.js";
 import type { StagedChanges } from "../../write/staged.js";
 import type { StatementCatalog } from "../catalog.js";

@@ -16,7 +16,7 @@ import { nameText } from "../../sql/refusal.js";
 import { renderExpression } from "../../sql/render/expression.js";
 import type { AlterTable } from "../../sql/statements.js";
 import type { Table } from "../../table/table.js";
-import type { Proposal } from "../../write/commit.js";
+import type { Proposal } from "../../write/proposal.js";
 import { addColumn, alterColumn, dropColumns, renameColumn } from "./alter-columns.js";
 import { boundConstraint, constraintExists, constraintKey } from "./columns.js";
 

@@ -24,7 +24,7 @@ import type { CountedProposal } from "../transact.js";
 import { boundConstraint, checkDefault, checkGenerated, constraintExists, constraintKey, fieldOf } from "./columns.js";
 
 /** `defaults` are properties that the statement's own override. */
-export async function planCreate(
+export async function stageCreate(
   catalog: StatementCatalog,
   table: Table,
   read: Snapshot | undefined,
@@ -139,3 +139,5 @@ function constraintsOf({ constraints, properties }: CreateTable, schema: Schema)
   }
   return Object.fromEntries(checked);
 }
+
+export { stageCreate as planCreate };

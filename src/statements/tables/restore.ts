@@ -8,7 +8,7 @@ import type { Session } from "../../engine/session.js";
 import { AlluviumError } from "../../model/errors.js";
 import type { TimeTravel } from "../../sql/syntax.js";
 import type { Table } from "../../table/table.js";
-import type { Proposal } from "../../write/commit.js";
+import type { Proposal } from "../../write/proposal.js";
 import { totalBytes } from "../../write/staged.js";
 import { assertNotAppendOnly } from "../../write/writer.js";
 import { snapshotAsOf } from "../time-travel.js";
