@@ -15,8 +15,8 @@ export function change(op: string, row: object | null, lsn: number, source: obje
 }
 
 /** Waits for something that a running daemon brings about. It gives up before the test does, to say what it last saw. */
-export function eventually<T>(probe: () => T | Promise<T>) {
-  return expect.poll(probe, { timeout: 0.75 * TestRunner.getCurrentTest().timeout || 120_000, interval: 100 });
+export function eventually<T>(probe: () => T | Promise<T>, intervalMs = 100) {
+  return expect.poll(probe, { timeout: 0.75 * TestRunner.getCurrentTest().timeout || 120_000, interval: intervalMs });
 }
 
 /** A folder with a config, whose one pipeline reads `in.jsonl` into table `t` by `id` unless told otherwise. */

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { columnName } from "../../src/engine/relation.js";
 import { scanTable } from "../../src/engine/scan.js";
+import type { Clock } from "../../src/model/clock.js";
 import { type Logger, silentLogger } from "../../src/model/logger.js";
 import { createStores, type Stores } from "../../src/storage/stores.js";
 import { defaultRuntimeSettings, openRuntime, type Runtime } from "../../src/table/runtime.js";
@@ -17,6 +18,7 @@ export interface TestRuntimeOptions {
   readonly memoryBytes?: number;
   readonly logger?: Logger;
   readonly spareCores?: number;
+  readonly clock?: Clock;
   /** Wraps the real stores, to inject faults. */
   readonly wrapStores?: (stores: Stores) => Stores;
 }
@@ -33,6 +35,7 @@ export async function openTestRuntime(options: TestRuntimeOptions = {}): Promise
   const stores = createStores(settings);
   const runtime = await openRuntime(settings, options.logger ?? silentLogger, {
     stores: options.wrapStores?.(stores) ?? stores,
+    clock: options.clock,
     spareCores: options.spareCores ?? 0,
   });
   return {
