@@ -7,7 +7,7 @@ import { readWithDeltaRs } from "../support/delta-rs.js";
 import { Dice } from "../support/dice.js";
 import { sharedKafka } from "../support/kafka.js";
 import { startPostgres } from "../support/postgres.js";
-import { testProject } from "../support/project.js";
+import { eventually, testProject } from "../support/project.js";
 import { rowsQuery, SCHEMA, TABLES, workload } from "./postgres-workload.js";
 
 /** The Compose stack's connector, pointed at this test's database. */
@@ -55,14 +55,14 @@ test("tables fed by PostgreSQL, Debezium and Kafka equal their sources, value fo
       const expected = comparable(JSON.parse(await postgres.sql(rowsQuery(table))));
       expect(expected.length).toBeGreaterThan(3);
       const stored = async () => daemon.error(table) ?? comparable(await readWithDeltaRs(join(project.folder, table)));
-      await expect.poll(stored, { timeout: 120_000, interval: 500 }).toEqual(expected);
+      await eventually(stored, 500).toEqual(expected);
     }
   };
   await postgres.sql(workload(dice, 200));
   await expectEqualTables();
 
   const savedOffsets = async () => await readFile(connect.offsetsFile);
-  await expect.poll(async () => String(await savedOffsets()), { timeout: 120_000 }).toContain("lsn_proc");
+  await eventually(async () => String(await savedOffsets())).toContain("lsn_proc");
   const earlierOffsets = await savedOffsets();
   await postgres.sql(`${workload(dice, 100)}
     ALTER TABLE seats ADD COLUMN paid date; UPDATE seats SET paid = '2031-05-06' WHERE seat % 2 = 0;

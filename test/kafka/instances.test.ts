@@ -6,7 +6,8 @@ import { eventually, testProject } from "../support/project.js";
 import { startS3 } from "../support/s3.js";
 import { comparable, liveTopic } from "./live-topic.js";
 
-const SESSION_TIMEOUT_MS = 6000;
+/** Records keep coming at this pace however slow the machine is, so that no instance gets a lull to commit in. */
+const PACE_MS = 700;
 const MODES = ["upsert", "append"] as const;
 
 test("three instances on S3 end with exact tables, through a kill, a freeze, and restarts of broker and store", async () => {
@@ -20,7 +21,7 @@ test("three instances on S3 end with exact tables, through a kill, a freeze, and
     {
       s3: s3.settings,
       defaults: {
-        source: { kafka: { brokers: kafka.brokers, topics: [live.topic], sessionTimeout: `${SESSION_TIMEOUT_MS}ms` } },
+        source: { kafka: { brokers: kafka.brokers, topics: [live.topic], sessionTimeout: "6s" } },
         batch: { maxRecords: 200, maxWait: "300ms" },
       },
       pipelines: [
@@ -43,21 +44,29 @@ test("three instances on S3 end with exact tables, through a kill, a freeze, and
           .some(({ name }) => name === mode),
       );
     await eventually(async () => {
-      await Promise.all([live.produce(30), sleep(700)]);
+      await Promise.all([live.produce(30), sleep(PACE_MS)]);
       return instances.map(hasCommitted);
     }).toEqual(instances.map(() => true));
+  };
+  const rowsOf = async (mode) => comparable(await readWithDeltaRs(tables[mode], s3.storageOptions));
+  const untilTablesAreExact = async () => {
+    for (const mode of MODES) await eventually(() => rowsOf(mode), 1000).toEqual(live.expected(mode));
   };
 
   const [killed, frozen, steady] = [start(), start(), start()];
   await untilEachCommits([killed, frozen, steady]);
 
-  await live.produce(600);
-  await sleep(350);
+  const committed = () => killed.batches().length + frozen.batches().length;
+  const committedBefore = committed();
+  await live.produce(3000);
+  // That is several batches for each, so the signals come in the middle of their work.
+  await steady.until(() => committed() > committedBefore);
   killed.child.kill("SIGKILL");
   frozen.child.kill("SIGSTOP");
   const successor = start();
-  await sleep(SESSION_TIMEOUT_MS + 1000);
   await untilEachCommits([steady, successor]);
+  // The frozen one wakes only after the others have taken over its partitions and its half-done batch.
+  await untilTablesAreExact();
   frozen.child.kill("SIGCONT");
   const instances = [frozen, steady, successor];
   await untilEachCommits(instances);
@@ -74,16 +83,13 @@ test("three instances on S3 end with exact tables, through a kill, a freeze, and
   await kafka.restart();
   await untilEachCommits(instances);
 
-  for (const mode of MODES) {
-    const rows = async () => comparable(await readWithDeltaRs(tables[mode], s3.storageOptions));
-    await eventually(rows).toEqual(live.expected(mode));
-  }
+  await untilTablesAreExact();
   await eventually(() => Promise.all(instances.map(readiness))).toEqual([200, 200, 200]);
   for (const { child } of instances) child.kill("SIGTERM");
   for (const instance of instances) expect(await instance.ended).toMatchObject({ status: 0 });
   for (const mode of MODES) {
-    expect(comparable(await readWithDeltaRs(tables[mode], s3.storageOptions))).toEqual(live.expected(mode));
+    expect(await rowsOf(mode)).toEqual(live.expected(mode));
     const ids = [killed, ...instances].flatMap((instance) => instance.batches()).filter(({ name }) => name === mode);
     expect(new Set(ids.map(({ batchId }) => batchId)).size).toBe(ids.length);
   }
-}, 600_000);
+});

@@ -37,6 +37,7 @@ test(`a daemon that is killed ${KILLS} times while it ingests from six partition
     await live.produce(150);
     const daemon = project.startDaemon();
     await daemon.until(() => daemon.batches().length > 0);
+    // This only spreads the kills over a batch's steps. Any moment must do.
     await sleep(dice.between(0, 250));
     daemon.child.kill("SIGKILL");
     expect((await daemon.ended).signal).toBe("SIGKILL");

@@ -1,5 +1,6 @@
 import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { type Kafka, startKafka } from "../support/kafka.js";
+import { eventually } from "../support/project.js";
 import { kafkaReader, openLanes, valuesOf } from "./kafka-reading.js";
 
 // A cluster of their own, since these tests leave it damaged.
@@ -43,9 +44,7 @@ test("partitions are followed from broker to broker, and one with no leader hold
       await admin.alterPartitionReassignments({ topics: [{ topic, partitionAssignment }] });
       const replicas = async () =>
         (await admin.fetchTopicMetadata({ topics: [topic] })).topics[0].partitions.find((p) => p.partitionId === 1);
-      await expect
-        .poll(replicas, { timeout: 120_000, interval: 200 })
-        .toMatchObject({ leader: node, replicas: [node] });
+      await eventually(replicas, 200).toMatchObject({ leader: node, replicas: [node] });
     });
   for (const node of [2, 1, 2]) {
     await write(0, 1);

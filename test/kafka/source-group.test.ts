@@ -2,7 +2,10 @@ import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { type Kafka, sharedKafka } from "../support/kafka.js";
+import { eventually } from "../support/project.js";
 import { kafkaReader, numbered, openLanes, valuesOf } from "./kafka-reading.js";
+
+const SESSION_MS = 9000;
 
 let kafka: Kafka;
 beforeAll(async () => {
@@ -63,7 +66,7 @@ test("a reader that stalls past the session timeout stays a member, holds little
   const large = Buffer.alloc(900_000);
   for (let index = 0; index < 20; index++) await kafka.produce(topic, valuesOf(large));
   const groupId = randomUUID();
-  const reader = kafkaReader(kafka, { topics: [topic], groupId, sessionTimeoutMs: 3000 });
+  const reader = kafkaReader(kafka, { topics: [topic], groupId, sessionTimeoutMs: SESSION_MS });
   let release = () => {};
   const stall = new Promise((resolve) => {
     release = resolve;
@@ -73,7 +76,8 @@ test("a reader that stalls past the session timeout stays a member, holds little
   reader.follow();
   await reader.until(() => openLanes(reader) === 1);
   const members = await membersOf(groupId);
-  await sleep(3500);
+  // The broker's clock must pass the session timeout. Waiting longer does no harm.
+  await sleep(SESSION_MS + 500);
   await kafka.produce(topic, numbered(2));
   await reader.until(() => reader.source.backlog(`${topic}:0`, -1) === 22);
   expect(await membersOf(groupId)).toEqual(members);
@@ -106,7 +110,7 @@ test("applied offsets are committed for lag tools, by a daemon and by a single r
   const daemon = kafkaReader(kafka, settings).follow();
   await daemon.until(() => daemon.records.length === 5);
   daemon.source.acknowledge(new Map([[`${topic}:0`, 2]]));
-  await expect.poll(() => committed(settings.groupId, topic), { timeout: 60_000, interval: 200 }).toEqual({ 0: "3" });
+  await eventually(() => committed(settings.groupId, topic), 200).toEqual({ 0: "3" });
   await daemon.stop();
   expect(await membersOf(settings.groupId)).toEqual([]);
 

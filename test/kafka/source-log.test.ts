@@ -3,6 +3,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { type Kafka, sharedKafka } from "../support/kafka.js";
 import { kafkaClasspath, QUICK_JVM } from "../support/kafka-broker.js";
 import { runProcess } from "../support/processes.js";
+import { eventually } from "../support/project.js";
 import { kafkaReader, numbered, valuesOf } from "./kafka-reading.js";
 
 let kafka: Kafka;
@@ -23,7 +24,7 @@ async function transaction(topic, name) {
 
 /** Markers are written after the producer has been answered. */
 async function settled(reader, laneId, through) {
-  await expect.poll(async () => (await reader.source.extents()).get(laneId).through, { timeout: 60_000 }).toBe(through);
+  await eventually(async () => (await reader.source.extents()).get(laneId).through).toBe(through);
 }
 
 describe("aborted transactions", () => {
@@ -190,7 +191,7 @@ test("a compacted topic is read across its gaps and its emptied batches", async 
     await kafka.produce(topic, [{ key: "roll", value: "roll" }]);
     return readFrom(-1);
   };
-  await expect.poll(compacted, { timeout: 120_000, interval: 200 }).toEqual(["new d", "new a", "newest c", "newest b"]);
+  await eventually(compacted, 200).toEqual(["new d", "new a", "newest c", "newest b"]);
   expect(await readFrom(0)).toEqual(["new d", "new a", "newest c", "newest b"]);
   expect(await readFrom(4)).toEqual(["newest c", "newest b"]);
   expect(reader.losses).toEqual([]);
