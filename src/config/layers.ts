@@ -53,30 +53,22 @@ export class MergedLayers {
       const at = placeWithin(path, key);
       if (isSection(field)) this.#mergeSubsection(field, layersAt(key), at);
       else {
-        this.#mergeSetting(field, layersAt(key), at);
+        this.values.set(at, this.#mergeSetting(field, layersAt(key), at));
         if (field.required && !isSet(key)) this.gaps.push([at, `is required. ${field.doc}`]);
         if (field.needs && isSet(key) && !isSet(field.needs)) this.gaps.push([at, `needs ${field.needs} beside it.`]);
       }
     }
   }
 
-  #mergeSetting(setting: Setting, layers: readonly Layer[], path: string): void {
+  /** Undefined leaves the setting to the environment or its default. */
+  #mergeSetting(setting: Setting, layers: readonly Layer[], path: string): unknown {
     const last = layers.at(-1);
-    const value = last?.value ?? null;
-    if (last && value !== null) this.given.set(path, last);
-    if (setting.keys) this.values.set(path, this.#mergeEntries(setting, setting.keys.identity, layers, path));
-    else if (setting.holds)
-      this.values.set(
-        path,
-        layers.flatMap((layer) => this.#splitSections(setting, layer)),
-      );
+    if (last && last.value !== null) this.given.set(path, last);
+    if (setting.keys) return this.#mergeEntries(setting, setting.keys.identity, layers, path);
+    if (setting.holds) return layers.flatMap((layer) => this.#splitSections(setting, layer));
+    if (!last || last.value === null) return undefined;
     // The formats substitute in text, which is all that convict coerces.
-    else if (typeof value === "string") this.values.set(path, value);
-    else if (value !== null)
-      this.values.set(
-        path,
-        catchInvalid(() => substituteAll(value, this.scope)),
-      );
+    return typeof last.value === "string" ? last.value : catchInvalid(() => substituteAll(last.value, this.scope));
   }
 
   #checkKeys(section: Section, { value, place }: Layer): void {

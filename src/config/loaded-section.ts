@@ -30,7 +30,7 @@ export class LoadedSection<S extends Section> {
     // The formats look up the folder, to make paths absolute.
     const config = convict<Record<string, unknown>>({ folder: scope.folder, ...schema }, { args: [], env: scope.env });
     // Unlike `load`, `set` lets the file win over the environment, and shows the config to the formats.
-    for (const [path, value] of values) config.set(path, value);
+    for (const [path, value] of values) if (value !== undefined) config.set(path, value);
     for (const [path, message] of listFaults(config)) {
       const { env = "", sensitive } = new Map(listFields(schema)).get(path) as Setting;
       const { place, value } = given.get(path) ?? { place: env, value: scope.env[env] };

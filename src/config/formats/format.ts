@@ -8,7 +8,7 @@ import { substitute } from "../substitution.js";
 export type JsonSchema = Readonly<Record<string, unknown>>;
 
 export interface SettingFormat<T> {
-  /** The name that convict knows it by. */
+  /** The name that convict knows it by. Two formats that differ need two names, so a name holds its limits. */
   readonly format: string;
   /** What the reference calls it. */
   readonly label: string;

@@ -4,6 +4,7 @@ import { httpUrl, localPath } from "../formats/locations.js";
 import { size, wholeNumber } from "../formats/quantities.js";
 import { PIPELINE } from "./pipeline.js";
 
+/** To add a setting, declare it here or in a section under this. `npm run generate` then documents it. */
 export const CONFIG = {
   [NOTES]: { doc: "An Alluvium config." },
   $schema: setting(text, { doc: "Where an editor finds the JSON Schema. Alluvium does not read it." }),
