@@ -42,9 +42,9 @@ Examples:
 }
 
 function parseLaneOffset(text: string): LaneOffset {
-  const [, lane, offset] = /^(.+)=(-1|\d{1,15})$/.exec(text) ?? [];
-  if (lane === undefined) throw new InvalidArgumentError("Write it as LANE=OFFSET, such as orders:0=1200.");
-  return [lane, Number(offset)];
+  const [, lane, offset] = /^(.+)=(-1|\d+)$/.exec(text) ?? [];
+  if (lane !== undefined && Number.isSafeInteger(Number(offset))) return [lane, Number(offset)];
+  throw new InvalidArgumentError("Write it as LANE=OFFSET, such as orders:0=1200.");
 }
 
 async function showOrMoveOffsets(bench: Workbench, { set, skip, acceptGap }: OffsetsOptions): Promise<void> {

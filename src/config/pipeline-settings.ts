@@ -1,6 +1,7 @@
 import { MODES } from "../apply/modes/modes.js";
 import { canonicalKey, checkProperties } from "../delta/property-check.js";
 import type { Format, PipelineSettings, TargetSettings } from "../model/settings.js";
+import { traitsOf } from "../sources/source-kinds.js";
 import { isRemote } from "../storage/location.js";
 import { buildApplySettings, type LoadedTarget } from "./apply-settings.js";
 import { findPlaceholders } from "./formats/locations.js";
@@ -10,12 +11,19 @@ import { placeWithin } from "./problems.js";
 import { isMapping } from "./raw-value.js";
 import { PIPELINE } from "./schema/pipeline.js";
 import { TARGET } from "./schema/target.js";
-import { buildSourceSettings, type SourceValues } from "./source-settings.js";
+import { buildSourceSettings } from "./source-settings.js";
 import { parseSqlSettings } from "./sql-settings.js";
 
 const LOCAL_MAX_WAIT_MS = 1000;
 /** Each commit to an object store costs several paid requests. */
 const REMOTE_MAX_WAIT_MS = 10_000;
+
+/** What the checks of a table need to know of its pipeline. */
+interface PipelineInput {
+  readonly format: Format;
+  readonly hasTopics?: boolean;
+  readonly delta?: { readonly path?: string };
+}
 
 export async function loadPipelines(
   defaults: readonly Layer[],
@@ -39,11 +47,12 @@ export async function loadPipelines(
 
     const source = buildSourceSettings(loaded);
     const format = chooseFormat(loaded);
-    const target = await buildTargetSettings(loaded, format, loaded.values.source);
+    const input = { format, hasTopics: !source || traitsOf(source).hasTopics, delta: loaded.values.source.delta };
+    const target = await buildTargetSettings(loaded, input);
     const overrides = new Map<string, TargetSettings>();
     targets.push(loaded);
     for (const [routedName, override] of loadOverrides(loaded, layers)) {
-      overrides.set(routedName, await buildTargetSettings(override, format, loaded.values.source));
+      overrides.set(routedName, await buildTargetSettings(override, input));
       targets.push(override);
     }
     if (name === undefined || source === undefined) continue;
@@ -78,23 +87,19 @@ function loadOverrides(pipeline: LoadedSection<typeof PIPELINE>, layers: readonl
   return new Map(overrides.map(({ name = "" }) => [name, new LoadedSection(TARGET, layersOf(name), pipeline.scope)]));
 }
 
-async function buildTargetSettings(
-  loaded: LoadedTarget,
-  format: Format,
-  source: SourceValues,
-): Promise<TargetSettings> {
+async function buildTargetSettings(loaded: LoadedTarget, input: PipelineInput): Promise<TargetSettings> {
   const { table, errors, upkeep } = loaded.values;
   const path = table.path ?? "";
-  checkRouting(loaded, path, format, source);
-  if (source.delta?.path === path) {
+  checkRouting(loaded, path, input);
+  if (input.delta?.path === path) {
     loaded.error("table.path", "is the table that source.delta reads, so the pipeline would feed itself.");
   }
   if (loaded.isOwn("errors.maxRejected") && !loaded.isGiven("errors.deadLetter")) {
     loaded.warn("errors.maxRejected", "has no effect without deadLetter: the first bad record stops the table.");
   }
   checkTableProperties(loaded);
-  const apply = buildApplySettings(loaded, format);
-  if (source.delta && MODES[apply.mode].usesKeys && !loaded.isGiven("apply.keys")) {
+  const apply = buildApplySettings(loaded, input.format);
+  if (input.delta && MODES[apply.mode].usesKeys && !loaded.isGiven("apply.keys")) {
     loaded.error("apply.keys", `is required in ${apply.mode} mode, since the rows of a Delta table carry no key.`);
   }
   const columns = await parseSqlSettings(loaded);
@@ -110,8 +115,7 @@ async function buildTargetSettings(
   };
 }
 
-function checkRouting(loaded: LoadedTarget, path: string, format: Format, { file, delta }: SourceValues): void {
-  const hasTopics = file ? file.framing === "kcat" : !delta;
+function checkRouting(loaded: LoadedTarget, path: string, { format, hasTopics }: PipelineInput): void {
   for (const placeholder of findPlaceholders(path)) {
     if (placeholder === "{topic}" && !hasTopics) {
       loaded.error("table.path", "holds {topic}, but only Kafka and files with kcat framing have topics.");

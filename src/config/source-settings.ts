@@ -4,8 +4,7 @@ import type { LoadedSection } from "./loaded-section.js";
 import type { PIPELINE } from "./schema/pipeline.js";
 
 type LoadedPipeline = LoadedSection<typeof PIPELINE>;
-export type SourceValues = LoadedPipeline["values"]["source"];
-type KafkaValues = NonNullable<SourceValues["kafka"]>;
+type KafkaValues = NonNullable<LoadedPipeline["values"]["source"]["kafka"]>;
 type SaslValues = NonNullable<KafkaValues["sasl"]>;
 
 const AT = "source.kafka";

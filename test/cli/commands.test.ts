@@ -23,6 +23,8 @@ test.each([
   [["rnu"], "Did you mean run?"],
   [["run"], "missing required argument"],
   [["run", "a.yaml", "--onec"], "--once"],
+  [["offsets", "missing.yaml", "--skip", "delta=1000000200000018"], "missing.yaml: cannot read the config"],
+  [["offsets", "missing.yaml", "--skip", "delta=9007199254740993"], "LANE=OFFSET"],
   [["run", "missing.yaml"], "missing.yaml: cannot read the config"],
 ])("wrong usage %j exits 2 with no stack trace", async (args, words) => {
   const { status, stdout, stderr } = await runCli(args);

@@ -136,6 +136,11 @@ test("a setting that only describes the input is a warning where the mode has no
   ]);
 });
 
+test("keys bring no warning in sql mode, where they turn a change of key into a delete", async () => {
+  const { warnings } = await configWith({ apply: { mode: "sql", sql: "DELETE FROM target", keys: ["id"] } });
+  expect(warnings).toEqual([]);
+});
+
 test("whatever is written under the known keys is accepted or refused, and is never a crash", async () => {
   const stray = fc.oneof(
     fc.jsonValue({ maxDepth: 2 }),
