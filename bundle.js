@@ -4,8 +4,8 @@
 import { readFileSync } from "node:fs";
 import { build } from "esbuild";
 
-/** These have hundreds of files each. The other dependencies are loaded as they are installed. */
-const INLINED = ["rxjs", "apache-arrow", "@duckdb/node-api", "yaml"];
+/** These have many files, or every run loads them. The other dependencies are loaded as they are installed. */
+const INLINED = ["rxjs", "apache-arrow", "@duckdb/node-api", "yaml", "p-limit", "lru-cache"];
 
 const { dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 

@@ -4,9 +4,8 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { statSync } from "node:fs";
 import type { Snapshot } from "../delta/snapshot.js";
 import { AlluviumError } from "../model/errors.js";
-import type { StagedStatement } from "../statements/plan-statement.js";
+import type { StagedStatement } from "../statements/stage-statement.js";
 import { isRemote } from "../storage/location.js";
-import { withMainScheme } from "../storage/schemes.js";
 import type { Table } from "../table/table.js";
 import { removeUncommitted } from "../write/commit.js";
 
@@ -55,7 +54,7 @@ export function batchWriteTo(location: string): BatchWrite | undefined {
 /** The same under every name of one table, such as a link to it. A table's own id is not: its copies have it too. */
 function identityOf(location: string): string {
   const folder = isRemote(location) ? undefined : statSync(location, { bigint: true, throwIfNoEntry: false });
-  return folder ? `${folder.dev}:${folder.ino}` : withMainScheme(location);
+  return folder ? `${folder.dev}:${folder.ino}` : location;
 }
 
 /**

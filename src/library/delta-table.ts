@@ -11,8 +11,8 @@ import { planRelation } from "../sql/render/plan.js";
 import { queryOf, selectAll } from "../sql/shorthand.js";
 import type { Insert, Merge, RowStatement } from "../sql/statements.js";
 import { missingTable } from "../statements/catalog.js";
-import { catalogBeside, planStatement, type StagedStatement } from "../statements/plan-statement.js";
-import { planCreate } from "../statements/tables/create.js";
+import { catalogBeside, type StagedStatement, stageAliasedStatement } from "../statements/stage-statement.js";
+import { stageCreate } from "../statements/tables/create.js";
 import { commitStatement, type Planner } from "../statements/transact.js";
 import type { Runtime } from "../table/runtime.js";
 import type { Table } from "../table/table.js";
@@ -66,7 +66,7 @@ export class DeltaTable {
       // Looking first takes no lock, which a stream holds while its callback runs.
       const present = await table.refresh();
       const plan: Planner = (session, read) =>
-        planCreate(catalogBeside(session, table, { runtime, alias: TARGET }), table, read, statement, {});
+        stageCreate(catalogBeside(session, table, { runtime, alias: TARGET }), table, read, statement, {});
       await (present
         ? runtime.engine.withSession((session) => plan(session, present))
         : commitStatement(runtime, table, {}, plan));
@@ -187,7 +187,7 @@ export class DeltaTable {
     const plan = async (session: Session, read: Snapshot | undefined): Promise<StagedStatement> => {
       const relations = new Map<string, Relation>();
       for (const [name, rows] of Object.entries(sources)) relations.set(name, await relationFromArrow(session, rows));
-      return planStatement(session, this.#table, read, statement, { runtime, alias: TARGET, relations });
+      return stageAliasedStatement(session, this.#table, read, statement, { runtime, alias: TARGET, relations });
     };
     const batch = batchWriteTo(this.location);
     if (!batch) {

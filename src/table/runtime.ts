@@ -5,6 +5,7 @@ import { type Clock, systemClock } from "../model/clock.js";
 import type { Logger } from "../model/logger.js";
 import type { RuntimeSettings } from "../model/settings.js";
 import { isRemote } from "../storage/location.js";
+import { withMainScheme } from "../storage/schemes.js";
 import { createStores, type Stores } from "../storage/stores.js";
 import { Table } from "./table.js";
 
@@ -42,7 +43,7 @@ export async function openRuntime(
   logger: Logger,
   { stores = createStores(settings), clock = systemClock, spareCores = 0 }: RuntimeOptions = {},
 ): Promise<Runtime> {
-  const engine = await Engine.open(settings, logger, spareCores);
+  const engine = await Engine.open(settings, logger, spareCores, clock);
   const tables = new Map<string, Table>();
   return {
     engine,
@@ -52,7 +53,7 @@ export async function openRuntime(
     settings,
 
     async table(location: string): Promise<Table> {
-      const key = isRemote(location) ? location.replace(/\/+$/, "") : resolve(location);
+      const key = isRemote(location) ? withMainScheme(location).replace(/\/+$/, "") : resolve(location);
       const known = tables.get(key);
       if (known) return known;
       const store = await stores.open(key);
