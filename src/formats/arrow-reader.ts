@@ -15,13 +15,16 @@ export interface ArrowColumn {
   readonly name: Buffer;
   readonly type: DataType;
   readonly data: Data;
+  /** Of all its strings or binary values. */
+  readonly bytes: Buffer;
   readonly parts: readonly ArrowColumn[];
 }
 
 export function arrowColumnOf({ name, type }: Pick<Field, "name" | "type">, data: Data): ArrowColumn {
   const { children } = type.kind === "map" ? itemAt(data.children, 0) : data;
   const parts = partsOf(type).map((part, index) => arrowColumnOf(part, itemAt(children, index)));
-  return { name: Buffer.from(name), type, data, parts };
+  const { buffer, byteOffset, byteLength } = data.values ?? Buffer.alloc(0);
+  return { name: Buffer.from(name), type, data, bytes: Buffer.from(buffer, byteOffset, byteLength), parts };
 }
 
 export function decimalTextAt({ values }: Data, row: number, scale: number): string {
@@ -62,7 +65,7 @@ export class ArrowReader {
       case "string":
       case "binary": {
         const kind = type.kind === "string" ? Kind.string : Kind.bytes;
-        return this.putBytes(tape, kind, data.values, data.valueOffsets[row], data.valueOffsets[row + 1]);
+        return this.putBytes(tape, kind, column.bytes, data.valueOffsets[row], data.valueOffsets[row + 1]);
       }
       case "float":
       case "double":
@@ -100,7 +103,7 @@ export class ArrowReader {
     tape.close(container);
   }
 
-  private putBytes(tape: Tape, kind: number, source: Uint8Array, start: number, end: number): void {
+  private putBytes(tape: Tape, kind: number, source: Buffer, start: number, end: number): void {
     tape.reserve(this.free + end - start);
     this.took(tape, kind, copyBytes(source, start, end, tape.bytes, this.free));
   }

@@ -1,6 +1,5 @@
 import type { ChangeBatch, RecordShape, Rejection, Retype } from "../model/change-batch.js";
 import type { SourceRecord } from "../model/record.js";
-import { BadRecord } from "./bad-record.js";
 import { ChangeColumns } from "./change-columns.js";
 import { ChangeWriter } from "./change-writer.js";
 import { describeColumn } from "./columns/column.js";
@@ -8,6 +7,7 @@ import { MAX_COLUMN_BYTES, OutOfSpace } from "./columns/column-space.js";
 import { RowWriter } from "./columns/row-writer.js";
 import { NeedsRetype, pathKey } from "./columns/shape-changes.js";
 import type { DecodingContext } from "./decoding-context.js";
+import { RecordFault } from "./record-fault.js";
 
 /** Why a record was not added. After a retype, or in a full batch, the next batch starts with it. */
 export type Refusal =
@@ -50,7 +50,7 @@ export class ChangeBatchBuilder {
       } catch (error) {
         this.truncate(length);
         changes.undo();
-        if (error instanceof BadRecord) return rejectRecord(error, index);
+        if (error instanceof RecordFault) return rejectRecord(error, index);
         if (error instanceof OutOfSpace) return index > 0 ? { kind: "full" } : rejectRecord(tooSparse(), index);
         if (!(error instanceof NeedsRetype)) throw error;
         if (this.rows.holds(error.column)) return this.tryRetyped(record, index, error);
@@ -120,12 +120,12 @@ export class ChangeBatchBuilder {
 
 const MAX_WARNINGS = 100;
 
-function rejectRecord({ message: reason, hint }: BadRecord, record: number): Refusal {
+function rejectRecord({ message: reason, hint }: RecordFault, record: number): Refusal {
   return { kind: "bad", rejection: hint === undefined ? { record, reason } : { record, reason, hint } };
 }
 
-function tooSparse(): BadRecord {
-  return new BadRecord(
+function tooSparse(): RecordFault {
+  return new RecordFault(
     `the record's values and nulls take more than ${MAX_COLUMN_BYTES / 2 ** 20} MB as columns`,
     "If the names in an array's objects are data, declare it as an ARRAY of MAP in table.columns.",
   );

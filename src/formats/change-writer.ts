@@ -3,12 +3,12 @@ import { Op } from "../model/change-batch.js";
 import { foldName } from "../model/data-type.js";
 import { keyOf, type SourceRecord } from "../model/record.js";
 import { ChangeEvent } from "./adapters/format-adapter.js";
-import { BadRecord, shown } from "./bad-record.js";
 import type { ChangeColumns } from "./change-columns.js";
 import { Role } from "./columns/name-index.js";
 import type { RowWriter } from "./columns/row-writer.js";
 import type { DecodingContext } from "./decoding-context.js";
 import { KeyNames } from "./key-names.js";
+import { RecordFault, shown } from "./record-fault.js";
 import { UNTYPED } from "./schemas/wire-type.js";
 import { Kind, MISSING, type Tape, type Token } from "./tape/tape.js";
 import { findUnloggedColumns } from "./unlogged-columns.js";
@@ -71,10 +71,10 @@ export class ChangeWriter {
   private writeMany(record: SourceRecord, index: number, tape: Tape): void {
     const { row: list, before: oldList } = this.event;
     if (tape.kind(list) !== Kind.array)
-      throw new BadRecord(`the record's rows are ${tape.describe(list)}, not an array`);
+      throw new RecordFault(`the record's rows are ${tape.describe(list)}, not an array`);
     const hasOld = tape.kind(oldList) === Kind.array && tape.size(oldList) > 0;
     if (hasOld && tape.size(oldList) !== tape.size(list)) {
-      throw new BadRecord("the record has a different number of old rows than of new ones");
+      throw new RecordFault("the record has a different number of old rows than of new ones");
     }
     let old = hasOld ? tape.first(oldList) : MISSING;
     for (let row = tape.first(list); row < tape.next(list); row = tape.next(row)) {
@@ -86,7 +86,7 @@ export class ChangeWriter {
   private writeOne(record: SourceRecord, index: number, tape: Tape, row: Token, old: Token): void {
     const isUpsert = this.event.leavesRow;
     if (!tape.isObject(row) && (isUpsert || !tape.isNull(row))) {
-      throw new BadRecord(`the record's row is ${row === MISSING ? "missing" : tape.describe(row)}, not an object`);
+      throw new RecordFault(`the record's row is ${row === MISSING ? "missing" : tape.describe(row)}, not an object`);
     }
     if (isUpsert) this.writeUpsert(record, index, tape, row, old);
     else this.writeDelete(record, index, tape, row);
@@ -148,7 +148,7 @@ export class ChangeWriter {
     if (!mustKeep && !this.mode.keepsVersions) return names;
     const fault = `holds zero in ${names.map(shown).join(", ")}, which is filler if the column was not logged`;
     const remedy = "Set REPLICA IDENTITY FULL on the source table, or apply.sequenceBy to source.";
-    if (!mustKeep) throw new BadRecord(`the delete ${fault}, and cannot end a version`, remedy);
+    if (!mustKeep) throw new RecordFault(`the delete ${fault}, and cannot end a version`, remedy);
     this.warnings.push(`A delete ${fault}. Its row then stays. ${remedy}`);
     return NO_NAMES;
   }
@@ -191,7 +191,7 @@ export class ChangeWriter {
       return;
     }
     if (listKeys(names) !== listKeys(rows.keys)) {
-      throw new BadRecord(
+      throw new RecordFault(
         `the record's key is (${listKeys(names)}), but the table's is (${listKeys(rows.keys)})`,
         "Set apply.keys to the columns that identify a row.",
       );
@@ -217,7 +217,7 @@ export class ChangeWriter {
     );
   }
 
-  private deleteOfNothing(): BadRecord {
+  private deleteOfNothing(): RecordFault {
     return this.context.payloads.keyless(
       "the delete has neither a before image nor a record key with fields, so it names no row",
       "Give the source table a primary key or REPLICA IDENTITY FULL, and keep record keys when you save changes.",
@@ -225,13 +225,13 @@ export class ChangeWriter {
   }
 
   private warnOfRename(): void {
-    const listed = (columns: readonly { readonly name: string }[]): string =>
+    const listNames = (columns: readonly { readonly name: string }[]): string =>
       columns.map((column) => shown(column.name)).join(", ");
     const appeared = this.rows.changes.added.filter((column) => column.path.length === 1);
     const vanished = appeared.length > 0 ? this.rows.unnamed() : [];
     if (vanished.length === 0) return;
     this.warnings.push(
-      `A record adds the column ${listed(appeared)} and lacks ${listed(vanished)}, which is null in it. ` +
+      `A record adds the column ${listNames(appeared)} and lacks ${listNames(vanished)}, which is null in it. ` +
         "If the source renamed a column, map its new name to the old one with apply.rename.",
     );
   }

@@ -8,12 +8,12 @@ import type { ApplySettings, Format, SchemaRegistrySettings, TableSettings } fro
 import { ADAPTERS } from "./adapters/adapters.js";
 import { ChangeEvent } from "./adapters/format-adapter.js";
 import { cannotOrder } from "./adapters/position.js";
-import { BadRecord } from "./bad-record.js";
 import { ChangeBatchBuilder } from "./batch-builder.js";
 import { ColumnRules } from "./columns/column-rules.js";
 import { Placeholder } from "./columns/placeholder.js";
 import type { DecodingContext } from "./decoding-context.js";
 import { PayloadReader } from "./payload-reader.js";
+import { RecordFault } from "./record-fault.js";
 import { SchemaNeeded, WriterSchemas } from "./registry/writer-schemas.js";
 
 export interface DecoderOptions {
@@ -58,7 +58,6 @@ export interface Decoder {
   decode(records: readonly SourceRecord[], shape: RecordShape, options: DecodeOptions): Promise<Decoded>;
   /** The source table of each record, in order. */
   routesOf(records: readonly SourceRecord[]): Promise<RouteOutcome[]>;
-  routeOf(record: SourceRecord): Promise<RouteOutcome>;
 }
 
 /** Each of the fifty or so steps of writing the batch before waits for the event loop, so decoding gives it up this often. */
@@ -83,7 +82,6 @@ export function createDecoder(options: DecoderOptions): Decoder {
   return {
     decode: (records, shape, decodeOptions) => decode(context, records, shape, decodeOptions),
     routesOf: (records) => routesOf(context, records),
-    routeOf: async (record) => (await routesOf(context, [record]))[0] as RouteOutcome,
   };
 }
 
@@ -130,7 +128,7 @@ function routeOf(record: SourceRecord, event: ChangeEvent): RouteOutcome {
     event.read(record, false);
     return event.kind === "skip" ? "none" : event.sourceTable();
   } catch (error) {
-    if (!(error instanceof BadRecord)) throw error;
+    if (!(error instanceof RecordFault)) throw error;
     // A bad record that names its table is that table's to reject.
     const named = event.sourceTable();
     return named.table === undefined ? { fault: error.message } : named;

@@ -2,7 +2,7 @@ import { ABSENT, Bound, type ByteBlock } from "../model/byte-block.js";
 import { MAX_RECORD_BYTES } from "../model/limits.js";
 import type { ChangeBlock, SourceRecord } from "../model/record.js";
 import { ArrowReader } from "./arrow-reader.js";
-import { BadRecord } from "./bad-record.js";
+import { RecordFault } from "./record-fault.js";
 import type { WriterSchemas } from "./registry/writer-schemas.js";
 import { UNTYPED } from "./schemas/wire-type.js";
 import { type Payload, WrappedJsonReader } from "./schemas/wrapped-json.js";
@@ -34,9 +34,9 @@ export class PayloadReader {
       arrowReaders.get(block)?.read(index, value);
       return value;
     }
-    if (block.faults[index] !== undefined) throw new BadRecord(block.faults[index]);
+    if (block.faults[index] !== undefined) throw new RecordFault(block.faults[index]);
     if (block.sizeAt(index) > MAX_RECORD_BYTES)
-      throw new BadRecord(`the record is over ${MAX_RECORD_BYTES / 2 ** 20} MB`);
+      throw new RecordFault(`the record is over ${MAX_RECORD_BYTES / 2 ** 20} MB`);
     this.read(block, index, Bound.valueStart, value);
     return value;
   }
@@ -47,7 +47,7 @@ export class PayloadReader {
     try {
       this.read(block, index, Bound.keyStart, key);
     } catch (error) {
-      if (!(error instanceof BadRecord)) throw error;
+      if (!(error instanceof RecordFault)) throw error;
       this.keyFault = error.message;
       return undefined;
     }
@@ -55,8 +55,11 @@ export class PayloadReader {
   }
 
   /** For the record in hand, where it is bad for want of a key. One that could not be read is the likelier cause. */
-  keyless(reason: string, hint: string): BadRecord {
-    return new BadRecord(this.keyFault ? `${reason}; its record key cannot be read (${this.keyFault})` : reason, hint);
+  keyless(reason: string, hint: string): RecordFault {
+    return new RecordFault(
+      this.keyFault ? `${reason}; its record key cannot be read (${this.keyFault})` : reason,
+      hint,
+    );
   }
 
   /** The key if it has named fields. A plain string is turned away without the cost of an exception. */
@@ -79,7 +82,7 @@ export class PayloadReader {
     if (end - start >= FRAME_BYTES && bytes[start] === MAGIC_BYTE) {
       if (!this.schemas) {
         const hint = "If it is Avro or JSON Schema in the Confluent wire format, set source.kafka.schemaRegistry.";
-        throw new BadRecord("the record starts with a zero byte, so it is not JSON", hint);
+        throw new RecordFault("the record starts with a zero byte, so it is not JSON", hint);
       }
       this.schemas.get(bytes.readUInt32BE(start + 1)).read(bytes, start + FRAME_BYTES, end, into);
       return;

@@ -33,15 +33,15 @@ export class Outages {
       try {
         if (isRetry) await prepare?.();
         const result = await work();
-        this.succeeded(activity);
+        this.noteSuccess(activity);
         return result;
       } catch (error) {
-        await this.failed(activity, error);
+        await this.noteFailure(activity, error);
       }
     }
   }
 
-  succeeded(activity: string): void {
+  noteSuccess(activity: string): void {
     this.succeededBefore.add(activity);
     this.troubles.delete(activity);
     if (this.announced === "connected" || [...this.troubles.values()].some((trouble) => trouble.reported)) return;
@@ -53,7 +53,7 @@ export class Outages {
    * Backs off, or throws where waiting cannot help. A refusal is waited out where the same work has succeeded before,
    * since the settings were right then, and it is the cluster that has changed.
    */
-  async failed(activity: string, error: unknown): Promise<void> {
+  async noteFailure(activity: string, error: unknown): Promise<void> {
     const refusedAnew = hasKind(error, "config") && !this.once && this.succeededBefore.has(activity);
     if (this.signal.aborted || !(hasKind(error, "transient") || refusedAnew)) throw error;
     const { failures, sinceMs } = this.note(activity, error as AlluviumError, ROUTINE_FAILURES);

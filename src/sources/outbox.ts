@@ -47,7 +47,12 @@ export class Outbox {
     this.filled.notify();
   }
 
-  async *events(): AsyncGenerator<SourceEvent> {
+  /** They end when the work that puts them does. */
+  async *events(work: Promise<void>): AsyncGenerator<SourceEvent> {
+    work.then(
+      () => this.end(),
+      (error) => this.end(error),
+    );
     while (!this.signal.aborted) {
       const next = this.waiting.shift();
       if (next) {

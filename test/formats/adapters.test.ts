@@ -227,6 +227,6 @@ describe("a route", () => {
     ],
     ["json", names, {}],
   ])("in %s, of %j", async (format, record, expected) => {
-    expect(await decoderFor({ format }).routeOf(recordsOf([record])[0])).toEqual(expected);
+    expect(await decoderFor({ format }).routesOf(recordsOf([record]))).toEqual([expected]);
   });
 });

@@ -2,7 +2,7 @@ import { isUtf8 } from "node:buffer";
 import * as arrow from "apache-arrow";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { BadRecord } from "../../src/formats/bad-record.js";
+import { RecordFault } from "../../src/formats/record-fault.js";
 import { scanJson } from "../../src/formats/tape/json-scanner.js";
 import { Kind, ROOT, Tape } from "../../src/formats/tape/tape.js";
 import { BINARY, DATE, DOUBLE, decimal, foldName, LONG, STRING, TIMESTAMP } from "../../src/model/data-type.js";
@@ -29,7 +29,7 @@ describe("the JSON scanner", () => {
       scanJson(tape, Buffer.concat([Buffer.from("["), bytes, Buffer.from('1"}]')]), 1, bytes.length + 1);
       return { value: rebuilt(ROOT) };
     } catch (error) {
-      if (error instanceof BadRecord) return undefined;
+      if (error instanceof RecordFault) return undefined;
       throw error;
     }
   }
@@ -84,7 +84,7 @@ describe("the JSON scanner", () => {
         scanJson(on, Buffer.concat([bytes, Buffer.from('1"}]')]), 0, bytes.length);
         return [...on.cells.subarray(ROOT, on.next(ROOT))];
       } catch (error) {
-        if (error instanceof BadRecord) return error.message;
+        if (error instanceof RecordFault) return error.message;
         throw error;
       }
     };

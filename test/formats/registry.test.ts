@@ -137,7 +137,7 @@ describe("Avro", () => {
     ]);
     expect([shape.keys, types]).toEqual([["id"], { id: "INT", scan: "BINARY" }]);
     const router = decoderFor({ format: "debezium", schemaRegistry: { url: registry.url } });
-    expect(await router.routeOf(recordsOf(records)[0])).toEqual({ table: "pots" });
+    expect((await router.routesOf(recordsOf(records)))[0]).toEqual({ table: "pots" });
   });
 
   it("follows a schema as it gains and widens columns", async () => {
@@ -299,7 +299,7 @@ describe("the registry", () => {
     const records = recordsOf([keyed(bytes, { id: 1 }), bytes]);
     registry.failure = failure;
     await expect(decoder.decode(records, EMPTY_SHAPE, options)).rejects.toMatchObject({ kind: "transient" });
-    await expect(decoder.routeOf(records[1])).rejects.toMatchObject({ kind: "transient" });
+    await expect(decoder.routesOf(records.slice(1))).rejects.toMatchObject({ kind: "transient" });
     registry.failure = undefined;
     expect(plain(await decoder.decode(records, EMPTY_SHAPE, options)).rows).toEqual([{ id: 1 }, { id: 1 }]);
   });

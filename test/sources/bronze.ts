@@ -1,6 +1,6 @@
 import { loadConfig } from "../../src/config/load.js";
 import { silentLogger } from "../../src/model/logger.js";
-import { openSource } from "../../src/sources/open-source.js";
+import { openSource } from "../../src/sources/source-kinds.js";
 import { Warehouse } from "../statements/warehouse.js";
 import { testProject } from "../support/project.js";
 import { Reader } from "./reading.js";

@@ -189,7 +189,7 @@ describe("outages", () => {
   test("a refusal ends the reading at first, and is waited out once the work has succeeded", async () => {
     const { outages } = watched(false);
     await expect(outages.persist("work", failing(1, "config"))).rejects.toThrow("no");
-    outages.succeeded("work");
+    outages.noteSuccess("work");
     await expect(outages.persist("work", failing(1, "config"))).resolves.toBeUndefined();
   });
 

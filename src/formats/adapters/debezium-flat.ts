@@ -1,4 +1,4 @@
-import { BadRecord } from "../bad-record.js";
+import { RecordFault } from "../record-fault.js";
 import { Kind, MISSING, type Tape, type Token } from "../tape/tape.js";
 import { Members, Vocabulary } from "../tape/vocabulary.js";
 import { DEBEZIUM_KINDS, readNotice } from "./debezium.js";
@@ -63,6 +63,6 @@ function isDeleted(tape: Tape, flag: Token): boolean {
   const kind = tape.kind(flag);
   if (kind === Kind.null || kind === Kind.false) return false;
   const deleted = kind === Kind.true || FLAGS.find(tape, flag);
-  if (deleted === undefined) throw new BadRecord("__deleted is neither true nor false");
+  if (deleted === undefined) throw new RecordFault("__deleted is neither true nor false");
   return deleted;
 }

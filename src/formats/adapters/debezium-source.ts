@@ -1,4 +1,4 @@
-import { shown } from "../bad-record.js";
+import { shown } from "../record-fault.js";
 import type { Tape, Token } from "../tape/tape.js";
 import { Kind } from "../tape/tape.js";
 import { Members, Vocabulary } from "../tape/vocabulary.js";

@@ -1,4 +1,4 @@
-import { BadRecord, shown } from "../bad-record.js";
+import { RecordFault, shown } from "../record-fault.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
 import { safeInteger } from "../values/digits.js";
 import { MICROS_A_DAY, parseMoment } from "../values/time-text.js";
@@ -22,9 +22,9 @@ function exactOrNone(micros: number): number {
 }
 
 /** For a record whose `member`, which names its operation, is missing or unknown. */
-export function unknownOperation(tape: Tape, token: Token, member: string, format: string): BadRecord {
+export function unknownOperation(tape: Tape, token: Token, member: string, format: string): RecordFault {
   const fault = tape.isText(token) ? `the unknown ${member} ${shown(tape.text(token))}` : `no ${member}`;
-  return new BadRecord(
+  return new RecordFault(
     `the record has ${fault}, so it is not a change in the format ${format}`,
     "Check the pipeline's format: plain rows are json, and rows from ExtractNewRecordState are debezium-flat.",
   );

@@ -1,11 +1,10 @@
 import type { ChangeKind, SourceTable } from "../../model/change-batch.js";
 import type { SourceRecord } from "../../model/record.js";
-import { BadRecord } from "../bad-record.js";
 import type { PayloadReader } from "../payload-reader.js";
-import { UNTYPED, type WireType } from "../schemas/wire-type.js";
+import { RecordFault } from "../record-fault.js";
+import { type Dialect, UNTYPED, type WireType } from "../schemas/wire-type.js";
 import type { Payload } from "../schemas/wrapped-json.js";
 import { MISSING, type Tape, type Token } from "../tape/tape.js";
-import type { Dialect } from "../values/dialect.js";
 import { LogPosition } from "./position.js";
 
 /** What one record says, whatever its format. The tokens are on its value's tape, and the next record reuses it. */
@@ -55,7 +54,7 @@ export class ChangeEvent {
       this.wire = value.wire;
       this.sourceMicros = block.origin.sourceTimeMs * 1000;
     } else if (tape.isObject(root)) this.adapter.read(value, this, ordered);
-    else if (!tape.isNull(root)) throw new BadRecord(`the record is ${tape.describe(root)}, not an object`);
+    else if (!tape.isNull(root)) throw new RecordFault(`the record is ${tape.describe(root)}, not an object`);
     else if (this.adapter.tombstoneDeletes) this.kind = "tombstone";
     return value;
   }

@@ -1,5 +1,5 @@
 import { AlluviumError } from "../../model/errors.js";
-import { BadRecord } from "../bad-record.js";
+import { RecordFault } from "../record-fault.js";
 import { COLON, copyBytes, hexValue, isDigit, LOWER_CASE_BIT, skipDigits, ZERO } from "../tape/ascii.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
 
@@ -70,7 +70,7 @@ export class LogPosition {
   /** A position that cannot be read matters only where changes are `ordered` by it. */
   finish(ordered: boolean, members: string): void {
     if (!this.isBroken) return;
-    if (ordered) throw new BadRecord(`the log position in ${members} cannot be read`, ORDER_OTHERWISE);
+    if (ordered) throw new RecordFault(`the log position in ${members} cannot be read`, ORDER_OTHERWISE);
     this.clear();
   }
 }

@@ -1,7 +1,7 @@
 import { OWN_COLUMN_PREFIX } from "../../model/change-batch.js";
 import { type Field, findField, foldName } from "../../model/data-type.js";
 import type { ApplySettings, TableSettings } from "../../model/settings.js";
-import { BadRecord } from "../bad-record.js";
+import { RecordFault } from "../record-fault.js";
 import { describeColumn } from "./column.js";
 import { Role } from "./name-index.js";
 import { UnmetNames } from "./unmet-names.js";
@@ -89,7 +89,7 @@ export class ColumnRules {
 
   requireNotReserved(name: string): void {
     if (!foldName(name).startsWith(OWN_COLUMN_PREFIX)) return;
-    throw new BadRecord(
+    throw new RecordFault(
       `${describeColumn([name])} starts with ${OWN_COLUMN_PREFIX}, which marks Alluvium's own columns`,
       "Give it another name with apply.rename, or list it in apply.exceptColumns.",
     );

@@ -2,7 +2,7 @@ import * as arrow from "apache-arrow";
 import type { FieldPath } from "../../model/change-batch.js";
 import { type DataType, type Field, field, typeName } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
-import { BadRecord, shown } from "../bad-record.js";
+import { RecordFault, shown } from "../record-fault.js";
 import { UNTYPED, type WireType } from "../schemas/wire-type.js";
 import type { ColumnSpace } from "./column-space.js";
 import { NameIndex, type NamingRules } from "./name-index.js";
@@ -124,8 +124,8 @@ export class Column {
   }
 
   /** `what` describes the value, as in "a string". */
-  misfit(what: string, hint?: string): BadRecord {
-    return new BadRecord(
+  misfit(what: string, hint?: string): RecordFault {
+    return new RecordFault(
       `${describeColumn(this.path)}: ${what} does not fit ${typeName(this.currentField().type)}`,
       hint ?? "Mend the value, or give the column a type that holds it.",
     );

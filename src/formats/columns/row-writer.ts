@@ -1,10 +1,9 @@
 import type { RecordShape } from "../../model/change-batch.js";
 import { type DataType, field, structOf } from "../../model/data-type.js";
 import { MAX_COLUMNS } from "../../model/limits.js";
-import { BadRecord } from "../bad-record.js";
-import { UNTYPED, type WireType } from "../schemas/wire-type.js";
+import { RecordFault } from "../record-fault.js";
+import { type Dialect, UNTYPED, type WireType } from "../schemas/wire-type.js";
 import { MISSING, type Tape, type Token } from "../tape/tape.js";
-import type { Dialect } from "../values/dialect.js";
 import { Column, describeColumn } from "./column.js";
 import type { ColumnRules } from "./column-rules.js";
 import { ColumnSpace } from "./column-space.js";
@@ -191,7 +190,7 @@ export class RowWriter {
     } else if (column && slot.role !== Role.key) {
       this.unchanged.push(column);
     } else {
-      throw new BadRecord(
+      throw new RecordFault(
         `${describeColumn([name])} holds the placeholder for an unchanged value, and no previous value can be found`,
         "Set REPLICA IDENTITY FULL on the source table, so that every value is sent.",
       );

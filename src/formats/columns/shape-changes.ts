@@ -12,7 +12,7 @@ import {
   structOf,
 } from "../../model/data-type.js";
 import { MAX_COLUMNS } from "../../model/limits.js";
-import { BadRecord, shown } from "../bad-record.js";
+import { RecordFault, shown } from "../record-fault.js";
 import { UNTYPED, type WireType } from "../schemas/wire-type.js";
 import { Kind, type Tape, TOKEN_CELLS, type Token } from "../tape/tape.js";
 import { Column, describeColumn } from "./column.js";
@@ -137,10 +137,10 @@ export class ShapeChanges {
   private requireOpen(parent: Column, path: FieldPath): void {
     if (parent.declared) {
       const hint = `Add the field to the type of ${shown(path[0] ?? "")} in table.columns.`;
-      throw new BadRecord(`${describeColumn(path)} is not in the declared type`, hint);
+      throw new RecordFault(`${describeColumn(path)} is not in the declared type`, hint);
     }
     if (!this.mayGrow(path[0] ?? "")) {
-      throw new BadRecord(
+      throw new RecordFault(
         `${describeColumn(path)} is not in the table, and table.schemaEvolution is false`,
         "Add it with ALTER TABLE … ADD COLUMNS, or list it in apply.exceptColumns.",
       );
@@ -178,8 +178,8 @@ export class ShapeChanges {
   }
 }
 
-export function tooManyColumns(): BadRecord {
-  return new BadRecord(
+export function tooManyColumns(): RecordFault {
+  return new RecordFault(
     `the record needs more than ${MAX_COLUMNS} columns and nested fields`,
     "If an object's names are data, declare it as a MAP in table.columns.",
   );
@@ -209,9 +209,9 @@ function countFields(type: DataType): number {
 function requireUsableNames(column: Column): void {
   if (column.name === "" || column.name.includes("\0")) {
     const hint = "Use apply.rename or apply.exceptColumns; for a nested field, declare its column as a MAP.";
-    throw new BadRecord(`${describeColumn(column.path)} has a name that is empty or holds NUL`, hint);
+    throw new RecordFault(`${describeColumn(column.path)} has a name that is empty or holds NUL`, hint);
   }
   if (new Set(column.children.map((child) => foldName(child.name))).size < column.children.length) {
-    throw new BadRecord(`${describeColumn(column.path)} has two fields whose names differ only in case`);
+    throw new RecordFault(`${describeColumn(column.path)} has two fields whose names differ only in case`);
   }
 }

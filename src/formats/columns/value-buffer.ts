@@ -21,6 +21,8 @@ const WIDTHS: Partial<Record<DataType["kind"], number>> = {
 const WITH_OFFSETS: ReadonlySet<DataType["kind"]> = new Set(["string", "binary", "array", "map"]);
 const SHORT_STRING_BYTES = 128;
 const MAX_GROWTH = 64;
+/** Arrow then counts them if it is asked. */
+const NULLS_UNCOUNTED = -1;
 const WORD = 2 ** 32;
 const NO_BYTES = new Uint8Array(0);
 const NO_OFFSETS = new Int32Array(0);
@@ -155,14 +157,7 @@ export class ValueBuffer {
     if (arrow.DataType.isNull(type)) return arrow.makeData({ type, length });
     const validity = this.validity.subarray(0, (length + 7) >> 3);
     const offsets = this.hasOffsets ? this.offsets.subarray(0, length + 1) : undefined;
-    return new arrow.Data(
-      type,
-      0,
-      length,
-      countClearBits(validity),
-      [offsets, this.valuesAs(type), validity],
-      children,
-    );
+    return new arrow.Data(type, 0, length, NULLS_UNCOUNTED, [offsets, this.valuesAs(type), validity], children);
   }
 
   private valuesAs(type: arrow.DataType): ArrayBufferView | undefined {
@@ -208,14 +203,6 @@ export class ValueBuffer {
 function copyInto<T extends Uint8Array | Int32Array>(larger: T, content: ArrayLike<number>): T {
   larger.set(content);
   return larger;
-}
-
-function countClearBits(bitmap: Uint8Array): number {
-  let count = 0;
-  for (let index = 0; index < bitmap.length; index++) {
-    for (let clear = (bitmap[index] as number) ^ 0xff; clear !== 0; clear &= clear - 1) count++;
-  }
-  return count;
 }
 
 function packBits(flags: Uint8Array, length: number): Uint8Array {

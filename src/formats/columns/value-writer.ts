@@ -1,10 +1,9 @@
 import { DOUBLE } from "../../model/data-type.js";
 import { MAX_COLUMNS } from "../../model/limits.js";
-import { BadRecord } from "../bad-record.js";
-import { UNTYPED, type WireType } from "../schemas/wire-type.js";
+import { RecordFault } from "../record-fault.js";
+import { type Dialect, UNTYPED, type WireType } from "../schemas/wire-type.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
 import { writeDecimal } from "../values/decimals.js";
-import type { Dialect } from "../values/dialect.js";
 import { writeFloat } from "../values/floats.js";
 import { writeBinary, writeBoolean, writeString } from "../values/strings.js";
 import { writeTime } from "../values/times.js";
@@ -125,8 +124,8 @@ export class ValueWriter {
   }
 }
 
-export function namedTwice(struct: Column, name: string): BadRecord {
-  return new BadRecord(
+export function namedTwice(struct: Column, name: string): RecordFault {
+  return new RecordFault(
     `${describeColumn([...struct.path, name])} is given twice; names match ignoring case, and after apply.rename`,
   );
 }

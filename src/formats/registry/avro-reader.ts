@@ -1,5 +1,5 @@
 import { MAX_NESTING_DEPTH } from "../../model/limits.js";
-import { BadRecord } from "../bad-record.js";
+import { RecordFault } from "../record-fault.js";
 import type { WireType } from "../schemas/wire-type.js";
 import type { Payload } from "../schemas/wrapped-json.js";
 import { requireUtf8, tooDeep } from "../tape/json-scanner.js";
@@ -223,6 +223,6 @@ function exactVarint(bytes: Buffer, start: number, end: number): bigint {
   return (zigzag >> 1n) ^ -(zigzag & 1n);
 }
 
-function invalidAvro(fault: string): BadRecord {
-  return new BadRecord(`not valid Avro for its schema: ${fault}`);
+function invalidAvro(fault: string): RecordFault {
+  return new RecordFault(`not valid Avro for its schema: ${fault}`);
 }

@@ -1,16 +1,4 @@
 import avro from "avsc";
-import {
-  BINARY,
-  BOOLEAN,
-  DATE,
-  DOUBLE,
-  FLOAT,
-  INTEGER,
-  LONG,
-  STRING,
-  TIMESTAMP,
-  TIMESTAMP_NTZ,
-} from "../../model/data-type.js";
 import { connectLogicalType, connectPrimitive } from "../schemas/connect-schema.js";
 import { decimalParameter, isSchemaNode, type SchemaNode } from "../schemas/schema-node.js";
 import {
@@ -28,22 +16,22 @@ import type { WriterSchema } from "./writer-schemas.js";
 
 const PRIMITIVES: ReadonlyMap<string, readonly [number, WireType]> = new Map([
   ["null", [AvroCode.null, UNTYPED]],
-  ["boolean", [AvroCode.boolean, scalarWire(BOOLEAN)]],
-  ["int", [AvroCode.long, scalarWire(INTEGER)]],
-  ["long", [AvroCode.long, scalarWire(LONG)]],
-  ["float", [AvroCode.float, scalarWire(FLOAT)]],
-  ["double", [AvroCode.double, scalarWire(DOUBLE)]],
-  ["bytes", [AvroCode.bytes, scalarWire(BINARY)]],
-  ["string", [AvroCode.string, scalarWire(STRING)]],
+  ["boolean", [AvroCode.boolean, scalarWire("boolean")]],
+  ["int", [AvroCode.long, scalarWire("integer")]],
+  ["long", [AvroCode.long, scalarWire("long")]],
+  ["float", [AvroCode.float, scalarWire("float")]],
+  ["double", [AvroCode.double, scalarWire("double")]],
+  ["bytes", [AvroCode.bytes, scalarWire("binary")]],
+  ["string", [AvroCode.string, scalarWire("string")]],
 ]);
 
 /** By underlying type too: the specification has a logical type on any other ignored. */
 const LOGICAL_TYPES: ReadonlyMap<string, WireType> = new Map([
-  ["int date", scalarWire(DATE, "days")],
-  ["int time-millis", assumedWire(LONG)],
+  ["int date", scalarWire("date", "days")],
+  ["int time-millis", assumedWire("long")],
   ...(["millis", "micros", "nanos"] as const).flatMap((unit) => [
-    [`long timestamp-${unit}`, scalarWire(TIMESTAMP, unit)] as const,
-    [`long local-timestamp-${unit}`, scalarWire(TIMESTAMP_NTZ, unit)] as const,
+    [`long timestamp-${unit}`, scalarWire("timestamp", unit)] as const,
+    [`long local-timestamp-${unit}`, scalarWire("timestamp_ntz", unit)] as const,
   ]),
 ]);
 
@@ -115,15 +103,15 @@ class AvroCompiler {
     }
     if (type instanceof types.EnumType) {
       for (const symbol of type.symbols) this.addWord(step, symbol);
-      return as(AvroCode.enum, scalarWire(STRING));
+      return as(AvroCode.enum, scalarWire("string"));
     }
     if (type instanceof types.FixedType) {
       step.size = type.size;
-      return as(AvroCode.fixed, scalarWire(BINARY));
+      return as(AvroCode.fixed, scalarWire("binary"));
     }
     if (type instanceof types.ArrayType) return as(AvroCode.array, arrayWire(add(type.itemsType)));
     if (type instanceof types.MapType)
-      return as(AvroCode.map, mapWire(scalarWire(STRING), add(type.valuesType as avro.Type)));
+      return as(AvroCode.map, mapWire(scalarWire("string"), add(type.valuesType as avro.Type)));
     const primitive = PRIMITIVES.get(type.typeName);
     if (!primitive) throw new Error(`unknown type ${type.typeName}`);
     return as(...primitive);

@@ -2,7 +2,7 @@ import { LRUCache } from "lru-cache";
 import { AlluviumError, messageOf } from "../../model/errors.js";
 import type { Logger } from "../../model/logger.js";
 import type { SchemaRegistrySettings } from "../../model/settings.js";
-import { BadRecord, shown } from "../bad-record.js";
+import { RecordFault, shown } from "../record-fault.js";
 import { parseJsonSchema } from "../schemas/json-schema.js";
 import { badSchema } from "../schemas/schema-node.js";
 import type { Payload } from "../schemas/wrapped-json.js";
@@ -30,13 +30,13 @@ const UNUSABLE_FOR_MS = 60_000;
 /** A registry's schemas by id, fetched once each. */
 export class WriterSchemas {
   private readonly client: RegistryClient;
-  private readonly known = new LRUCache<number, WriterSchema | BadRecord>({
+  private readonly known = new LRUCache<number, WriterSchema | RecordFault>({
     max: MAX_CACHED_SCHEMAS,
     // A fetch whose entry is evicted meanwhile must not fail for that.
     ignoreFetchAbort: true,
     fetchMethod: (id, _stale, { options }) =>
       this.load(id).catch((error: unknown) => {
-        if (!(error instanceof BadRecord)) throw error;
+        if (!(error instanceof RecordFault)) throw error;
         options.ttl = UNUSABLE_FOR_MS;
         return error;
       }),
@@ -51,7 +51,7 @@ export class WriterSchemas {
 
   get(id: number): WriterSchema {
     const known = this.known.get(id);
-    if (known instanceof BadRecord) throw known;
+    if (known instanceof RecordFault) throw known;
     if (!known) throw new SchemaNeeded(() => this.known.fetch(id));
     return known;
   }
@@ -60,7 +60,7 @@ export class WriterSchemas {
     const registered = await this.client.byId(id);
     if (!registered) {
       const hint = "Check that source.kafka.schemaRegistry is the registry that the producer uses.";
-      throw new BadRecord(`the schema registry has no schema with the record's id, ${id}`, hint);
+      throw new RecordFault(`the schema registry has no schema with the record's id, ${id}`, hint);
     }
     const { schemaType, schema } = registered;
     this.logger.debug({ id, schemaType }, "fetched a schema");
@@ -75,7 +75,7 @@ export class WriterSchemas {
     try {
       return compile(schema, references);
     } catch (error) {
-      throw error instanceof BadRecord ? error : badSchema(`schema ${id}: ${messageOf(error)}`);
+      throw error instanceof RecordFault ? error : badSchema(`schema ${id}: ${messageOf(error)}`);
     }
   }
 

@@ -1,33 +1,19 @@
-import {
-  BINARY,
-  BOOLEAN,
-  BYTE,
-  DATE,
-  DOUBLE,
-  FLOAT,
-  INTEGER,
-  LONG,
-  SHORT,
-  STRING,
-  TIMESTAMP,
-  TIMESTAMP_NTZ,
-} from "../../model/data-type.js";
-import { shown } from "../bad-record.js";
+import { shown } from "../record-fault.js";
 import { badSchema, decimalParameter, isSchemaNode, type SchemaNode } from "./schema-node.js";
 import { arrayWire, assumedWire, decimalWire, mapWire, scalarWire, structWire, type WireType } from "./wire-type.js";
 
 const PRIMITIVES: ReadonlyMap<unknown, WireType> = new Map([
-  ["boolean", scalarWire(BOOLEAN)],
-  ["int8", scalarWire(BYTE)],
-  ["int16", scalarWire(SHORT)],
-  ["int32", scalarWire(INTEGER)],
-  ["int64", scalarWire(LONG)],
-  ["float", scalarWire(FLOAT)],
-  ["float32", scalarWire(FLOAT)],
-  ["double", scalarWire(DOUBLE)],
-  ["float64", scalarWire(DOUBLE)],
-  ["string", scalarWire(STRING)],
-  ["bytes", scalarWire(BINARY)],
+  ["boolean", scalarWire("boolean")],
+  ["int8", scalarWire("byte")],
+  ["int16", scalarWire("short")],
+  ["int32", scalarWire("integer")],
+  ["int64", scalarWire("long")],
+  ["float", scalarWire("float")],
+  ["float32", scalarWire("float")],
+  ["double", scalarWire("double")],
+  ["float64", scalarWire("double")],
+  ["string", scalarWire("string")],
+  ["bytes", scalarWire("binary")],
 ]);
 
 const CONNECT = "org.apache.kafka.connect.data";
@@ -35,21 +21,21 @@ const TIME = "io.debezium.time";
 
 /** The logical types that are not stored as their underlying type is. */
 const LOGICAL_TYPES: ReadonlyMap<unknown, WireType> = new Map([
-  [`${CONNECT}.Date`, scalarWire(DATE, "days")],
-  [`${CONNECT}.Time`, assumedWire(LONG)],
-  [`${CONNECT}.Timestamp`, scalarWire(TIMESTAMP_NTZ, "millis")],
-  [`${TIME}.Date`, scalarWire(DATE, "days")],
-  [`${TIME}.Time`, assumedWire(LONG)],
-  [`${TIME}.Timestamp`, scalarWire(TIMESTAMP_NTZ, "millis")],
-  [`${TIME}.MicroTimestamp`, scalarWire(TIMESTAMP_NTZ, "micros")],
-  [`${TIME}.NanoTimestamp`, scalarWire(TIMESTAMP_NTZ, "nanos")],
-  [`${TIME}.ZonedTimestamp`, scalarWire(TIMESTAMP)],
-  [`${TIME}.IsoDate`, scalarWire(DATE)],
-  [`${TIME}.IsoTimestamp`, scalarWire(TIMESTAMP_NTZ)],
-  [`${TIME}.StructuredDate`, scalarWire(DATE, "calendar")],
-  [`${TIME}.StructuredTimestamp`, scalarWire(TIMESTAMP_NTZ, "calendar")],
-  [`${TIME}.StructuredZonedTimestamp`, scalarWire(TIMESTAMP, "calendar")],
-  ["io.debezium.data.VariableScaleDecimal", scalarWire(STRING, "variable-decimal")],
+  [`${CONNECT}.Date`, scalarWire("date", "days")],
+  [`${CONNECT}.Time`, assumedWire("long")],
+  [`${CONNECT}.Timestamp`, scalarWire("timestamp_ntz", "millis")],
+  [`${TIME}.Date`, scalarWire("date", "days")],
+  [`${TIME}.Time`, assumedWire("long")],
+  [`${TIME}.Timestamp`, scalarWire("timestamp_ntz", "millis")],
+  [`${TIME}.MicroTimestamp`, scalarWire("timestamp_ntz", "micros")],
+  [`${TIME}.NanoTimestamp`, scalarWire("timestamp_ntz", "nanos")],
+  [`${TIME}.ZonedTimestamp`, scalarWire("timestamp")],
+  [`${TIME}.IsoDate`, scalarWire("date")],
+  [`${TIME}.IsoTimestamp`, scalarWire("timestamp_ntz")],
+  [`${TIME}.StructuredDate`, scalarWire("date", "calendar")],
+  [`${TIME}.StructuredTimestamp`, scalarWire("timestamp_ntz", "calendar")],
+  [`${TIME}.StructuredZonedTimestamp`, scalarWire("timestamp", "calendar")],
+  ["io.debezium.data.VariableScaleDecimal", scalarWire("string", "variable-decimal")],
 ]);
 
 export function connectPrimitive(type: unknown): WireType | undefined {

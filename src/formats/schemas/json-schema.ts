@@ -1,19 +1,18 @@
-import { BOOLEAN, DATE, DOUBLE, LONG, STRING, TIMESTAMP } from "../../model/data-type.js";
 import { connectLogicalType, connectPrimitive } from "./connect-schema.js";
 import { isSchemaNode, type SchemaNode } from "./schema-node.js";
 import { arrayWire, assumedWire, mapWire, scalarWire, structWire, UNTYPED, type WireType } from "./wire-type.js";
 
 /** JSON Schema's numbers have no width. */
 const SCALARS: ReadonlyMap<unknown, WireType> = new Map([
-  ["boolean", scalarWire(BOOLEAN)],
-  ["integer", assumedWire(LONG)],
-  ["number", assumedWire(DOUBLE)],
-  ["string", scalarWire(STRING)],
+  ["boolean", scalarWire("boolean")],
+  ["integer", assumedWire("long")],
+  ["number", assumedWire("double")],
+  ["string", scalarWire("string")],
 ]);
 
 const STRING_FORMATS: ReadonlyMap<unknown, WireType> = new Map([
-  ["date", scalarWire(DATE)],
-  ["date-time", scalarWire(TIMESTAMP)],
+  ["date", scalarWire("date")],
+  ["date-time", scalarWire("timestamp")],
 ]);
 
 /**
@@ -62,7 +61,7 @@ export function parseJsonSchema(text: string, references: ReadonlyMap<string, st
       return (type === "string" && STRING_FORMATS.get(node.format)) || (SCALARS.get(type) ?? UNTYPED);
     if (!isSchemaNode(node.properties)) {
       const value = parse(node.additionalProperties, document);
-      return value.type ? mapWire(scalarWire(STRING), value) : UNTYPED;
+      return value.type ? mapWire(scalarWire("string"), value) : UNTYPED;
     }
     return structWire(
       new Map(Object.entries(node.properties).map(([name, member]) => [name, parse(member, document)])),

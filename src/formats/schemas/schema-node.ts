@@ -1,4 +1,4 @@
-import { BadRecord } from "../bad-record.js";
+import { RecordFault } from "../record-fault.js";
 
 /** An object in a schema that someone else wrote. */
 export type SchemaNode = Readonly<Record<string, unknown>>;
@@ -7,8 +7,8 @@ export function isSchemaNode(value: unknown): value is SchemaNode {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-export function badSchema(fault: string): BadRecord {
-  return new BadRecord(`the record's schema is not valid: ${fault}`);
+export function badSchema(fault: string): RecordFault {
+  return new RecordFault(`the record's schema is not valid: ${fault}`);
 }
 
 /** PostgreSQL's largest scale, and far above any database's precision. */

@@ -5,6 +5,7 @@ import {
   field,
   MAX_DECIMAL_PRECISION,
   mapOf,
+  type PrimitiveKind,
   STRING,
   structOf,
 } from "../../model/data-type.js";
@@ -43,18 +44,6 @@ export interface WireType {
   readonly depth: number;
 }
 
-export const UNTYPED: WireType = {
-  type: undefined,
-  encoding: "plain",
-  scale: 0,
-  assumed: false,
-  fields: undefined,
-  element: undefined,
-  key: undefined,
-  size: 1,
-  depth: 0,
-};
-
 /** An envelope describes its row twice, and an array or a map is more than one type. */
 const MAX_SIZE = 8 * MAX_COLUMNS;
 
@@ -69,12 +58,14 @@ function wire(parts: Partial<WireType>): WireType {
   return { type, encoding, scale, assumed, fields, element, key, size, depth };
 }
 
-export function scalarWire(type: DataType, encoding: Encoding = "plain"): WireType {
-  return wire({ type, encoding });
+export const UNTYPED = wire({});
+
+export function scalarWire(type: PrimitiveKind | DataType, encoding: Encoding = "plain"): WireType {
+  return wire({ type: typeof type === "string" ? { kind: type } : type, encoding });
 }
 
-export function assumedWire(type: DataType): WireType {
-  return wire({ type, assumed: true });
+export function assumedWire(kind: PrimitiveKind): WireType {
+  return wire({ type: { kind }, assumed: true });
 }
 
 /** A decimal too wide for Delta is kept as text. A negative scale, as Oracle has, becomes more digits. */
@@ -101,3 +92,12 @@ export function structWire(fields: ReadonlyMap<string, WireType>): WireType {
 export function fieldWire(struct: WireType, name: string): WireType {
   return struct.fields?.get(name) ?? UNTYPED;
 }
+
+/** How a format writes values that its records' own schemas, if any, do not explain. */
+export type Dialect =
+  /** As JSON itself has them. */
+  | "json"
+  /** Also days for a date, and base64 for a decimal. */
+  | "debezium"
+  /** Every value is a string. */
+  | "text";

@@ -1,4 +1,4 @@
-import { BadRecord } from "../bad-record.js";
+import { RecordFault } from "../record-fault.js";
 import { byteAt, CLOSE_BRACE, holdsAt, skipSpace } from "../tape/ascii.js";
 import { scanJson, scanJsonValue } from "../tape/json-scanner.js";
 import { MISSING, ROOT, type Tape, type Token } from "../tape/tape.js";
@@ -97,7 +97,7 @@ function scanAfter(prefix: Prefix, bytes: Buffer, start: number, end: number, in
     const rest = scanJsonValue(into.tape, bytes, start + prefix.bytes.length, end, 1);
     if (byteAt(bytes, rest, end) !== CLOSE_BRACE || skipSpace(bytes, rest + 1, end) !== end) return false;
   } catch (error) {
-    if (error instanceof BadRecord) return false;
+    if (error instanceof RecordFault) return false;
     throw error;
   }
   into.root = ROOT;

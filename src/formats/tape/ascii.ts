@@ -67,17 +67,10 @@ export function viewOf(bytes: Uint8Array): DataView {
 }
 
 const NATIVE_COPY_BYTES = 64;
-const nativeCopy: Buffer["copy"] = Buffer.prototype.copy;
 
 /** Returns the position in `target` after the copy. */
-export function copyBytes(
-  source: Uint8Array,
-  start: number,
-  end: number,
-  target: Uint8Array,
-  targetStart: number,
-): number {
-  if (end - start >= NATIVE_COPY_BYTES) return targetStart + nativeCopy.call(source, target, targetStart, start, end);
+export function copyBytes(source: Buffer, start: number, end: number, target: Uint8Array, targetStart: number): number {
+  if (end - start >= NATIVE_COPY_BYTES) return targetStart + source.copy(target, targetStart, start, end);
   let to = targetStart;
   for (let at = start; at < end; at++) target[to++] = source[at] as number;
   return to;

@@ -1,4 +1,4 @@
-import { BadRecord } from "../bad-record.js";
+import { RecordFault } from "../record-fault.js";
 import { BACKSLASH, byteAt, hexValue, LOWER_U } from "./ascii.js";
 
 /** The byte that each one-letter escape stands for. */
@@ -42,7 +42,7 @@ export function resolveEscapes(bytes: Uint8Array, start: number, end: number, ta
       if (point >= 0xd800 && point <= 0xdfff) {
         const low = unitAt(bytes, at, end);
         if (point > 0xdbff || low < 0xdc00 || low > 0xdfff) {
-          throw new BadRecord("a string holds half of a surrogate pair, which UTF-8 cannot store");
+          throw new RecordFault("a string holds half of a surrogate pair, which UTF-8 cannot store");
         }
         point = 0x10000 + ((point - 0xd800) << 10) + (low - 0xdc00);
         at += UNICODE_ESCAPE_BYTES;

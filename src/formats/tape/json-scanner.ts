@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { MAX_NESTING_DEPTH } from "../../model/limits.js";
-import { BadRecord } from "../bad-record.js";
+import { RecordFault } from "../record-fault.js";
 import * as ascii from "./ascii.js";
 import { escapeLength } from "./escapes.js";
 import type { Pattern } from "./pattern.js";
@@ -28,7 +28,7 @@ let scannedKind: number = NULL;
 /** Fills the tape from text that must be exactly one JSON value (RFC 8259). */
 export function scanJson(tape: tapes.Tape, bytes: Buffer, start: number, end: number): void {
   const rest = scanJsonValue(tape, bytes, start, end, 0);
-  if (rest < end) throw unexpected(rest, end, "the end of the record");
+  if (rest < end) throw syntaxFault(rest, end, "the end of the record");
 }
 
 /** Fills the tape from the value at `start`, which is `outerDepth` deep. Returns where the next thing starts. */
@@ -104,14 +104,14 @@ function scanFreely(tape: tapes.Tape, bytes: Buffer, start: number, end: number,
       if (wantsName) {
         if (byteAt(bytes, at, end) !== COLON) {
           at = skipSpace(bytes, at, end);
-          if (byteAt(bytes, at, end) !== COLON) throw unexpected(at, end, "a colon");
+          if (byteAt(bytes, at, end) !== COLON) throw syntaxFault(at, end, "a colon");
         }
         at++;
         wantsName = false;
         continue;
       }
     } else if (wantsName) {
-      throw unexpected(at, end, "a name in double quotes");
+      throw syntaxFault(at, end, "a name in double quotes");
     } else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) {
       if (depth >= MAX_NESTING_DEPTH) throw tooDeep();
       const isObject = byte === OPEN_BRACE;
@@ -143,7 +143,7 @@ function scanFreely(tape: tapes.Tape, bytes: Buffer, start: number, end: number,
       if (open === MISSING) return at;
       if (byte === COMMA) break;
       if (byte !== (inObject ? CLOSE_BRACE : CLOSE_BRACKET)) {
-        throw unexpected(at, end, inObject ? "a comma or }" : "a comma or ]");
+        throw syntaxFault(at, end, inObject ? "a comma or }" : "a comma or ]");
       }
       const outer = cells[open + 3] as number;
       cells[open + 2] = ++at;
@@ -185,10 +185,10 @@ function scanRestOfString(bytes: Buffer, start: number, end: number): number {
   let seenBits = 0;
   let at = start;
   for (let byte = byteAt(bytes, at, end); byte !== QUOTE; byte = byteAt(bytes, at, end)) {
-    if (byte < SPACE) throw unexpected(at, end, "a closing quote, or an escape for a control character");
+    if (byte < SPACE) throw syntaxFault(at, end, "a closing quote, or an escape for a control character");
     if (byte === BACKSLASH) {
       const length = escapeLength(bytes, at, end);
-      if (length === 0) throw unexpected(at, end, "a valid escape");
+      if (length === 0) throw syntaxFault(at, end, "a valid escape");
       scannedKind = ESCAPED;
       at += length;
     } else {
@@ -214,7 +214,7 @@ function skipMostDigits(view: DataView, start: number, end: number): number {
 function scanNumber(bytes: Buffer, view: DataView, start: number, end: number): number {
   const digits = byteAt(bytes, start, end) === MINUS ? start + 1 : start;
   let at = byteAt(bytes, digits, end) === ZERO ? digits + 1 : skipDigits(bytes, skipMostDigits(view, digits, end), end);
-  if (at === digits) throw unexpected(at, end, "a value");
+  if (at === digits) throw syntaxFault(at, end, "a value");
   scannedKind = INTEGER;
   if (byteAt(bytes, at, end) === DOT) at = scanMoreDigits(bytes, at + 1, end);
   if ((byteAt(bytes, at, end) | LOWER_CASE_BIT) === LOWER_E) {
@@ -226,7 +226,7 @@ function scanNumber(bytes: Buffer, view: DataView, start: number, end: number): 
 
 function scanMoreDigits(bytes: Buffer, start: number, end: number): number {
   const at = skipDigits(bytes, start, end);
-  if (at === start) throw unexpected(at, end, "a digit");
+  if (at === start) throw syntaxFault(at, end, "a digit");
   scannedKind = NUMBER;
   return at;
 }
@@ -234,22 +234,22 @@ function scanMoreDigits(bytes: Buffer, start: number, end: number): number {
 function scanWord(bytes: Buffer, at: number, end: number): number {
   const byte = bytes[at];
   const word = byte === NULL_TEXT[0] ? NULL_TEXT : byte === TRUE_TEXT[0] ? TRUE_TEXT : FALSE_TEXT;
-  if (at + word.length > end || !holdsAt(bytes, at, word)) throw unexpected(at, end, "a value");
+  if (at + word.length > end || !holdsAt(bytes, at, word)) throw syntaxFault(at, end, "a value");
   scannedKind = word === NULL_TEXT ? NULL : word === TRUE_TEXT ? TRUE : FALSE;
   return at + word.length;
 }
 
 export function requireUtf8(bytes: Buffer, start: number, end: number): void {
   if (!isUtf8(bytes.subarray(start, end))) {
-    throw new BadRecord("a string is not valid UTF-8", "Have the producer write UTF-8, or convert the file to it.");
+    throw new RecordFault("a string is not valid UTF-8", "Have the producer write UTF-8, or convert the file to it.");
   }
 }
 
-export function tooDeep(): BadRecord {
-  return new BadRecord(`the record nests deeper than ${MAX_NESTING_DEPTH} levels`);
+export function tooDeep(): RecordFault {
+  return new RecordFault(`the record nests deeper than ${MAX_NESTING_DEPTH} levels`);
 }
 
-function unexpected(at: number, end: number, expected: string): BadRecord {
+function syntaxFault(at: number, end: number, expected: string): RecordFault {
   const where = at < end ? `at byte ${at - origin + 1}` : "where the record ends";
-  return new BadRecord(`not valid JSON: expected ${expected} ${where}`);
+  return new RecordFault(`not valid JSON: expected ${expected} ${where}`);
 }

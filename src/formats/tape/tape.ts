@@ -1,4 +1,4 @@
-import { BadRecord } from "../bad-record.js";
+import { RecordFault } from "../record-fault.js";
 import { holdsAt, viewOf } from "./ascii.js";
 import { resolveEscapes } from "./escapes.js";
 import { type Outline, type Pattern, Patterns } from "./pattern.js";
@@ -97,7 +97,7 @@ export class Tape {
 
   grow(): Int32Array<ArrayBuffer> {
     if (this.cells.length >= MAX_RECORD_TOKENS * TOKEN_CELLS) {
-      throw new BadRecord(`the record holds more than ${MAX_RECORD_TOKENS} names and values`);
+      throw new RecordFault(`the record holds more than ${MAX_RECORD_TOKENS} names and values`);
     }
     const larger = new Int32Array(this.cells.length * 2);
     larger.set(this.cells);

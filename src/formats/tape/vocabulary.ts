@@ -1,4 +1,4 @@
-import { BadRecord, shown } from "../bad-record.js";
+import { RecordFault, shown } from "../record-fault.js";
 import { ExpectedBytes } from "./expected-bytes.js";
 import { MAX_PATTERNS, type Pattern } from "./pattern.js";
 import type { Span } from "./span.js";
@@ -86,7 +86,7 @@ export class Members<Name extends string> {
     for (let name = tape.first(object); name < end; name = tape.nextName(name)) {
       const index = this.names.find(tape, name);
       if (index === undefined) continue;
-      if (tokens[index] !== MISSING) throw new BadRecord(`the record has ${shown(tape.text(name))} twice`);
+      if (tokens[index] !== MISSING) throw new RecordFault(`the record has ${shown(tape.text(name))} twice`);
       tokens[index] = tape.valueNamedBy(name);
     }
   }

@@ -1,13 +1,12 @@
 import { type DecimalType, MAX_DECIMAL_PRECISION } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
-import { BadRecord } from "../bad-record.js";
 import { type Column, describeColumn } from "../columns/column.js";
-import type { WireType } from "../schemas/wire-type.js";
+import { RecordFault } from "../record-fault.js";
+import type { Dialect, WireType } from "../schemas/wire-type.js";
 import { LOWER_CASE_BIT, LOWER_E, NINE } from "../tape/ascii.js";
 import type { Span } from "../tape/span.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
 import { bytesOf } from "./base64.js";
-import type { Dialect } from "./dialect.js";
 import { powerOfTen, shortTwosComplement, shortUnscaled } from "./digits.js";
 import { atScale, type ExactNumber, exactOf, fromTwosComplement, fromVariableScale } from "./exact-number.js";
 
@@ -28,7 +27,7 @@ export function writeDecimal(column: Column, tape: Tape, token: Token, wire: Wir
   const [unscaled, other] = readings.flatMap((reading) => (reading && fitToType(reading, type)) ?? []);
   if (unscaled === undefined) throw column.misfit(readings[0] ? "a number with these digits" : tape.describe(token));
   if (other !== undefined) {
-    throw new BadRecord(
+    throw new RecordFault(
       `${describeColumn(column.path)}: the string is both a number and a decimal in base64, and no schema says which`,
       "Turn schemas on in the converter (value.converter.schemas.enable=true), or declare the column as STRING.",
     );

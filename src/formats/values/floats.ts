@@ -1,8 +1,7 @@
 import type { Column } from "../columns/column.js";
-import type { WireType } from "../schemas/wire-type.js";
+import type { Dialect, WireType } from "../schemas/wire-type.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
 import { Vocabulary } from "../tape/vocabulary.js";
-import type { Dialect } from "./dialect.js";
 import { shortDouble } from "./digits.js";
 import { atScale, type ExactNumber, exactOf, magnitudeOf, parseExact } from "./exact-number.js";
 

@@ -1,9 +1,8 @@
 import type { Column } from "../columns/column.js";
-import type { WireType } from "../schemas/wire-type.js";
+import type { Dialect, WireType } from "../schemas/wire-type.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
 import { Vocabulary } from "../tape/vocabulary.js";
 import { bytesOf } from "./base64.js";
-import type { Dialect } from "./dialect.js";
 import { exactOf, exactText, isDecimalWire } from "./exact-number.js";
 import { isCodedTime, timeText } from "./times.js";
 

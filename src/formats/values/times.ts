@@ -1,10 +1,9 @@
 import { floorDivide } from "../../model/integers.js";
 import type { Column } from "../columns/column.js";
-import type { Encoding, WireType } from "../schemas/wire-type.js";
+import type { Dialect, Encoding, WireType } from "../schemas/wire-type.js";
 import { MINUS } from "../tape/ascii.js";
 import { Span } from "../tape/span.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
-import type { Dialect } from "./dialect.js";
 import { safeInteger } from "./digits.js";
 import { MICROS_A_DAY, type Moment, parseMoment } from "./time-text.js";
 import { longInteger } from "./whole-numbers.js";
@@ -128,14 +127,16 @@ function calendarText(tape: Tape, object: Token): string {
     if (tape.isNull(token)) return fallback;
     return tape.kind(token) === Kind.integer ? Number(tape.text(token)) : Number.NaN;
   };
-  const padded = (value: number, digits = 2): string =>
+  const padDigits = (value: number, digits = 2): string =>
     `${value < 0 ? "-" : ""}${String(Math.abs(value)).padStart(digits, "0")}`;
-  const date = `${padded(part("year"), 4)}-${padded(part("month"))}-${padded(part("day"))}`;
-  const time = ["hour", "minute", "second"].map((name) => padded(part(name, 0))).join(":");
+  const date = `${padDigits(part("year"), 4)}-${padDigits(part("month"))}-${padDigits(part("day"))}`;
+  const time = ["hour", "minute", "second"].map((name) => padDigits(part(name, 0))).join(":");
   const offset = part("offsetSeconds");
   const zone = [Math.abs(offset) / 3600, (Math.abs(offset) / 60) % 60, Math.abs(offset) % 60].map(Math.floor);
-  const zoneText = Number.isNaN(offset) ? "" : `${offset < 0 ? "-" : "+"}${zone.map((unit) => padded(unit)).join(":")}`;
-  return `${date}T${time}.${padded(part("nanos", 0), 9)}${zoneText}`;
+  const zoneText = Number.isNaN(offset)
+    ? ""
+    : `${offset < 0 ? "-" : "+"}${zone.map((unit) => padDigits(unit)).join(":")}`;
+  return `${date}T${time}.${padDigits(part("nanos", 0), 9)}${zoneText}`;
 }
 
 const spelled = new Span();

@@ -1,7 +1,6 @@
 import type { Column } from "../columns/column.js";
-import type { WireType } from "../schemas/wire-type.js";
+import type { Dialect, WireType } from "../schemas/wire-type.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
-import type { Dialect } from "./dialect.js";
 import { safeInteger } from "./digits.js";
 import { atScale, exactOf } from "./exact-number.js";
 

@@ -5,7 +5,6 @@ import type { ApplySettings, DeltaSourceSettings } from "../../model/settings.js
 import { isRemote } from "../../storage/location.js";
 import type { Runtime } from "../../table/runtime.js";
 import type { Table } from "../../table/table.js";
-import { gapError } from "../faults.js";
 import { Outages } from "../outages.js";
 import { Outbox } from "../outbox.js";
 import type { LaneExtent, ReadOptions, Source, SourceEvent } from "../source.js";
@@ -43,16 +42,13 @@ export class DeltaSource implements Source {
     const stopper = new AbortController();
     const signal = AbortSignal.any([options.signal, stopper.signal]);
     const outbox = new Outbox(signal);
-    const following = this.follow({ ...options, signal }, outbox).then(
-      () => outbox.end(),
-      (error) => outbox.end(error),
-    );
+    const following = this.follow({ ...options, signal }, outbox);
     try {
-      yield* outbox.events();
+      yield* outbox.events(following);
     } finally {
       stopper.abort();
       // Its session must end before the engine does.
-      await following;
+      await following.catch(() => undefined);
     }
   }
 
@@ -81,7 +77,7 @@ export class DeltaSource implements Source {
       for (;;) {
         const latest = await outages.persist("reading the log", () => table.refresh());
         if (latest) {
-          outages.succeeded("finding the table");
+          outages.noteSuccess("finding the table");
           this.latestVersion = latest.version;
           return latest;
         }
@@ -105,7 +101,7 @@ export class DeltaSource implements Source {
     } catch (error) {
       if (!(error instanceof Gap)) throw error;
       this.resumeAfter = error.resumeAfter;
-      outbox.put({ kind: "lost", lane: reader.lane, error: error.error });
+      outbox.put({ kind: "lost", lane: reader.lane, error });
       while (!once && !signal.aborted) await clock.sleep(REMOTE_POLL_MS, signal);
     }
   }
@@ -144,6 +140,6 @@ function checkPosition(lane: DeltaLane, { offset, fingerprint }: LanePosition): 
   }
   if (isInSnapshot(offset) && snapshotVersionIn(fingerprint) === undefined) {
     const reason = `position ${offset} is a row of a snapshot, and nothing says of which version`;
-    throw new Gap(gapError(lane.location, reason, "with a new snapshot of the table"), BEFORE_SNAPSHOT);
+    throw new Gap(lane.location, reason);
   }
 }

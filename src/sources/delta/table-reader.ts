@@ -10,7 +10,7 @@ import { type AlluviumError, hasKind, itemAt } from "../../model/errors.js";
 import type { ChangeBlock } from "../../model/record.js";
 import type { ApplySettings } from "../../model/settings.js";
 import type { Table } from "../../table/table.js";
-import { gapError } from "../faults.js";
+import { GapError } from "../faults.js";
 import {
   BEFORE_SNAPSHOT,
   type DeltaLane,
@@ -32,12 +32,14 @@ export interface ReaderContext {
 }
 
 /** The table cannot be followed past here. Reading may go on after `resumeAfter`, if the user accepts the loss. */
-export class Gap extends Error {
+export class Gap extends GapError {
   constructor(
-    readonly error: AlluviumError,
-    readonly resumeAfter: number,
+    place: string,
+    reason: string,
+    resumption = "with a new snapshot of the table",
+    readonly resumeAfter = BEFORE_SNAPSHOT,
   ) {
-    super(error.message);
+    super(place, reason, resumption);
   }
 }
 
@@ -91,7 +93,7 @@ export class TableReader {
     } catch (error) {
       if (!isGone(error)) throw error;
       const reason = `rows ${this.offset + 1} and later of version ${version} can no longer be read (${causeOf(error)})`;
-      throw new Gap(gapError(location, reason, "with a new snapshot of the table"), BEFORE_SNAPSHOT);
+      throw new Gap(location, reason);
     }
   }
 
@@ -111,7 +113,7 @@ export class TableReader {
       if (!isGone(error)) throw error;
       const versions = `versions ${version} to ${latest.version}`;
       const reason = `${versions} are not applied, and the first can no longer be read (${causeOf(error)})`;
-      throw new Gap(gapError(table.location, reason, "with a new snapshot of the table"), BEFORE_SNAPSHOT);
+      throw new Gap(table.location, reason);
     }
   }
 
@@ -172,8 +174,7 @@ export class TableReader {
   }
 
   private skippableGap(version: number, reason: string): Gap {
-    const error = gapError(this.lane.location, `version ${version} ${reason}`, "after that version");
-    return new Gap(error, endOfVersion(version));
+    return new Gap(this.lane.location, `version ${version} ${reason}`, "after that version", endOfVersion(version));
   }
 }
 
@@ -183,12 +184,12 @@ const NO_FEED =
 
 export function recreationGap(location: string, reachedVersion: number): Gap {
   const reason = `the table was deleted and re-created, so the old one's changes after version ${reachedVersion} are missing`;
-  return new Gap(gapError(location, reason, "with a snapshot of the new table"), BEFORE_SNAPSHOT);
+  return new Gap(location, reason, "with a snapshot of the new table");
 }
 
 /** A data file that was vacuumed, or a version that the log no longer holds. */
 function isGone(error: unknown): error is AlluviumError {
-  return hasKind(error, "damaged", "data");
+  return hasKind(error, "damaged", "data") && !(error instanceof Gap);
 }
 
 /** Without the error's own hint, which is for another reader. */

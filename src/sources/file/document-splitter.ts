@@ -24,7 +24,7 @@ export class DocumentSplitter implements Splitter {
     for (let at = 0; at < chunk.length; at++) {
       const byte = chunk[at] as number;
       if (this.inString) {
-        if (byte === NEWLINE) throw this.broken("a string is not closed");
+        if (byte === NEWLINE) throw this.syntaxError("a string is not closed");
         this.inString = this.escaped || byte !== QUOTE;
         this.escaped = !this.escaped && byte === BACKSLASH;
       } else if (byte === NEWLINE) {
@@ -34,7 +34,7 @@ export class DocumentSplitter implements Splitter {
         start = at;
         this.firstLine = this.line;
       } else if (this.depth === 0) {
-        if (!isBlank(byte) && !BETWEEN_RECORDS.has(byte)) throw this.broken("a JSON object should begin here");
+        if (!isBlank(byte) && !BETWEEN_RECORDS.has(byte)) throw this.syntaxError("a JSON object should begin here");
       } else if (byte === QUOTE) {
         this.inString = true;
       } else if (byte === CLOSE_BRACE && --this.depth === 0) {
@@ -58,7 +58,7 @@ export class DocumentSplitter implements Splitter {
   }
 
   /** Not just a bad record: nothing says where the next one begins, and a nested object could pass for one. */
-  private broken(reason: string): AlluviumError {
+  private syntaxError(reason: string): AlluviumError {
     return new AlluviumError("data", `${reason}, in a file of pretty-printed JSON or a JSON array`, {
       place: `${this.path}, line ${this.line}`,
       hint: "Mend the file there, and run again.",

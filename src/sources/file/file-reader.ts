@@ -3,7 +3,7 @@ import { type FileHandle, open } from "node:fs/promises";
 import { ByteBlock, type FoundRecord } from "../../model/byte-block.js";
 import type { LanePosition, SourceRecord } from "../../model/record.js";
 import type { FileSourceSettings } from "../../model/settings.js";
-import { gapError } from "../faults.js";
+import { GapError } from "../faults.js";
 import type { FileLane } from "./file-lane.js";
 import { decodeText, HEAD_BYTES, isEncoded, readAt, readChunks, UnfinishedFile } from "./file-text.js";
 import { unwrapKcat } from "./kcat.js";
@@ -157,7 +157,7 @@ export class FileReader {
   }
 
   private replacementError(reason: string): Error {
-    return gapError(this.lane.path, `${reason}. Put the old file back if you can`, "from this file's first line");
+    return new GapError(this.lane.path, `${reason}. Put the old file back if you can`, "from this file's first line");
   }
 
   private unwrap(records: FoundRecord[]): ByteBlock {

@@ -1,7 +1,7 @@
 import { ByteBlock, type FoundRecord } from "../../model/byte-block.js";
 import { AlluviumError, messageOf } from "../../model/errors.js";
 import type { LanePosition, SourceRecord } from "../../model/record.js";
-import { gapError } from "../faults.js";
+import { GapError } from "../faults.js";
 import type { LaneExtent } from "../source.js";
 import type { FetchedPartition } from "./client/fetch.js";
 import { describePartition, type KafkaLane, type Landmark, landmarkOf, storedLandmark } from "./kafka-lane.js";
@@ -126,7 +126,7 @@ export class Cursor {
   }
 
   private gap(reason: string): AlluviumError {
-    return gapError(describePartition(this.lane), reason, "from the first offset that Kafka holds");
+    return new GapError(describePartition(this.lane), reason, "from the first offset that Kafka holds");
   }
 
   private unreadable(cause: unknown): AlluviumError {

@@ -84,7 +84,7 @@ export class Fetcher {
       }
       for (const leader of this.failing) {
         // A broker that has lost its partitions no longer matters.
-        if (!this.rounds.has(leader) && this.failing.delete(leader)) outages.succeeded(activityOf(leader));
+        if (!this.rounds.has(leader) && this.failing.delete(leader)) outages.noteSuccess(activityOf(leader));
       }
       await this.changed.wait();
     }
@@ -114,13 +114,13 @@ export class Fetcher {
     const { outages, signal, clock } = this.context;
     try {
       const bytes = await this.fetch(leader, cursors);
-      outages.succeeded(activityOf(leader));
+      outages.noteSuccess(activityOf(leader));
       this.failing.delete(leader);
       if (bytes < TRICKLE_BYTES && this.cursors.size > 0) await clock.sleep(TRICKLE_PAUSE_MS, signal);
     } catch (error) {
       this.failing.add(leader);
       for (const cursor of cursors) cursor.doubt();
-      await outages.failed(activityOf(leader), error);
+      await outages.noteFailure(activityOf(leader), error);
       await this.refreshTopics().catch((refreshError) => {
         if (this.context.once && !hasKind(refreshError, "transient")) throw refreshError;
       });

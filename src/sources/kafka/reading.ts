@@ -1,6 +1,6 @@
 import { setMaxListeners } from "node:events";
 import type { Clock } from "../../model/clock.js";
-import { invariant } from "../../model/errors.js";
+import { hasKind, invariant } from "../../model/errors.js";
 import type { Logger } from "../../model/logger.js";
 import type { LanePosition } from "../../model/record.js";
 import type { KafkaSourceSettings } from "../../model/settings.js";
@@ -78,12 +78,8 @@ export class KafkaReading {
     if (signal.aborted) return;
     const stop = (): void => this.stop();
     signal.addEventListener("abort", stop);
-    (once ? this.readToEnd() : this.follow()).then(
-      () => this.outbox.end(),
-      (error) => this.outbox.end(error),
-    );
     try {
-      yield* this.outbox.events();
+      yield* this.outbox.events(once ? this.readToEnd() : this.follow());
     } finally {
       signal.removeEventListener("abort", stop);
       this.stop();
@@ -111,7 +107,7 @@ export class KafkaReading {
     const starts = await this.connect();
     const openLanes = async (): Promise<void> => {
       while (!this.signal.aborted) {
-        if (this.unopened().size === 0) await this.reassigned.wait();
+        if (this.unopenedLanes().size === 0) await this.reassigned.wait();
         else await this.openAssigned(starts);
       }
     };
@@ -122,7 +118,7 @@ export class KafkaReading {
     const { topics, outages, fetcher } = this;
     return outages.persist("describing topics", async () => {
       await fetcher.refreshTopics();
-      if (topics.problem?.kind === "config") throw topics.problem;
+      if (hasKind(topics.problem, "config", "unsupported")) throw topics.problem;
       return StartPositions.fix({ ...this.context, topics, resume: this.options.resume });
     });
   }
@@ -132,7 +128,7 @@ export class KafkaReading {
     while (!signal.aborted) {
       this.membership.want([...topics.partitions.keys()]);
       if (topics.problem) outages.reportLasting("topics", topics.problem);
-      else outages.succeeded("topics");
+      else outages.noteSuccess("topics");
       const { refreshMs, clock } = this.context;
       await clock.sleep(topics.problem ? Math.min(refreshMs, TROUBLED_REFRESH_MS) : refreshMs, signal);
       await outages.persist("describing topics", () => this.fetcher.refreshTopics());
@@ -158,13 +154,13 @@ export class KafkaReading {
     this.reassigned.notify();
   }
 
-  private unopened(): Map<string, symbol> {
+  private unopenedLanes(): Map<string, symbol> {
     return new Map([...this.assigned].filter(([id]) => !this.cursors.has(id)));
   }
 
   private async openAssigned(starts: StartPositions): Promise<void> {
     const { topics, outbox, fetcher } = this;
-    const tokens = this.unopened();
+    const tokens = this.unopenedLanes();
     const stillAssigned = (): string[] => [...tokens.keys()].filter((id) => this.assigned.get(id) === tokens.get(id));
     const findPositions = async (): Promise<LaneStarts> => {
       const laneIds = stillAssigned();

@@ -1,5 +1,5 @@
 /** Thrown anywhere below the batch builder, which undoes the record and reports it as a rejection. */
-export class BadRecord extends Error {
+export class RecordFault extends Error {
   readonly hint: string | undefined;
 
   constructor(reason: string, hint?: string) {

@@ -1,1 +1,0 @@
-export { openSource } from "./source-kinds.js";
