@@ -28,36 +28,26 @@ export function toArrowField(name: string, type: DataType): arrow.Field {
   return new arrow.Field(name, toArrowType(type), true);
 }
 
+const ARROW_TYPES = {
+  boolean: () => new arrow.Bool(),
+  byte: () => new arrow.Int8(),
+  short: () => new arrow.Int16(),
+  integer: () => new arrow.Int32(),
+  long: () => new arrow.Int64(),
+  float: () => new arrow.Float32(),
+  double: () => new arrow.Float64(),
+  string: () => new arrow.Utf8(),
+  binary: () => new arrow.Binary(),
+  date: () => new arrow.DateDay(),
+  timestamp: () => new arrow.TimestampMicrosecond("UTC"),
+  timestamp_ntz: () => new arrow.TimestampMicrosecond(),
+  void: () => new arrow.Null(),
+};
+
 export function toArrowType(type: DataType): arrow.DataType {
   switch (type.kind) {
-    case "boolean":
-      return new arrow.Bool();
-    case "byte":
-      return new arrow.Int8();
-    case "short":
-      return new arrow.Int16();
-    case "integer":
-      return new arrow.Int32();
-    case "long":
-      return new arrow.Int64();
-    case "float":
-      return new arrow.Float32();
-    case "double":
-      return new arrow.Float64();
     case "decimal":
       return new arrow.Decimal(type.scale, type.precision, 128);
-    case "string":
-      return new arrow.Utf8();
-    case "binary":
-      return new arrow.Binary();
-    case "date":
-      return new arrow.DateDay();
-    case "timestamp":
-      return new arrow.TimestampMicrosecond("UTC");
-    case "timestamp_ntz":
-      return new arrow.TimestampMicrosecond();
-    case "void":
-      return new arrow.Null();
     case "array":
       return new arrow.List(toArrowField("element", type.element));
     case "map": {
@@ -72,6 +62,8 @@ export function toArrowType(type: DataType): arrow.DataType {
       throw new AlluviumError("unsupported", `${typeName(type)} values have no Arrow type`, {
         hint: "Leave the column out, or cast it to STRING.",
       });
+    default:
+      return ARROW_TYPES[type.kind]();
   }
 }
 

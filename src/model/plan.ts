@@ -10,17 +10,11 @@ import type { DataType, Schema } from "./data-type.js";
  */
 export type LiteralValue = null | boolean | bigint | number | string | Uint8Array;
 
-export interface Literal {
-  readonly kind: "literal";
-  readonly type: DataType;
-  readonly value: LiteralValue;
-}
+type Typed<Node> = Readonly<Node & { type: DataType }>;
 
-export interface ColumnExpr {
-  readonly kind: "column";
-  readonly type: DataType;
-  readonly index: number;
-}
+export type Literal = Typed<{ kind: "literal"; value: LiteralValue }>;
+
+export type ColumnExpr = Typed<{ kind: "column"; index: number }>;
 
 /** `<=>` holds for two nulls. `a <> b` is bound as `NOT a = b`. */
 export type Comparison = "=" | "<=>" | "<" | "<=" | ">" | ">=";
@@ -38,19 +32,10 @@ export interface CastExpr {
 }
 
 /** A scalar function or operator, under the one name by which the engine knows it. */
-export interface CallExpr {
-  readonly kind: "call";
-  readonly type: DataType;
-  readonly name: string;
-  readonly args: readonly Expr[];
-}
+export type CallExpr = Typed<{ kind: "call"; name: string; args: readonly Expr[] }>;
 
 /** A lambda's body holds the very objects that the lambda lists. */
-export interface ParameterExpr {
-  readonly kind: "parameter";
-  readonly type: DataType;
-  readonly name: string;
-}
+export type ParameterExpr = Typed<{ kind: "parameter"; name: string }>;
 
 export interface SubqueryExpr {
   readonly kind: "subquery";
@@ -60,8 +45,6 @@ export interface SubqueryExpr {
   /** What `IN` looks for, one for each of the plan's columns. */
   readonly operands: readonly Expr[];
 }
-
-type Typed<Node> = Readonly<Node & { type: DataType }>;
 
 export type Expr =
   | Literal

@@ -1,4 +1,4 @@
-import type { AddFile, CdcFile } from "../delta/actions.js";
+import type { CdcFile } from "../delta/actions.js";
 import type { TableDefinition } from "../delta/definition.js";
 import { CHANGE_DATA_FOLDER } from "../delta/paths.js";
 import { columnNames, type Relation } from "../engine/relation.js";
@@ -6,25 +6,19 @@ import { scanTable } from "../engine/scan.js";
 import type { Session } from "../engine/session.js";
 import type { Table } from "../table/table.js";
 import { writeDataFiles } from "./data-files.js";
-
-/** `RowChanges`, with the dropped files among `files`. */
-export interface FeedInput {
-  readonly rows: Relation | undefined;
-  readonly files: readonly AddFile[];
-  readonly masked: readonly number[];
-  readonly dropped: readonly number[];
-}
+import type { Removal } from "./staged.js";
 
 /** Writes every change of a commit, since a reader that finds any change file looks at nothing else. */
 export async function writeChangeFiles(
   session: Session,
   table: Table,
   definition: TableDefinition,
-  { rows, files, masked, dropped }: FeedInput,
+  rows: Relation | undefined,
+  { files, masks, dropped }: Removal,
   targetFileBytes: number,
 ): Promise<CdcFile[]> {
   const columns = columnNames(definition.schema).join(", ");
-  const stored = await scanTable(session, table.view(definition), files, { only: [...masked, ...dropped] });
+  const stored = await scanTable(session, table.view(definition), files, { only: [...masks.keys(), ...dropped] });
   const parts = rows
     ? [
         `SELECT ${columns}, CASE WHEN file IS NULL THEN 'insert' ELSE 'update_postimage' END AS change

@@ -11,15 +11,16 @@ import { liveRecordsOf } from "../delta/statistics.js";
 import { typeChangesOf } from "../delta/type-widening.js";
 import type { Session } from "../engine/session.js";
 import { AlluviumError } from "../model/errors.js";
+import { packInOrder } from "../model/groups.js";
 import type { Runtime } from "../table/runtime.js";
 import type { Table } from "../table/table.js";
 import { commit, removeUncommitted } from "./commit.js";
-import { packInOrder, targetBytesOf } from "./file-groups.js";
+import { targetBytesOf } from "./file-groups.js";
 import { applyMasks } from "./masks.js";
+import { trackingColumns } from "./parquet-file.js";
 import type { Proposal } from "./proposal.js";
 import { lostRace } from "./rebase.js";
-import { Rewrite, type RewriteLayout } from "./rewrite.js";
-import { trackingColumns } from "./row-tracking.js";
+import { Rewrite } from "./rewrite.js";
 import { type FileChanges, type Mask, totalBytes } from "./staged.js";
 
 export interface CompactionProgress {
@@ -118,7 +119,8 @@ class Compaction {
     const left = await this.leftOf(planned, groups);
     if (!left) return;
     const { definition } = left;
-    const layout = this.layoutFor(planned);
+    const { targetFileBytes, sortBy = [], zorderBy = sortBy.length > 0 ? [] : planned.clusterBy } = this.options;
+    const layout = { targetFileBytes: targetBytesOf(planned, targetFileBytes), sortBy, zorderBy };
 
     const rewrites: Rewrite[] = [];
     for (const group of left.groups) {
@@ -128,15 +130,6 @@ class Compaction {
     const meanwhile = await table.refresh();
     if (meanwhile) for (const rewrite of rewrites) await rewrite.carryTo(meanwhile);
     await locked(() => this.commit(definition, rewrites));
-  }
-
-  private layoutFor(definition: TableDefinition): RewriteLayout {
-    const { targetFileBytes, sortBy = [], zorderBy } = this.options;
-    return {
-      targetFileBytes: targetBytesOf(definition, targetFileBytes),
-      sortBy,
-      zorderBy: zorderBy ?? (sortBy.length > 0 ? [] : definition.clusterBy),
-    };
   }
 
   private advance(rows: number): void {

@@ -3,6 +3,9 @@ import { partitionFields, type TableDefinition } from "../delta/definition.js";
 import { partitionValueOf, printPartitionValue } from "../delta/partition-values.js";
 import { targetFileBytes } from "../delta/properties.js";
 import { numRecordsOf } from "../delta/statistics.js";
+import { groupBy } from "../model/groups.js";
+
+export { packInOrder } from "../model/groups.js";
 
 const DEFAULT_TARGET_FILE_BYTES = 128 * 1024 * 1024;
 
@@ -21,37 +24,10 @@ export function liveBytes(file: AddFile): number {
   return file.size * (1 - deadShare(file));
 }
 
-export function groupBy(files: readonly AddFile[], keyOf: (file: AddFile) => string | number): AddFile[][] {
-  const groups = new Map<string | number, AddFile[]>();
-  for (const file of files) {
-    const key = keyOf(file);
-    const group = groups.get(key) ?? [];
-    groups.set(key, group);
-    group.push(file);
-  }
-  return [...groups.values()];
-}
-
 /** Writers spell one value in several ways, so each is printed anew. */
 export function byPartition(definition: TableDefinition, files: readonly AddFile[]): AddFile[][] {
   const fields = partitionFields(definition);
-  return groupBy(files, (file) =>
-    JSON.stringify(fields.map((field) => printPartitionValue(partitionValueOf(definition, file, field), field.type))),
-  );
-}
-
-/** Cuts items, in their order, into runs that each stay within a size. An item larger than that is a run alone. */
-export function packInOrder<T>(items: readonly T[], bytesOf: (item: T) => number, maxBytes: number): T[][] {
-  const runs: T[][] = [];
-  let bytes = 0;
-  for (const item of items) {
-    const run = runs.at(-1);
-    bytes += bytesOf(item);
-    if (run && bytes <= maxBytes) run.push(item);
-    else {
-      runs.push([item]);
-      bytes = bytesOf(item);
-    }
-  }
-  return runs;
+  const valuesOf = (file: AddFile): string =>
+    JSON.stringify(fields.map((field) => printPartitionValue(partitionValueOf(definition, file, field), field.type)));
+  return [...groupBy(files, valuesOf).values()];
 }

@@ -19,7 +19,7 @@ export async function applyMasks(table: Table, masks: readonly Mask[]): Promise<
     }),
   );
   const surviving = merged.filter(({ mask, rows }) => rows.size < mask.storedRows);
-  const descriptors = surviving.length > 0 ? await vectors.write(surviving) : [];
+  const descriptors = await vectors.write(surviving);
   const replacements = new Map(
     surviving.map(({ mask }, index) => [
       mask,

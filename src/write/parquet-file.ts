@@ -1,5 +1,6 @@
 import { physicalName } from "../delta/column-mapping.js";
 import { partitionFields, type TableDefinition } from "../delta/definition.js";
+import { rowTrackingColumns } from "../delta/properties.js";
 import { type MeasuredColumn, printStatistics, type StatisticsColumn, statisticsColumns } from "../delta/statistics.js";
 import { fieldIdsSql, storedFields, storedValueSql } from "../engine/parquet-schema.js";
 import { columnName } from "../engine/relation.js";
@@ -47,6 +48,16 @@ const DICTIONARY_ENTRIES = 2048;
 export function rowGroupRowsFor({ rows, rawBytes }: RowsSize, memoryBytes: number): number {
   const groupBytes = Math.min(ROW_GROUP_RAW_BYTES, memoryBytes / ROW_GROUPS_IN_MEMORY);
   return Math.max(1, Math.min(MAX_ROW_GROUP_ROWS, Math.floor((groupBytes * rows) / Math.max(1, rawBytes))));
+}
+
+/** The columns in which a rewritten row keeps its `row_id` and `row_version`. None in a table that tracks no rows. */
+export function trackingColumns(definition: TableDefinition): HiddenColumn[] {
+  const names = rowTrackingColumns(definition);
+  if (!names) return [];
+  return [
+    { name: names.rowId, sql: "CAST(source.row_id AS BIGINT)" },
+    { name: names.rowCommitVersion, sql: "CAST(source.row_version AS BIGINT)" },
+  ];
 }
 
 /** Writes one local file. `source` is all that follows FROM, and gives the logical columns `c0`…. */

@@ -14,8 +14,8 @@ import type { Table } from "../table/table.js";
 import { writeDataFiles } from "./data-files.js";
 import { liveBytes } from "./file-groups.js";
 import { countLiveRows } from "./masks.js";
+import { trackingColumns } from "./parquet-file.js";
 import { measureRows } from "./row-size.js";
-import { trackingColumns } from "./row-tracking.js";
 import type { Mask } from "./staged.js";
 import { curveTags, zValues } from "./z-order.js";
 

@@ -15,6 +15,14 @@ export interface AppliedMask extends Mask {
   readonly replacement: AddFile | undefined;
 }
 
+/** The stored rows that go. Numbers index `files`. */
+export interface Removal {
+  readonly files: readonly AddFile[];
+  readonly dropped: readonly number[];
+  /** Of files that are not dropped. */
+  readonly masks: ReadonlyMap<number, Mask>;
+}
+
 /** The figures behind Delta's `operationMetrics`. */
 export interface ChangeCounts {
   readonly rowsInserted: number;

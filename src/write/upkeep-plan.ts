@@ -3,8 +3,9 @@ import type { TableDefinition } from "../delta/definition.js";
 import { deletedFileRetentionMs } from "../delta/properties.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import { AlluviumError } from "../model/errors.js";
+import { groupBy, packInOrder } from "../model/groups.js";
 import type { UpkeepSettings } from "../model/settings.js";
-import { byPartition, deadShare, groupBy, liveBytes, packInOrder, targetBytesOf } from "./file-groups.js";
+import { byPartition, deadShare, liveBytes, targetBytesOf } from "./file-groups.js";
 
 /** Files merge once this many are of about one size, so a row is rewritten once for each tenfold growth. */
 const FILES_PER_TIER = 10;
@@ -27,7 +28,8 @@ export function planCompaction({ definition, files }: Snapshot, settings: Upkeep
   return byPartition(definition, files).flatMap((partition) => {
     // Merging would undo another engine's clustering.
     const small = partition.filter((file) => liveBytes(file) < target * SMALL_SHARE && !file.clusteringProvider);
-    const crowded = groupBy(small, (file) => tierOf(file, target)).filter((tier) => tier.length >= FILES_PER_TIER);
+    const tiers = [...groupBy(small, (file) => tierOf(file, target)).values()];
+    const crowded = tiers.filter((tier) => tier.length >= FILES_PER_TIER);
     const chosen = [...new Set([...crowded.flat(), ...partition.filter(isDue)])];
     // Neighbours in time tend to be neighbours in key order, which keeps the new files' ranges narrow.
     chosen.sort((left, right) => left.modificationTime - right.modificationTime);

@@ -15,10 +15,10 @@ import { violationError, violationSql } from "./constraints.js";
 import { writeDataFiles } from "./data-files.js";
 import { targetBytesOf } from "./file-groups.js";
 import { applyMasks, countLiveRows, storedRowsOf } from "./masks.js";
+import { trackingColumns } from "./parquet-file.js";
 import type { RowChanges } from "./row-changes.js";
 import { rawBytesSql } from "./row-size.js";
-import { trackingColumns } from "./row-tracking.js";
-import { type Mask, type StagedChanges, withCounts } from "./staged.js";
+import { type Mask, type Removal, type StagedChanges, withCounts } from "./staged.js";
 
 export interface StageOptions {
   /** Indexes of the columns that new files are sorted by. */
@@ -33,14 +33,6 @@ interface Summary {
   readonly deleted: number;
   readonly rawBytes: number;
   readonly violation: string | null;
-}
-
-/** The stored rows that go. Numbers index `files`. */
-interface Removal {
-  readonly files: readonly AddFile[];
-  readonly dropped: readonly number[];
-  /** Of files that are not dropped. */
-  readonly masks: ReadonlyMap<number, Mask>;
 }
 
 /** Checks row changes against the table's rules, and writes their files. Nothing is visible until `commit`. */
@@ -83,10 +75,9 @@ export async function stageChanges(
   // Plain adds and removes speak for themselves, except to delta-rs, which overlooks a removed file's vector.
   const namesRows = summary.updated + summary.deleted > 0;
   const dropsMasked = dropped.some((file) => file.deletionVector) && read?.definition.schema === definition.schema;
-  const feed = { rows, files: removal.files, masked: [...removal.masks.keys()], dropped: removal.dropped };
   const changeFiles =
     isEnabled(definition, "changeDataFeed") && (namesRows || dropsMasked)
-      ? await writeChangeFiles(session, table, definition, feed, targetFileBytes)
+      ? await writeChangeFiles(session, table, definition, rows, removal, targetFileBytes)
       : [];
 
   const rowsRemoved = masks.reduce((sum, mask) => sum + mask.rows.size, await countLiveRows(session, table, dropped));
