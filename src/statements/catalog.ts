@@ -12,11 +12,19 @@ import { nameText, placed, refusal } from "../sql/refusal.js";
 import { tablePlan } from "../sql/render/table-plan.js";
 import { queryOf, selectAll, withTables } from "../sql/shorthand.js";
 import type { CommonTable, Name, TableSource } from "../sql/syntax.js";
+import type { Runtime } from "../table/runtime.js";
 import type { Table } from "../table/table.js";
 import { fileFormatOf, filePlan } from "./file-source.js";
-import type { Binding } from "./namespace.js";
-import type { StatementScope } from "./surroundings.js";
+import type { Binding, Namespace } from "./namespace.js";
 import { snapshotAsOf, versionRange } from "./time-travel.js";
+
+/** What a statement needs in order to find the things that it names. */
+export interface StatementScope {
+  readonly runtime: Runtime;
+  readonly names: Namespace;
+  /** Tells the user something that is not a result. */
+  readonly notice: (message: string) => void;
+}
 
 const MAX_VIEW_DEPTH = 32;
 /** Views that each read the one before twice would otherwise double the work at every level. */

@@ -3,8 +3,8 @@ import type { Session } from "../engine/session.js";
 import { foldName } from "../model/data-type.js";
 import type { Plan } from "../model/plan.js";
 import type { Name } from "../sql/syntax.js";
+import type { StatementScope } from "./catalog.js";
 import { locationOf } from "./namespace.js";
-import type { StatementScope } from "./surroundings.js";
 
 /** The format of a name such as json.`rows.jsonl`. */
 export function fileFormatOf(name: Name): FileFormat | undefined {

@@ -1,8 +1,7 @@
 import type { Relation } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
-import { StatementCatalog } from "./catalog.js";
+import { StatementCatalog, type StatementScope } from "./catalog.js";
 import type { SessionSettings } from "./session-settings.js";
-import type { StatementScope } from "./surroundings.js";
 
 /** Where a script's results and remarks go. */
 export interface ScriptOutput {

@@ -17,7 +17,7 @@ const SCHEMES: readonly StoreScheme[] = [
     name: "s3",
     aliases: ["s3a", "s3n"],
     example: "s3://bucket/prefix",
-    connect: async ({ s3 }) => (await import("./s3/client.js")).connectToS3(s3),
+    connect: async ({ s3 }) => new (await import("./s3/client.js")).S3ObjectClient(s3),
   },
 ];
 

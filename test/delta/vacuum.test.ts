@@ -1,9 +1,10 @@
 import { utimes } from "node:fs/promises";
 import { expect, test } from "vitest";
 import { deletionVectorPath } from "../../src/delta/deletion-vectors.js";
-import type { DeltaLog } from "../../src/delta/log.js";
+import { DeltaLog } from "../../src/delta/log.js";
 import { commitPath } from "../../src/delta/log-files.js";
 import { vacuum } from "../../src/delta/vacuum.js";
+import { systemClock } from "../../src/model/clock.js";
 import { field, LONG } from "../../src/model/data-type.js";
 import { temporaryNameFor } from "../../src/storage/temporary-files.js";
 import { listed } from "../storage/contract.js";
@@ -111,4 +112,13 @@ test.each(["data file", "vector"])("nothing is removed from a table that lacks a
   await log.store.remove([lost]);
   await expect(vacuum(log)).rejects.toMatchObject({ kind: "damaged", place: localPath(log, lost) });
   expect(await log.store.stat("last copy")).toBeDefined();
+});
+
+test("the log's clock dates a new table, and says what is old", async () => {
+  const now = Date.now() + 30 * DAY_MS;
+  const log = new DeltaLog(newLog().store, { ...systemClock, now: () => now });
+  expect((await create(log)).definition.metadata.createdTime).toBe(now);
+  await log.store.put("orphan", Buffer.from("rows"));
+  expect((await vacuum(reopen(log))).paths).toEqual([]);
+  expect((await vacuum(log)).paths).toEqual(["orphan"]);
 });

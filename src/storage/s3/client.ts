@@ -6,19 +6,23 @@ import {
   HeadObjectCommand,
   ListObjectsV2Command,
   PutObjectCommand,
+  type S3Client,
 } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
+import { systemClock } from "../../model/clock.js";
 import { AlluviumError, itemAt } from "../../model/errors.js";
+import { type Backoff, retry } from "../../model/retry.js";
 import type { S3Settings } from "../../model/settings.js";
 import { diskError, missingFile, onDisk } from "../disk-errors.js";
 import type { ObjectClient } from "../object-client.js";
 import type { ByteRange, ListOptions, StoredFile } from "../store.js";
-import { S3Connection } from "./connection.js";
-import { isMissingKey, statusOf } from "./errors.js";
+import { createClient, SENDS } from "./connection.js";
+import { explain, isMissingKey, statusOf } from "./errors.js";
 
 const PART_BYTES = 8 * 1024 * 1024;
 const MAX_PARTS = 10_000;
 const KEYS_PER_DELETE = 1000;
+const BACKOFF: Backoff = { firstMs: 200, longestMs: 800 };
 
 function objectAt(address: string): { readonly Bucket: string; readonly Key: string } {
   const [, Bucket, Key = ""] = /^s3:\/\/([^/]+)(?:\/(.*))?$/s.exec(address) ?? [];
@@ -37,14 +41,17 @@ function unlessMissingKey(error: unknown): undefined {
 }
 
 /** S3, or a compatible store that honours `If-None-Match` on a PUT. */
-export const connectToS3 = (settings: S3Settings): ObjectClient => new S3ObjectClient(new S3Connection(settings));
+export class S3ObjectClient implements ObjectClient {
+  readonly #client: S3Client;
+  #hasSignedIn = false;
 
-class S3ObjectClient implements ObjectClient {
-  constructor(private readonly connection: S3Connection) {}
+  constructor(settings: S3Settings) {
+    this.#client = createClient(settings);
+  }
 
   read(address: string, range?: ByteRange): Promise<Buffer | undefined> {
     const Range = range && `bytes=${range.offset}-${range.offset + range.length - 1}`;
-    return this.connection.request("read", address, async (client) => {
+    return this.#request("read", address, async (client) => {
       try {
         const { Body } = await client.send(new GetObjectCommand({ ...objectAt(address), Range }));
         const bytes = (await Body?.transformToByteArray()) ?? new Uint8Array();
@@ -57,19 +64,17 @@ class S3ObjectClient implements ObjectClient {
 
   async head(address: string): ReturnType<ObjectClient["head"]> {
     const command = new HeadObjectCommand(objectAt(address));
-    const head = await this.connection.request("read", address, (client) =>
-      client.send(command).catch(unlessMissingKey),
-    );
+    const head = await this.#request("read", address, (client) => client.send(command).catch(unlessMissingKey));
     return head && { size: head.ContentLength ?? 0, modifiedMs: timeOf(head.LastModified), tag: head.ETag };
   }
 
   async put(address: string, Body: Uint8Array): Promise<string | undefined> {
     const command = new PutObjectCommand({ ...objectAt(address), Body });
-    return (await this.connection.request("write", address, (client) => client.send(command))).ETag;
+    return (await this.#request("write", address, (client) => client.send(command))).ETag;
   }
 
   putIfAbsent(address: string, Body: Uint8Array): Promise<"created" | "exists"> {
-    return this.connection.request("write", address, async (client) => {
+    return this.#request("write", address, async (client) => {
       try {
         await client.send(new PutObjectCommand({ ...objectAt(address), Body, IfNoneMatch: "*" }));
         return "created";
@@ -94,7 +99,7 @@ class S3ObjectClient implements ObjectClient {
       : {};
     for (;;) {
       const command = new ListObjectsV2Command({ Bucket, Prefix, Delimiter: recursive ? undefined : "/", ...position });
-      const page = await this.connection.request("list", address, (client) => client.send(command));
+      const page = await this.#request("list", address, (client) => client.send(command));
       for (const { Key = "", Size = 0, LastModified } of page.Contents ?? []) {
         // Hadoop marks a folder with an empty object.
         if (!Key.endsWith("/") && !skipped(Key))
@@ -114,7 +119,7 @@ class S3ObjectClient implements ObjectClient {
       const { Bucket } = objectAt(first);
       const Objects = addresses.slice(start, start + KEYS_PER_DELETE).map((each) => ({ Key: objectAt(each).Key }));
       const command = new DeleteObjectsCommand({ Bucket, Delete: { Objects, Quiet: true } });
-      const { Errors = [] } = await this.connection.request("delete", first, (client) => client.send(command));
+      const { Errors = [] } = await this.#request("delete", first, (client) => client.send(command));
       const failed = Errors.find(({ Code }) => Code !== "NoSuchKey");
       if (!failed) continue;
       const kind = failed.Code === "InternalError" || failed.Code === "SlowDown" ? "transient" : "storage";
@@ -127,7 +132,7 @@ class S3ObjectClient implements ObjectClient {
 
   download(address: string, localPath: string): Promise<string | undefined> {
     const toCache = <T>(work: () => Promise<T>): Promise<T> => onDisk("write to the cache", localPath, work);
-    return this.connection.request("read", address, async (client) => {
+    return this.#request("read", address, async (client) => {
       const file = await toCache(() => open(localPath, "w"));
       try {
         const object = await client.send(new GetObjectCommand(objectAt(address))).catch(unlessMissingKey);
@@ -144,7 +149,7 @@ class S3ObjectClient implements ObjectClient {
     const { size } = await onDisk("read", localPath, () => stat(localPath));
     if (size <= 2 * PART_BYTES) return this.put(address, await onDisk("read", localPath, () => readFile(localPath)));
     const partSize = Math.max(PART_BYTES, Math.ceil(size / MAX_PARTS));
-    return this.connection.request("write", address, async (client) => {
+    return this.#request("write", address, async (client) => {
       const Body = createReadStream(localPath, { highWaterMark: 1024 * 1024 });
       try {
         return (await new Upload({ client, partSize, params: { ...objectAt(address), Body } }).done()).ETag;
@@ -154,5 +159,20 @@ class S3ObjectClient implements ObjectClient {
         Body.destroy();
       }
     });
+  }
+
+  /** The SDK sends again, with backoff, until a reply begins. This also covers a reply that breaks off, and a 409. */
+  async #request<T>(verb: string, place: string, work: (client: S3Client) => Promise<T>): Promise<T> {
+    const shouldRetry = (error: unknown, failures: number): boolean => {
+      const sdkRetried = error instanceof Error && "$metadata" in error && statusOf(error) !== 409;
+      return explain(error, verb, place, this.#hasSignedIn).kind === "transient" && !sdkRetried && failures < SENDS;
+    };
+    try {
+      const result = await retry({ clock: systemClock, backoff: BACKOFF, shouldRetry }, () => work(this.#client));
+      this.#hasSignedIn = true;
+      return result;
+    } catch (error) {
+      throw explain(error, verb, place, this.#hasSignedIn);
+    }
   }
 }

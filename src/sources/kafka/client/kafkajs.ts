@@ -47,21 +47,19 @@ export interface Exchange<Reply> {
 
 export type ApiVersions = Readonly<Record<number, { readonly maxVersion: number }>>;
 
-export interface Connection {
-  connect(): Promise<unknown>;
-  send<Reply>(exchange: Exchange<Reply>): Promise<Reply>;
-  signIn(versions: ApiVersions): Promise<void>;
-}
-
-interface KafkaJsConnection extends Omit<Connection, "signIn"> {
+interface KafkaJsConnection {
   readonly requestQueue: { readonly pending: readonly unknown[]; scheduleCheckPendingRequests(): void };
   /** The bytes received and not yet used. */
   chunks: Buffer[];
   processData(bytes: Buffer): void;
+  connect(): Promise<unknown>;
+  send<Reply>(exchange: Exchange<Reply>): Promise<Reply>;
   setVersions(versions: ApiVersions): void;
   setSupportAuthenticationProtocol(supported: boolean): void;
   authenticate(): Promise<void>;
 }
+
+export type Connection = Pick<KafkaJsConnection, "connect" | "send"> & { signIn(versions: ApiVersions): Promise<void> };
 
 export interface ConnectionSettings {
   readonly host: string;
