@@ -1,73 +1,87 @@
 import type { Snapshot } from "../delta/snapshot.js";
 import type { Session } from "../engine/session.js";
 import type { ChangeBatch, RecordShape, Retype } from "../model/change-batch.js";
-import type { Logger } from "../model/logger.js";
-import type { TargetSettings } from "../model/settings.js";
-import type { Runtime } from "../table/runtime.js";
-import type { Table } from "../table/table.js";
 import type { Draft } from "../write/transact.js";
+import { interpret } from "./changes/interpret.js";
+import { type ApplierOptions, type ApplyScope, beginBatch, type TableContext } from "./context.js";
+import { NO_EFFECT, propose } from "./effect.js";
 import { checkKeepWhere } from "./layout/keep-guard.js";
 import { retype } from "./layout/retype.js";
 import { includesName, shapeOf } from "./layout/shape.js";
-import { planSweep } from "./modes/sweep.js";
-import type { BatchWriter, PlanOptions, PlanOutcome, RetypeOutcome } from "./outcome.js";
-import { planBatch } from "./plan.js";
+import { expireMarkers } from "./markers/expiry.js";
+import { MODES } from "./modes/modes.js";
+import type { PlanOptions, PlanOutcome, RetypeOutcome } from "./outcome.js";
 import { StateStore } from "./state/state-store.js";
-import { expireMarkers, vacuumState } from "./state/upkeep.js";
-import type { ApplyScope } from "./work.js";
-
-export interface ApplierOptions {
-  readonly pipeline: string;
-  readonly settings: TargetSettings;
-  readonly table: Table;
-  readonly runtime: Runtime;
-  readonly logger: Logger;
-  readonly batchWriter?: BatchWriter | undefined;
-}
-
-/** Turns one pipeline's decoded changes into commits for one table. All that it must remember is in the table. */
-export interface Applier {
-  /** Whether a column is excepted and used by no expression, key or sequence, so that it need not be decoded. */
-  ignoresColumn(name: string): boolean;
-  /** The columns that records are known to have. Throws where the settings and the table disagree. */
-  shapeOf(read: Snapshot | undefined): Promise<RecordShape>;
-  /** The shape to decode with next; the table itself changes with the next plan. Throws where it must stop. */
-  retype(read: Snapshot | undefined, shape: RecordShape, request: Retype): Promise<RetypeOutcome>;
-  plan(session: Session, read: Snapshot | undefined, batch: ChangeBatch, options?: PlanOptions): Promise<PlanOutcome>;
-  /** Drops the markers older than `rememberDeletes`. Call it only when every partition has caught up. */
-  expireMarkers(session: Session, read: Snapshot, now: number): Promise<Draft>;
-  /** Removes the files under `_alluvium/` that no plan can still need, and gives their number. */
-  vacuumState(read: Snapshot, now: number): Promise<number>;
-  /**
-   * Removes the rows that a new snapshot did not contain: those last written at a position below `before`, which
-   * defaults to the position of the newest stored snapshot rows.
-   */
-  planSweep(session: Session, read: Snapshot, before?: string): Promise<PlanOutcome>;
-}
+import { planSweep } from "./sweep.js";
 
 export async function createApplier(options: ApplierOptions): Promise<Applier> {
-  const { pipeline, settings, table, runtime, logger, batchWriter } = options;
+  const { pipeline, settings, table } = options;
   const { apply } = settings;
   const hasSql = apply.set.size > 0 || (apply.deleteWhen ?? apply.truncateWhen ?? apply.keepWhere) !== undefined;
   const expressions = hasSql ? new (await import("./layout/expressions.js")).Expressions(settings) : undefined;
-  const states = new StateStore(table.store, pipeline);
-  const target: ApplyScope = { settings, table, runtime, logger, batchWriter, expressions, states };
-  const ordering = [...apply.keys, ...(typeof apply.sequenceBy === "string" ? [] : apply.sequenceBy)];
-  return {
-    ignoresColumn: (name) =>
-      includesName(apply.exceptColumns, name) && !includesName(ordering, name) && !expressions?.mentions(name),
-    shapeOf: async (read) => {
-      const shape = shapeOf(target, read?.definition, await states.load(read));
-      await checkKeepWhere(target, read, shape);
-      return shape;
-    },
-    retype: (read, shape, request) =>
-      runtime.engine.withSession(async (session) =>
-        retype(session, target, read, await states.load(read), shape, request),
-      ),
-    plan: (session, read, batch, how = {}) => planBatch(session, target, read, batch, how),
-    expireMarkers: (session, read, now) => expireMarkers(session, target, read, now),
-    vacuumState: (read, now) => vacuumState(target, read, now),
-    planSweep: (session, read, before) => planSweep(session, target, read, before),
+  const mode = { ...MODES[apply.mode], ...(await MODES[apply.mode].loadPlanner()) };
+  return new Applier({ ...options, mode, expressions, states: new StateStore(table, pipeline) });
+}
+
+/** Turns one pipeline's decoded changes into commits for one table. All that it must remember is in the table. */
+export class Applier {
+  constructor(private readonly scope: ApplyScope) {}
+
+  /** Whether a column is excepted and used by no expression, key or sequence, so that it need not be decoded. */
+  readonly ignoresColumn = (name: string): boolean => {
+    const { exceptColumns, keys, sequenceBy } = this.scope.settings.apply;
+    const needed = typeof sequenceBy === "string" ? keys : [...keys, ...sequenceBy];
+    return includesName(exceptColumns, name) && !includesName(needed, name) && !this.scope.expressions?.mentions(name);
   };
+
+  /** The columns that records are known to have. Throws where the settings and the table disagree. */
+  async shapeOf(snapshot: Snapshot | undefined): Promise<RecordShape> {
+    const context = await this.contextAt(snapshot);
+    const shape = shapeOf(context);
+    await checkKeepWhere(context, shape);
+    return shape;
+  }
+
+  /** The shape to decode with next; the table itself changes with the next plan. Throws where it must stop. */
+  async retype(snapshot: Snapshot | undefined, shape: RecordShape, request: Retype): Promise<RetypeOutcome> {
+    return retype(await this.contextAt(snapshot), shape, request);
+  }
+
+  async plan(
+    session: Session,
+    snapshot: Snapshot | undefined,
+    batch: ChangeBatch,
+    { replay }: PlanOptions = {},
+  ): Promise<PlanOutcome> {
+    const { mode } = this.scope;
+    const count = batch.rows.numRows;
+    const context =
+      (snapshot || count > 0) && (await beginBatch(session, await this.contextAt(snapshot), batch.shape, replay));
+    if (!context) return { kind: "nothing" };
+    if (count === 0) return mode.planEmpty?.(context) ?? propose(context, NO_EFFECT, 0);
+    const changes = await interpret(context, batch);
+    if (changes.kind !== "changes") return changes;
+    for (const warning of context.layout.warnings) context.warnings.add(warning);
+    const outcome = await mode.plan(context, changes);
+    return outcome.kind === "effect" ? propose(context, outcome, count) : outcome;
+  }
+
+  /** Removes the rows that a new snapshot lacked: those last written below `before`, or else below its position. */
+  async planSweep(session: Session, snapshot: Snapshot, before?: string): Promise<PlanOutcome> {
+    return planSweep(session, await this.contextAt(snapshot), before);
+  }
+
+  /** Drops the delete markers older than `rememberDeletes`. Call it only when every partition has caught up. */
+  async expireMarkers(session: Session, snapshot: Snapshot, now: number): Promise<Draft> {
+    return expireMarkers({ ...(await this.contextAt(snapshot)), session }, now);
+  }
+
+  /** Removes the files under `_alluvium/` that no plan can still need, and gives their number. */
+  vacuumState(snapshot: Snapshot, now: number): Promise<number> {
+    return this.scope.states.vacuum(snapshot, now);
+  }
+
+  private async contextAt(snapshot: Snapshot | undefined): Promise<TableContext> {
+    return { ...this.scope, snapshot, state: await this.scope.states.load(snapshot) };
+  }
 }

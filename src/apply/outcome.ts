@@ -11,7 +11,7 @@ import type { StagedChanges } from "../write/staged.js";
 export type ApplyCounts = Omit<RowCounts, "rejected">;
 
 export interface PlanOptions {
-  /** The changes were set aside earlier: none may overwrite a newer or equal one. */
+  /** The changes were dead letters: none may overwrite a newer or equal one. */
   readonly replay?: boolean;
 }
 
@@ -25,7 +25,7 @@ export interface BatchWriter {
   plan(
     session: Session,
     table: Table,
-    read: Snapshot | undefined,
+    snapshot: Snapshot | undefined,
     batch: Relation,
   ): Promise<StatementWrite | undefined>;
 }
@@ -50,13 +50,11 @@ export interface Rejected {
   readonly rejections: readonly Rejection[];
 }
 
-export type PlanOutcome =
-  | Planned
-  | Rejected
-  /** Plan again with only the records before this one, as when a truncate needs a batch to itself. */
-  | { readonly kind: "cut"; readonly before: number }
-  /** No table can be made yet, and the batch holds nothing to remember. */
-  | { readonly kind: "nothing" };
+/** Plan again with only the records before this one, as when a truncate needs a batch to itself. */
+export type Cut = { readonly kind: "cut"; readonly before: number };
+
+/** `nothing`: no table can be made yet, and the batch holds nothing to remember. */
+export type PlanOutcome = Planned | Rejected | Cut | { readonly kind: "nothing" };
 
 export type RetypeOutcome =
   { readonly shape: RecordShape } | { readonly refused: { readonly reason: string; readonly hint?: string } };

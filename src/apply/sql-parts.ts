@@ -13,12 +13,12 @@ export function selectList(columns: Columns): string {
   return [...columns].map(([name, sql]) => `${sql} AS ${name}`).join(", ");
 }
 
-export function adding(source: string, columns: Columns): string {
+export function addColumns(source: string, columns: Columns): string {
   const list = selectList(columns);
   return list ? `(SELECT *, ${list} FROM ${source})` : source;
 }
 
-export function replacing(source: string, columns: Columns): string {
+export function replaceColumns(source: string, columns: Columns): string {
   const list = selectList(columns);
   return list ? `(SELECT * REPLACE (${list}) FROM ${source})` : source;
 }

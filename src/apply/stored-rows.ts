@@ -7,14 +7,14 @@ import { conform, nullOf } from "../engine/sql-text.js";
 import { indexOfField } from "../model/data-type.js";
 import { itemAt } from "../model/errors.js";
 import type { RowChanges } from "../write/row-changes.js";
+import type { BatchContext } from "./context.js";
 import { allSql, selectList, tableColumns } from "./sql-parts.js";
-import type { BatchContext } from "./work.js";
 
 /** With `file` and `pos`. */
-export async function scanStored(work: BatchContext, files: readonly AddFile[]): Promise<string> {
-  const { session, table, read, layout } = work;
-  if (!layout.rewrites || !read) return `(${(await scanTable(session, table.view(layout.definition), files)).sql})`;
-  const old = await scanTable(session, table.view(read.definition), files);
+export async function scanStored(context: BatchContext, files: readonly AddFile[]): Promise<string> {
+  const { session, table, snapshot, layout } = context;
+  if (!layout.rewrites || !snapshot) return `(${(await scanTable(session, table.view(layout.definition), files)).sql})`;
+  const old = await scanTable(session, table.view(snapshot.definition), files);
   const columns = layout.definition.schema.map(({ name, type }, index) => {
     const at = indexOfField(old.schema, name);
     return [
@@ -26,12 +26,9 @@ export async function scanStored(work: BatchContext, files: readonly AddFile[]):
 }
 
 /** `keys` has `key0`… and the working columns that are to come back in `matches`. */
-export async function locate(
-  work: BatchContext,
-  keys: string,
-  files: readonly AddFile[] = work.read?.files ?? [],
-): Promise<LocatedRows> {
-  const { session, table, layout } = work;
+export async function locate(context: BatchContext, keys: string, among?: readonly AddFile[]): Promise<LocatedRows> {
+  const { session, table, snapshot, layout } = context;
+  const files = among ?? snapshot?.files ?? [];
   const { definition } = layout;
   if (files.length > 0 && !layout.rewrites) {
     const columns = layout.keys.map(({ column }) => column);
@@ -43,7 +40,7 @@ export async function locate(
   const equal = layout.keys.map(
     ({ name, column }) => `stored.${columnName(column)} IS NOT DISTINCT FROM wanted.${name}`,
   );
-  const stored = await scanStored(work, files);
+  const stored = await scanStored(context, files);
   const found = `(SELECT stored.*, k FROM ${stored} AS stored JOIN ${keys} AS wanted ON ${allSql(equal)})`;
   return {
     files,
@@ -61,20 +58,18 @@ export async function readMatches({ session }: BatchContext, located: LocatedRow
 }
 
 /** The same changes, made by writing the whole table again. */
-export async function rewritingAll(
-  work: BatchContext,
-  { rows, files, dropFiles = [] }: RowChanges,
-): Promise<RowChanges> {
-  const all = work.read?.files ?? [];
+export async function rewriteTable(context: BatchContext, changes: RowChanges): Promise<RowChanges> {
+  const { rows, files, dropFiles = [] } = changes;
+  const all = context.snapshot?.files ?? [];
   const known = new Set([...files, ...dropFiles]);
   const dropped = new Set(dropFiles);
   // `rows` names its files by their place in `files`.
   const scanned = [...files, ...all.filter((file) => !known.has(file))];
   const gone = scanned.flatMap((file, index) => (dropped.has(file) ? [index] : []));
-  const columns = tableColumns(work.layout);
-  const kept = `SELECT ${columns} FROM ${await scanStored(work, scanned)}
+  const columns = tableColumns(context.layout);
+  const kept = `SELECT ${columns} FROM ${await scanStored(context, scanned)}
     ${rows ? `ANTI JOIN (${rows.sql}) USING (file, pos)` : ""} WHERE file NOT IN (${[-1, ...gone].join(", ")})`;
   const added = rows ? `UNION ALL SELECT ${columns} FROM (${rows.sql}) WHERE keep` : "";
   const sql = `SELECT *, NULL::INTEGER AS file, NULL::BIGINT AS pos, true AS keep FROM (${kept} ${added})`;
-  return { rows: { sql, schema: work.layout.definition.schema }, files: [], dropFiles: all };
+  return { rows: { sql, schema: context.layout.definition.schema }, files: [], dropFiles: all };
 }

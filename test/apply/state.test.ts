@@ -1,7 +1,7 @@
 import { readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { dueForMerging } from "../../src/apply/state/marker-files.js";
+import { dueForMerging } from "../../src/apply/markers/marker-files.js";
 import { commit } from "../../src/write/commit.js";
 import { event, usePipelines } from "./harness.js";
 

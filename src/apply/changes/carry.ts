@@ -10,13 +10,13 @@ export function pendingName(column: number): string {
  * Gives each pending column the value of the row's base, or of the base's base, and so on. Every round doubles the
  * distance covered, so a key with a thousand changes takes ten.
  *
- * `open` has `id`, `base`, and the value and pending flag of each column; `settled` has `id` and the values.
+ * `open` has `id`, `base`, and the value and pending flag of each column; `complete` has `id` and the values.
  * The result is like `open`. A column is still pending there only if it was in the row at the end of its chain.
  */
 export async function carry(
   session: Session,
   open: string,
-  settled: string,
+  complete: string,
   columns: readonly number[],
 ): Promise<string> {
   const values = columns.map(columnName);
@@ -34,7 +34,7 @@ export async function carry(
   );
   let rows = await session.createTable(stillOpen(open));
   while (await hasRows(session, `${rows} WHERE base IS NOT NULL`)) {
-    const bases = `(FROM ${rows} UNION ALL BY NAME SELECT id, ${values.join(", ")} FROM ${settled})`;
+    const bases = `(FROM ${rows} UNION ALL BY NAME SELECT id, ${values.join(", ")} FROM ${complete})`;
     rows = await session.createTable(
       stillOpen(
         `(SELECT own.id, base.base, ${taken} FROM ${rows} AS own LEFT JOIN ${bases} AS base ON base.id = own.base)`,

@@ -1,12 +1,14 @@
 import { quoteText } from "../../engine/sql-text.js";
 import { type AlluviumError, hasKind, itemAt } from "../../model/errors.js";
-import type { BatchContext } from "../work.js";
+import type { BatchContext } from "../context.js";
 import { NO_FAULT } from "./row-sql.js";
 
 /** Finding a change on which an expression fails costs a few statements, so the rest wait for the next round. */
 const MAX_FAILURES_A_ROUND = 250;
 
-export interface Evaluated {
+type Attempt = (sql: string) => Promise<AlluviumError | undefined>;
+
+interface Evaluation {
   /** Holds no change that failed, and perhaps none after the last of them. */
   readonly table: string;
   /** `change` and `fault`. */
@@ -19,16 +21,16 @@ export interface Evaluated {
  * fault are then found by halving.
  */
 export async function evaluate(
-  work: BatchContext,
+  context: BatchContext,
   source: string,
   count: number,
   derive: (source: string) => string,
-): Promise<Evaluated> {
-  const { session } = work;
+): Promise<Evaluation> {
+  const { session } = context;
   const table = session.uniqueName();
   const only = (where: string): string => `(SELECT * FROM ${source} WHERE ${where})`;
   const store = (rows: string): Promise<number> => session.run(`CREATE OR REPLACE TEMP TABLE ${table} AS FROM ${rows}`);
-  const failureOf = (rows: string): Promise<AlluviumError | undefined> =>
+  const failureOf: Attempt = (rows) =>
     store(rows).then(
       () => undefined,
       (error: unknown) => (hasKind(error, "data") ? error : Promise.reject(error)),
@@ -43,7 +45,7 @@ export async function evaluate(
     const error = await failureOf(derive(some));
     if (!error) return;
     if (to - from === 1) {
-      failures.set(from, await explain(work, error, (sql) => failureOf(`(SELECT ${sql} AS tried FROM ${some})`)));
+      failures.set(from, await explain(context, error, (sql) => failureOf(`(SELECT ${sql} AS tried FROM ${some})`)));
       return;
     }
     const middle = (from + to) >>> 1;
@@ -60,11 +62,7 @@ export async function evaluate(
 }
 
 /** Tries the settings' expressions one by one, to name the one that failed. */
-async function explain(
-  { layout }: BatchContext,
-  error: AlluviumError,
-  attempt: (sql: string) => Promise<AlluviumError | undefined>,
-): Promise<string> {
+async function explain({ layout }: BatchContext, error: AlluviumError, attempt: Attempt): Promise<string> {
   const suspects = [
     ...Object.values(layout.conditions),
     ...layout.sources.flatMap((source, column) => {

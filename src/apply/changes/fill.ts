@@ -3,10 +3,9 @@ import { columnName } from "../../engine/relation.js";
 import { quoteText } from "../../engine/sql-text.js";
 import { Op } from "../../model/change-batch.js";
 import { itemAt } from "../../model/errors.js";
+import type { BatchContext } from "../context.js";
 import { type Formula, inputName } from "../layout/formula.js";
-import { columnsSequenceSql, sequenceIsInRow } from "../order.js";
-import { adding, allSql, anySql, replacing } from "../sql-parts.js";
-import type { BatchContext } from "../work.js";
+import { addColumns, allSql, anySql, replaceColumns } from "../sql-parts.js";
 import { carry, pendingName } from "./carry.js";
 import { evaluate } from "./evaluate.js";
 import type { Changes } from "./interpret.js";
@@ -21,7 +20,7 @@ import {
   withGenerated,
   withoutEmptyPartitions,
 } from "./row-sql.js";
-import { inputsOf } from "./unchanged.js";
+import { keyInputs } from "./unchanged.js";
 
 /** What came before each change. A row's id is its `change`, or a negative number if it is stored. */
 export interface Lineage {
@@ -32,26 +31,26 @@ export interface Lineage {
 }
 
 /** One of the table's columns that holds a record's column as it comes. */
-interface Copied {
+interface CopiedInput {
   readonly column: number;
   readonly input: number;
 }
 
-interface Computed {
+interface ComputedValue {
   readonly column: number;
   readonly formula: Formula;
 }
 
-export class Filler {
-  private readonly copied: Copied[] = [];
-  private readonly computed: Computed[] = [];
+export class PartialRowFiller {
+  private readonly copied: CopiedInput[] = [];
+  private readonly computed: ComputedValue[] = [];
   private readonly ignoresNulls: boolean;
 
   constructor(
-    private readonly work: BatchContext,
+    private readonly context: BatchContext,
     private readonly changes: Changes,
   ) {
-    const { layout, settings } = work;
+    const { layout, settings } = context;
     this.ignoresNulls = settings.apply.ignoreNullUpdates;
     for (const [column, source] of layout.sources.entries()) {
       if (isKeyColumn(layout, column) || layout.rules.generated.has(column)) continue;
@@ -64,21 +63,21 @@ export class Filler {
 
   /** The changes with whole rows, supposing that those before each do what `assumed` says. */
   async fill(assumed: string, lineage: Lineage): Promise<string> {
-    const { session } = this.work;
+    const { session } = this.context;
     const { rows, count } = this.changes;
     const carried = this.computed.filter(({ formula }) => this.ignoresNulls || this.blind(formula) !== "false");
     const columns = [...this.copied, ...carried].map(({ column }) => column);
     const ids = `(SELECT previous FROM ${lineage.links} JOIN ${rows} USING (change)
       WHERE partial OR op = ${Op.moveOut})`;
     const stored = await session.createTable(`FROM ${await lineage.storedRows(ids, columns)}`);
-    const settled = `(SELECT ${["change AS id", ...columns.map(columnName)].join(", ")} FROM ${rows} WHERE NOT partial
+    const complete = `(SELECT ${["change AS id", ...columns.map(columnName)].join(", ")} FROM ${rows} WHERE NOT partial
       UNION ALL BY NAME FROM ${stored})`;
 
     const open = await session.createTable(this.openSql(assumed, lineage.links, stored));
-    const copied = await this.withCopied(open, settled);
-    const computed = await evaluate(this.work, copied, count, (source) => this.computeSql(source));
-    const whole = await this.withCarried(computed.table, settled, carried);
-    const checked = await evaluate(this.work, whole, count, (source) => this.checkSql(source));
+    const copied = await this.withCopied(open, complete);
+    const computed = await evaluate(this.context, copied, count, (source) => this.computeSql(source));
+    const whole = await this.withCarried(computed.table, complete, carried);
+    const checked = await evaluate(this.context, whole, count, (source) => this.checkSql(source));
     const working = ["base", ...this.copied.map(({ column }) => pendingName(column))];
     return session.createTable(`
       SELECT * EXCLUDE (${working.join(", ")}) FROM ${checked.table}
@@ -103,7 +102,7 @@ export class Filler {
   }
 
   /** Expressions see the previous value of an unchanged column, but an ignored null as the null that it is. */
-  private async withCopied(open: string, settled: string): Promise<string> {
+  private async withCopied(open: string, complete: string): Promise<string> {
     if (this.copied.length === 0) return open;
     const { unchanged } = this.changes;
     const flags = this.copied.map(({ column, input }) => {
@@ -113,13 +112,13 @@ export class Filler {
       return [pendingName(column), sql] as const;
     });
     const columns = this.copied.map(({ column }) => column);
-    const filled = await carry(this.work.session, adding(open, [["id", "change"], ...flags]), settled, columns);
+    const filled = await carry(this.context.session, addColumns(open, [["id", "change"], ...flags]), complete, columns);
     const values = this.copied.flatMap(({ column, input }) => {
       const [name, given] = [columnName(column), inputName(input)];
       const seen = `CASE WHEN ${unchanged.is(input)} THEN filled.${name} ELSE ${given} END AS ${given}`;
       return [`filled.${name} AS ${name}`, ...(unchanged.has(input) ? [seen] : [])];
     });
-    return this.work.session.createTable(`
+    return this.context.session.createTable(`
       SELECT own.* REPLACE (${values.join(", ")}), ${columns.map(pendingName).join(", ")}
       FROM ${open} AS own JOIN ${filled} AS filled ON filled.id = own.change`);
   }
@@ -134,25 +133,22 @@ export class Filler {
   }
 
   private computeSql(source: string): string {
-    const { work } = this;
-    const { layout } = work;
+    const { context } = this;
+    const { layout } = context;
     const blind = (formula: Formula): string => this.blind(formula);
     const again = [...this.computed.map(({ column }) => column), ...layout.rules.generated.keys()]
       .filter((column) => !isKeyColumn(layout, column))
-      .map((column) => [columnName(column), valueSql(work, column, blind)] as const);
-    const acted = replacing(source, [["action", actionSql(work, blind, false)]]);
-    return replacing(acted, [...again, ["fault", faultSql(this.lackRules())]]);
+      .map((column) => [columnName(column), valueSql(context, column, blind)] as const);
+    const acted = replaceColumns(source, [["action", actionSql(context, blind, false)]]);
+    return replaceColumns(acted, [...again, ["fault", faultSql(this.lackRules())]]);
   }
 
   /** A blind formula keeps its previous result, which is right only if nothing that it reads can have changed. */
   private lackRules(): FaultRule[] {
-    const { layout } = this.work;
+    const { layout } = this.context;
     const { unchanged } = this.changes;
     const { deleteWhen, keepWhere } = layout.conditions;
-    const keyInputs = inputsOf(
-      layout,
-      layout.keys.map(({ column }) => column),
-    );
+
     const formulas = [deleteWhen ?? [], keepWhere ?? [], this.computed.map(({ formula }) => formula)].flat();
     return [
       ...this.copied.map(({ column, input }) =>
@@ -162,7 +158,7 @@ export class Filler {
         const hidden = this.hidden(formula).filter((input) => unchanged.has(input));
         const names = hidden.map((input) => itemAt(layout.shape.columns, input).name).join(", ");
         const same = allSql(
-          formula.reads.filter((input) => !keyInputs.includes(input)).map((input) => unchanged.is(input)),
+          formula.reads.filter((input) => !keyInputs(layout).includes(input)).map((input) => unchanged.is(input)),
         );
         const mixed = {
           condition: allSql([IS_UPSERT, this.blind(formula), `NOT ${same}`]),
@@ -176,28 +172,33 @@ export class Filler {
     ];
   }
 
-  private async withCarried(computed: string, settled: string, carried: readonly Computed[]): Promise<string> {
+  private async withCarried(computed: string, complete: string, carried: readonly ComputedValue[]): Promise<string> {
     if (carried.length === 0) return computed;
     const flags = carried.map(({ column, formula }) => {
       const ignored = this.ignoresNulls ? `${columnName(column)} IS NULL` : "false";
       return [pendingName(column), anySql([this.blind(formula), ignored])] as const;
     });
     const columns = carried.map(({ column }) => column);
-    const filled = await carry(this.work.session, adding(computed, [["id", "change"], ...flags]), settled, columns);
+    const filled = await carry(
+      this.context.session,
+      addColumns(computed, [["id", "change"], ...flags]),
+      complete,
+      columns,
+    );
     const values = columns.map(columnName).map((name) => `filled.${name} AS ${name}`);
     return `(SELECT own.* REPLACE (${values.join(", ")})
       FROM ${computed} AS own JOIN ${filled} AS filled ON filled.id = own.change)`;
   }
 
   private checkSql(source: string): string {
-    const { work } = this;
+    const { context } = this;
     const sound = `${IS_UPSERT} AND fault IS NULL`;
-    const held = sequenceIsInRow(work)
-      ? `CASE WHEN ${IS_UPSERT} THEN ${columnsSequenceSql(work.layout)} ELSE seq END`
+    const held = context.layout.sequence.isInRow
+      ? `CASE WHEN ${IS_UPSERT} THEN ${context.order.columnsSequenceSql()} ELSE seq END`
       : "seq";
-    return replacing(withGenerated(work, withoutEmptyPartitions(work, source), sound), [
+    return replaceColumns(withGenerated(context, withoutEmptyPartitions(context, source), sound), [
       ["held", held],
-      ["fault", `coalesce(fault, ${faultSql(constraintRules(work.layout, sound))})`],
+      ["fault", `coalesce(fault, ${faultSql(constraintRules(context.layout, sound))})`],
     ]);
   }
 }

@@ -5,12 +5,11 @@ import { quoteText, sqlType } from "../../engine/sql-text.js";
 import type { ChangeBatch, Rejection } from "../../model/change-batch.js";
 import { indexOfField } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
+import type { BatchContext } from "../context.js";
 import { inputName } from "../layout/formula.js";
-import { SEQUENCE, START_AT, usesKeys } from "../layout/own-columns.js";
-import { columnsSequenceSql } from "../order.js";
-import type { Rejected } from "../outcome.js";
-import { adding, allSql, anySql, oneRow, replacing, selectList } from "../sql-parts.js";
-import type { BatchContext } from "../work.js";
+import { SEQUENCE, START_AT } from "../layout/own-columns.js";
+import type { Cut, Rejected } from "../outcome.js";
+import { addColumns, allSql, anySql, oneRow, replaceColumns } from "../sql-parts.js";
 import { evaluate } from "./evaluate.js";
 import {
   Action,
@@ -27,7 +26,7 @@ import {
   withoutEmptyPartitions,
   writesSql,
 } from "./row-sql.js";
-import { inputsOf, Unchanged } from "./unchanged.js";
+import { keyInputs, Unchanged } from "./unchanged.js";
 
 export interface Changes {
   readonly kind: "changes";
@@ -35,10 +34,11 @@ export interface Changes {
    * One row a change, with the decoder's columns (the record's as `i0`…), the table's as `c0`…, and:
    * - `action`, and the key as `key0`….
    * - `seq`, with which it competes, and `held`, the sequence that it leaves stored.
-   * - `partial`: its row is not whole until `settle` has filled it from the previous one.
+   * - `partial`: its row is not whole until `resolvePartialRows` has filled it from the previous one.
    * - `fault`: null.
    */
   readonly rows: string;
+  readonly batch: ChangeBatch;
   readonly count: number;
   readonly hasPartial: boolean;
   readonly unchanged: Unchanged;
@@ -46,8 +46,6 @@ export interface Changes {
   /** Whether the batch is one truncate. */
   readonly truncates: boolean;
 }
-
-export type Interpreted = Changes | Rejected | { readonly kind: "cut"; readonly before: number };
 
 interface Survey {
   readonly firstRecord: number;
@@ -58,17 +56,17 @@ interface Survey {
   readonly emptiesPartition: boolean;
 }
 
-export async function interpret(work: BatchContext, batch: ChangeBatch): Promise<Interpreted> {
-  const { session, layout } = work;
+export async function interpret(context: BatchContext, batch: ChangeBatch): Promise<Changes | Rejected | Cut> {
+  const { session, layout } = context;
   const count = batch.rows.numRows;
   const imported = await importArrow(session, batch.rows);
   const renamed = layout.shape.columns.map((_, index) => `${columnName(index)} AS ${inputName(index)}`);
   const decoded = `(SELECT * REPLACE (snapshot IS TRUE AS snapshot)
     ${renamed.length > 0 ? `RENAME (${renamed.join(", ")})` : ""} FROM ${imported})`;
   const unchanged = await Unchanged.of(session, layout, batch, imported);
-  const derive = (source: string): string => changesSql(work, unchanged, source);
-  const computes = work.expressions || layout.rules.violation || layout.rules.defaults.size > 0;
-  const evaluated = computes ? await evaluate(work, decoded, count, derive) : undefined;
+  const derive = (source: string): string => changesSql(context, unchanged, source);
+  const computes = context.expressions || layout.rules.violation || layout.rules.defaults.size > 0;
+  const evaluated = computes ? await evaluate(context, decoded, count, derive) : undefined;
   const rows = evaluated?.table ?? derive(decoded);
 
   const survey = await oneRow<Survey>(
@@ -82,16 +80,17 @@ export async function interpret(work: BatchContext, batch: ChangeBatch): Promise
     const failed = evaluated
       ? `UNION ALL SELECT record, change, fault FROM ${evaluated.failures} JOIN ${imported} USING (change)`
       : "";
-    return rejectionsOf(work, `(SELECT record, change, fault FROM ${rows} ${failed})`);
+    return rejectionsOf(context, `(SELECT record, change, fault FROM ${rows} ${failed})`);
   }
-  const { mode } = work.settings.apply;
-  const truncates = survey.firstTruncate !== null && (mode === "upsert" || mode === "history");
-  if (truncates && count > 1) return isolateTruncate(work, rows, survey);
+  const truncates = survey.firstTruncate !== null && context.mode.ordersChanges;
+  if (truncates && count > 1) return isolateTruncate(context, rows, survey);
   if (survey.emptiesPartition) {
-    work.warnings.add("An empty string in a partition column is stored as null, as Delta cannot tell the two apart.");
+    context.warnings.add(
+      "An empty string in a partition column is stored as null, as Delta cannot tell the two apart.",
+    );
   }
   const { hasPartial, leastSequence } = survey;
-  return { kind: "changes", rows, count, hasPartial, unchanged, leastSequence, truncates };
+  return { kind: "changes", rows, batch, count, hasPartial, unchanged, leastSequence, truncates };
 }
 
 /** `faults` has `record`, `change` and `fault`. */
@@ -102,40 +101,47 @@ export async function rejectionsOf({ session }: BatchContext, faults: string): P
   return { kind: "rejected", rejections };
 }
 
-async function isolateTruncate({ session }: BatchContext, rows: string, survey: Survey): Promise<Interpreted> {
+async function isolateTruncate({ session }: BatchContext, rows: string, survey: Survey): Promise<Rejected | Cut> {
   const { firstRecord, firstTruncate } = survey;
   if (firstTruncate !== null && firstTruncate > firstRecord) return { kind: "cut", before: firstTruncate };
   const { record } = await oneRow<{ record: number }>(session, `SELECT record FROM ${rows} WHERE change = 1`);
   if (record > firstRecord) return { kind: "cut", before: record };
   const reason = "the record holds a truncate among other changes";
-  return {
-    kind: "rejected",
-    rejections: [{ record, reason, hint: "Have apply.truncateWhen match single rows only." }],
-  };
+  const hint = "Have apply.truncateWhen match single rows only.";
+  return { kind: "rejected", rejections: [{ record, reason, hint }] };
 }
 
-function changesSql(work: BatchContext, unchanged: Unchanged, decoded: string): string {
-  const { layout, settings } = work;
-  const { mode, ignoreNullUpdates } = settings.apply;
+function changesSql(context: BatchContext, unchanged: Unchanged, decoded: string): string {
+  const { layout, settings, mode } = context;
+  const { ignoreNullUpdates } = settings.apply;
   const { schema } = layout.definition;
-  const fills = mode === "upsert" || mode === "history";
+  const fills = mode.ordersChanges;
   const blind: Blindness = ({ reads }) => (fills ? unchanged.any(reads) : "false");
-  const whole = `${writesSql(work)} AND NOT partial`;
+  const whole = `${writesSql(context)} AND NOT partial`;
   const sequenceIsGenerated = [...layout.rules.generated.keys()].some((column) => isSequenceColumn(layout, column));
 
-  let rows = adding(decoded, [["action", actionSql(work, blind, true)]]);
-  rows = adding(rows, [
+  let rows = addColumns(decoded, [["action", actionSql(context, blind, true)]]);
+  rows = addColumns(rows, [
     ["partial", fills ? allSql([IS_UPSERT, ignoreNullUpdates ? "true" : unchanged.any()]) : "false"],
-    ...schema.map((_, column) => [columnName(column), valueSql(work, column, blind)] as const),
+    ...schema.map((_, column) => [columnName(column), valueSql(context, column, blind)] as const),
   ]);
-  const emptied = anySql(textPartitions(work).map((column) => `${columnName(column)} = ''`));
-  rows = withoutEmptyPartitions(work, adding(rows, [["emptied", allSql([writesSql(work), emptied])]]));
-  if (sequenceIsGenerated) rows = withGenerated(work, rows, "false");
-  rows = adding(rows, [["seq", layout.sequence.kind === "source" ? '"position"' : columnsSequenceSql(layout)]]);
-  rows = withGenerated(work, replacing(rows, orderValues(work)), whole);
-  rows = adding(rows, [...layout.keys.map(({ name, column }) => [name, columnName(column)] as const), ["held", "seq"]]);
-  const faults = faultSql([...identityRules(work, unchanged), ...constraintRules(layout, whole)]);
-  return `(SELECT *, ${selectList([["fault", faults]])} FROM ${rows})`;
+  const emptied = anySql(textPartitions(context).map((column) => `${columnName(column)} = ''`));
+  rows = withoutEmptyPartitions(context, addColumns(rows, [["emptied", allSql([writesSql(context), emptied])]]));
+  if (sequenceIsGenerated) rows = withGenerated(context, rows, "false");
+  rows = addColumns(rows, [
+    ["seq", layout.sequence.kind === "source" ? '"position"' : context.order.columnsSequenceSql()],
+  ]);
+  rows = withGenerated(context, replaceColumns(rows, orderValues(context)), whole);
+  rows = addColumns(rows, [
+    ...layout.keys.map(({ name, column }) => [name, columnName(column)] as const),
+    ["held", "seq"],
+  ]);
+  const rules = [
+    ...keyRules(context, unchanged),
+    ...(mode.faultRules?.(context) ?? []),
+    ...constraintRules(layout, whole),
+  ];
+  return addColumns(rows, [["fault", faultSql(rules)]]);
 }
 
 /** What a version's bounds are made of. */
@@ -143,11 +149,11 @@ export function boundSql({ layout }: BatchContext, change: string): string {
   return `${change}${layout.sequence.kind === "columns" ? "seq" : "source_time"}`;
 }
 
-function orderValues(work: BatchContext): [string, string][] {
-  const { definition, sequence, sources } = work.layout;
+function orderValues(context: BatchContext): [string, string][] {
+  const { definition, sequence, sources } = context.layout;
   const values = [
     [SEQUENCE, sequence.kind === "columns" ? "seq" : "NULL"],
-    [START_AT, boundSql(work, "")],
+    [START_AT, boundSql(context, "")],
   ] as const;
   return values.flatMap(([name, sql]) => {
     const column = indexOfField(definition.schema, name);
@@ -156,11 +162,9 @@ function orderValues(work: BatchContext): [string, string][] {
   });
 }
 
-/** A change must say which row it is for, and in history when. */
-function identityRules(work: BatchContext, unchanged: Unchanged): FaultRule[] {
-  const { layout, settings } = work;
-  const { apply } = settings;
-  if (!usesKeys(apply)) return [];
+/** A change must say which row it is for. */
+function keyRules({ layout, mode }: BatchContext, unchanged: Unchanged): FaultRule[] {
+  if (!mode.usesKeys) return [];
   const isKeyed = `action <> ${Action.truncate}`;
   const keyNames = layout.shape.keys.join(", ");
   const keyless = {
@@ -168,17 +172,5 @@ function identityRules(work: BatchContext, unchanged: Unchanged): FaultRule[] {
     reason: quoteText(keyNames ? `the record has no value for its key (${keyNames})` : "the record has no key"),
     hint: "Check apply.keys.",
   };
-  const keyInputs = inputsOf(
-    layout,
-    layout.keys.map(({ column }) => column),
-  );
-  const rules = [...keyInputs.map((input) => unchanged.missingRule(input, isKeyed)), keyless];
-  if (apply.mode !== "history") return rules;
-  const lacking = typeof apply.sequenceBy === "string" ? "database time" : `value for ${apply.sequenceBy.join(" or ")}`;
-  const undated = {
-    condition: `${boundSql(work, "")} IS NULL`,
-    reason: quoteText(`the record has no ${lacking}, which history needs for ${START_AT}`),
-    hint: "Set apply.sequenceBy to columns that every record has.",
-  };
-  return [...rules, undated];
+  return [...keyInputs(layout).map((input) => unchanged.missingRule(input, isKeyed)), keyless];
 }

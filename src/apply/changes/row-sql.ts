@@ -4,12 +4,12 @@ import { conform, nullOf, quoteText, sqlType } from "../../engine/sql-text.js";
 import { Op } from "../../model/change-batch.js";
 import { foldName } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
+import type { BatchContext } from "../context.js";
 import { type Formula, inputName } from "../layout/formula.js";
 import type { Layout } from "../layout/layout.js";
-import { DELETED, POSITION, SNAPSHOT, SOURCE_TIME, usesKeys } from "../layout/own-columns.js";
+import { DELETED, POSITION, SNAPSHOT, SOURCE_TIME } from "../layout/own-columns.js";
 import { includesName } from "../layout/shape.js";
-import { replacing } from "../sql-parts.js";
-import type { BatchContext } from "../work.js";
+import { replaceColumns } from "../sql-parts.js";
 
 /** What a change does, once the conditions in the settings have had their say. */
 export const Action = { upsert: 0, delete: 1, truncate: 2, skip: 3 } as const;
@@ -42,22 +42,22 @@ export function constraintRules({ rules: { violation } }: Layout, checked: strin
   return [{ condition, reason: violation, hint: "Mend the row, or change the table's constraint." }];
 }
 
-export function actionSql({ layout, settings }: BatchContext, blind: Blindness, mayTruncate: boolean): string {
+export function actionSql({ layout, mode }: BatchContext, blind: Blindness, mayTruncate: boolean): string {
   const { deleteWhen, truncateWhen, keepWhere } = layout.conditions;
   const branch = (formula: Formula | undefined, test: string, action: number): string =>
     formula ? `WHEN CASE WHEN NOT ${blind(formula)} THEN (${formula.sql}) ${test} END THEN ${action}` : "";
   return `CASE WHEN op = ${Op.truncate} THEN ${Action.truncate}
-    WHEN op = ${Op.moveOut} THEN ${settings.apply.mode === "append" ? Action.skip : Action.delete}
+    WHEN op = ${Op.moveOut} THEN ${mode.keepsEveryRecord ? Action.skip : Action.delete}
     ${branch(mayTruncate ? truncateWhen : undefined, "IS TRUE", Action.truncate)}
     WHEN op = ${Op.delete} THEN ${Action.delete}
     ${branch(deleteWhen, "IS TRUE", Action.delete)}
-    ${branch(keepWhere, "IS NOT TRUE", usesKeys(settings.apply) ? Action.delete : Action.skip)}
+    ${branch(keepWhere, "IS NOT TRUE", mode.usesKeys ? Action.delete : Action.skip)}
     ELSE ${Action.upsert} END`;
 }
 
-/** A condition: the change's row is stored. A delete's holds filler, on which an expression could fail. */
-export function writesSql({ settings }: BatchContext): string {
-  return usesKeys(settings.apply) ? IS_UPSERT : `action IN (${Action.upsert}, ${Action.delete})`;
+/** A condition: the change's row is stored. A delete's holds made-up values, on which an expression could fail. */
+export function writesSql({ mode }: BatchContext): string {
+  return mode.usesKeys ? IS_UPSERT : `action IN (${Action.upsert}, ${Action.delete})`;
 }
 
 export function isKeyColumn({ keys }: Layout, column: number): boolean {
@@ -74,15 +74,15 @@ function neededSql({ layout }: BatchContext, column: number, writes: string): st
 }
 
 /** A column's value, as far as the record gives it. Those that rest on the sequence or on other columns come later. */
-export function valueSql(work: BatchContext, column: number, blind: Blindness): string {
-  const { definition, sources, shape, rules } = work.layout;
+export function valueSql(context: BatchContext, column: number, blind: Blindness): string {
+  const { definition, sources, shape, rules } = context.layout;
   const { name, type } = itemAt(definition.schema, column);
   const source = itemAt(sources, column);
   switch (source.kind) {
     case "input":
       return conform(inputName(source.input), itemAt(shape.columns, source.input).type, type);
     case "formula": {
-      const needed = neededSql(work, column, writesSql(work));
+      const needed = neededSql(context, column, writesSql(context));
       return `CASE WHEN ${needed} AND NOT ${blind(source.formula)} THEN ${source.formula.storedAs(type)} END`;
     }
     case "default":
@@ -107,27 +107,22 @@ export function textPartitions({ layout: { definition }, settings }: BatchContex
   );
 }
 
-export function withoutEmptyPartitions(work: BatchContext, source: string): string {
-  const names = textPartitions(work).map(columnName);
-  return replacing(
-    source,
-    names.map((name) => [name, `nullif(${name}, '')`]),
-  );
+export function withoutEmptyPartitions(context: BatchContext, source: string): string {
+  const columns = textPartitions(context).map((at) => [columnName(at), `nullif(${columnName(at)}, '')`] as const);
+  return replaceColumns(source, columns);
 }
 
 /** A value that the record brings is kept, for the table's constraints to judge. */
-export function withGenerated(work: BatchContext, source: string, writes: string): string {
-  const columns = [...work.layout.rules.generated].map(([column, sql]) => {
+export function withGenerated(context: BatchContext, source: string, writes: string): string {
+  const columns = [...context.layout.rules.generated].map(([column, sql]) => {
     const name = columnName(column);
-    return [name, `coalesce(${name}, CASE WHEN ${neededSql(work, column, writes)} THEN ${sql} END)`] as const;
+    return [name, `coalesce(${name}, CASE WHEN ${neededSql(context, column, writes)} THEN ${sql} END)`] as const;
   });
-  return replacing(source, columns);
+  return replaceColumns(source, columns);
 }
 
 /** For rows whose own columns have been changed. */
-export function regenerated({ rules }: Layout, source: string): string {
-  return replacing(
-    source,
-    [...rules.generated].map(([column, sql]) => [columnName(column), sql]),
-  );
+export function regenerate({ rules }: Layout, source: string): string {
+  const columns = [...rules.generated].map(([column, sql]) => [columnName(column), sql] as const);
+  return replaceColumns(source, columns);
 }

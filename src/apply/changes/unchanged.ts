@@ -59,3 +59,7 @@ export function inputsOf({ sources }: Layout, columns: Iterable<number>): number
     return source.kind === "input" ? [source.input] : source.kind === "formula" ? source.formula.reads : [];
   });
 }
+
+export function keyInputs(layout: Layout): number[] {
+  return layout.keys.flatMap(({ column }) => inputsOf(layout, [column]));
+}

@@ -10,7 +10,7 @@ import { scopeOf } from "../../sql/bind/scope.js";
 import { parseExpression } from "../../sql/parse/parse.js";
 import { renderExpression } from "../../sql/render/expression.js";
 import type { Expression, Name } from "../../sql/syntax.js";
-import { fitted } from "./fitting.js";
+import { fitToType } from "./fitting.js";
 import { type Formula, inputName } from "./formula.js";
 
 const CONDITIONS = ["deleteWhen", "truncateWhen", "keepWhere"] as const;
@@ -34,7 +34,7 @@ export class Expressions {
   constructor(private readonly settings: TargetSettings) {
     const parse = (setting: string, text: string): Expression => {
       const syntax = inSetting(setting, () => parseExpression(text));
-      return replaceColumns(syntax, (column) => {
+      return replaceNames(syntax, (column) => {
         this.mentioned.add(foldName(column.name[0] ?? ""));
         return column;
       });
@@ -79,7 +79,7 @@ export class Expressions {
     const { table, apply } = this.settings;
     const declared = table.columns.filter(({ name }) => ![...apply.set.keys()].map(foldName).includes(foldName(name)));
     const unknown: string[] = [];
-    const resolved = replaceColumns(syntax, (column) => {
+    const resolved = replaceNames(syntax, (column) => {
       if (typeOfName(inputs, column.name) || BARE_CALLS.has(foldName(column.name.join(".")))) return column;
       const operand = { kind: "null", at: column.at } as const;
       const type = typeOfName(declared, column.name);
@@ -99,7 +99,7 @@ export class Expressions {
       reads: [...referencedColumns(expr)],
       unknown,
       sql,
-      storedAs: (type) => inSetting(setting, () => renderExpression(fitted(expr, type), inputName)),
+      storedAs: (type) => inSetting(setting, () => renderExpression(fitToType(expr, type), inputName)),
     };
   }
 }
@@ -144,7 +144,7 @@ function typeOfName(schema: Schema, name: Name): DataType | undefined {
 }
 
 /** Replaces each name that is not a lambda's parameter. A part of what has become null is null too. */
-function replaceColumns(syntax: Expression, replace: (column: ColumnSyntax) => Expression): Expression {
+function replaceNames(syntax: Expression, replace: (column: ColumnSyntax) => Expression): Expression {
   const visit = (value: unknown, parameters: readonly string[]): unknown => {
     if (Array.isArray(value)) return value.map((item) => visit(item, parameters));
     if (typeof value !== "object" || value === null) return value;

@@ -6,23 +6,24 @@ import { castTo, storeCast } from "../../sql/bind/cast.js";
 import { fieldOf, makeStruct, mapElements, mapEntries, unlessNull } from "../../sql/bind/nested.js";
 
 /** A value in a column's type. Struct fields match by name, and where Spark would round, this fails. */
-export function fitted(expr: Expr, to: DataType): Expr {
+export function fitToType(expr: Expr, to: DataType): Expr {
   const from = expr.type;
   if (from.kind === "void") return literal(to, null);
   if (sameType(from, to)) return expr;
   if (from.kind === "struct" && to.kind === "struct") {
     const fields = to.fields.map(({ name, type }) => {
       const index = indexOfField(from.fields, name);
-      return { name, value: index < 0 ? literal(type, null) : fitted(fieldOf(expr, index), type) };
+      return { name, value: index < 0 ? literal(type, null) : fitToType(fieldOf(expr, index), type) };
     });
     return unlessNull(expr, makeStruct(fields));
   }
-  if (from.kind === "array" && to.kind === "array") return mapElements(expr, (element) => fitted(element, to.element));
+  if (from.kind === "array" && to.kind === "array")
+    return mapElements(expr, (element) => fitToType(element, to.element));
   if (from.kind === "map" && to.kind === "map") {
     return mapEntries(
       expr,
-      (key) => fitted(key, to.key),
-      (value) => fitted(value, to.value),
+      (key) => fitToType(key, to.key),
+      (value) => fitToType(value, to.value),
     );
   }
   const stored = storeCast(expr, to);

@@ -1,4 +1,3 @@
-import type { TableDefinition } from "../../delta/definition.js";
 import { columnName } from "../../engine/relation.js";
 import type { RecordShape } from "../../model/change-batch.js";
 import {
@@ -13,14 +12,14 @@ import {
   structOf,
 } from "../../model/data-type.js";
 import { AlluviumError, itemAt } from "../../model/errors.js";
-import type { State } from "../state/state.js";
-import type { ApplyScope } from "../work.js";
+import type { TableContext } from "../context.js";
+import type { SchemaMemory } from "../state/state.js";
 import type { Formulas } from "./expressions.js";
 import { type Formula, inputName } from "./formula.js";
 import { nameWarnings } from "./name-warnings.js";
-import { isOwnColumn, type OrderKind, orderKindOf, ownFields, usesKeys } from "./own-columns.js";
-import { includesName, passesThrough } from "./shape.js";
-import { dataColumns, grown, type Redefined, redefined, wider } from "./table-columns.js";
+import { SEQUENCE, SOURCE_FIELDS } from "./own-columns.js";
+import { includesName, isOwnColumn, passesThrough } from "./shape.js";
+import { dataColumns, growField, pickWider, type Redefinition, redefineTable } from "./table-columns.js";
 import { type TableRules, tableRules } from "./table-rules.js";
 import { plainType } from "./type-paths.js";
 
@@ -33,7 +32,7 @@ export type ColumnSource =
   | { readonly kind: "own" };
 
 /** A key column that has a type. One that has none yet is null in every row, and tells no keys apart. */
-export interface KeyPart {
+export interface KeyColumn {
   /** `key0`, `key1`…, by its place among all the key's names. */
   readonly name: string;
   readonly column: number;
@@ -49,44 +48,43 @@ export interface SequencePart {
 }
 
 export interface Sequence {
-  readonly kind: OrderKind;
+  readonly kind: "source" | "arrival" | "columns";
   /** Undefined under `arrival`, and while a `sequenceBy` column has had no value. */
   readonly type: DataType | undefined;
   readonly parts: readonly SequencePart[];
+  /** Whether a stored row's sequence is read from the `sequenceBy` columns themselves. */
+  readonly isInRow: boolean;
 }
 
 /** How records of one shape become rows of the table. */
-export interface Layout extends Redefined {
+export interface Layout extends Redefinition {
   readonly shape: RecordShape;
   readonly sources: readonly ColumnSource[];
-  readonly keys: readonly KeyPart[];
+  readonly keys: readonly KeyColumn[];
   readonly sequence: Sequence;
   readonly conditions: Formulas["conditions"];
   readonly rules: TableRules;
-  /** What the state must remember of it. */
-  readonly memory: Pick<State, "keys" | "inputs" | "inferred" | "computed" | "awaitsPartitioning" | "awaitsRow">;
+  readonly memory: SchemaMemory;
   readonly warnings: readonly string[];
 }
 
 const NO_FORMULAS: Formulas = { conditions: {}, set: new Map() };
 
 /** Nothing, while a new table would have no column. */
-export async function layoutOf(
-  target: ApplyScope,
-  current: TableDefinition | undefined,
-  state: State,
-  shape: RecordShape,
-): Promise<Layout | undefined> {
-  const { apply } = target.settings;
+export async function layoutOf(context: TableContext, shape: RecordShape): Promise<Layout | undefined> {
+  const { settings, mode, snapshot, expressions } = context;
+  const { apply } = settings;
+  // Where the mode leaves the table alone, the layout is that of the batch.
+  const current = mode.evolvesTable ? snapshot?.definition : undefined;
   const stored = current?.schema ?? [];
   const inputs = shape.columns;
-  const formulas = target.expressions?.bind(inputs) ?? NO_FORMULAS;
+  const formulas = expressions?.bind(inputs) ?? NO_FORMULAS;
   const formulaFor = (name: string): Formula | undefined =>
     [...formulas.set].find(([computed]) => foldName(computed) === foldName(name))?.[1];
-  const data = dataColumns(target, stored, state, inputs, formulas.set);
+  const data = dataColumns(context, stored, inputs, formulas);
 
-  const kind = orderKindOf(apply);
-  const sequenceNames = kind === "columns" && typeof apply.sequenceBy !== "string" ? apply.sequenceBy : [];
+  const sequenceBy = mode.ordersChanges ? apply.sequenceBy : "arrival";
+  const [kind, sequenceNames] = typeof sequenceBy === "string" ? [sequenceBy, []] : (["columns", sequenceBy] as const);
   const sequenceFields = sequenceNames.flatMap((name) => {
     const type = findField(data.fields, name)?.type ?? formulaFor(name)?.type ?? findField(inputs, name)?.type;
     return type && type.kind !== "void" ? [field(name, plainType(type))] : [];
@@ -96,12 +94,14 @@ export async function layoutOf(
   const columnsType = isKnown ? typeOfSequence(sequenceFields) : undefined;
   // A soft delete keeps the row's own values, so the delete's sequence needs a column of its own.
   const storesSequence = apply.softDelete || sequenceNames.some((name) => includesName(apply.exceptColumns, name));
-  const own = ownFields(apply, columnsType, storesSequence).map((wanted) => grown(stored, wanted, wider));
+  const sequenceField = storesSequence && columnsType ? [field(SEQUENCE, columnsType)] : [];
+  const ownFields = mode.ownFields(kind === "source" ? SOURCE_FIELDS : sequenceField, apply, columnsType);
+  const own = ownFields.map((wanted) => growField(stored, wanted, pickWider));
 
-  const awaited = (current ? [] : target.settings.table.columns).filter(
-    ({ name }) => passesThrough(apply, name) && !findField(data.fields, name),
+  const awaited = (current ? [] : settings.table.columns).filter(
+    ({ name }) => passesThrough(context, name) && !findField(data.fields, name),
   );
-  const table = redefined(target, current, state, [...data.fields, ...awaited, ...own]);
+  const table = redefineTable(context, current, [...data.fields, ...awaited, ...own]);
   if (!table) return undefined;
   const { schema } = table.definition;
   const parts = (isKnown ? sequenceFields : []).map((part): SequencePart => {
@@ -110,31 +110,32 @@ export async function layoutOf(
     return { field: part, column, sql: column >= 0 ? columnName(column) : unstored() };
   });
   const sources = schema.map(({ name }): ColumnSource => {
-    if (isOwnColumn(apply, name)) return { kind: "own" };
+    if (isOwnColumn(context, name)) return { kind: "own" };
     if (!findField(data.fields, name)) return { kind: "default" };
     const formula = formulaFor(name);
     return formula ? { kind: "formula", formula } : { kind: "input", input: indexOfField(inputs, name) };
   });
-  const keyNames = usesKeys(apply) ? shape.keys : [];
+  const isInRow = isKnown && !apply.softDelete && parts.every(({ column }) => column >= 0);
+  const keyNames = mode.usesKeys ? shape.keys : [];
   return {
     ...table,
     shape,
     sources,
-    keys: keyParts(target, schema, keyNames),
-    sequence: { kind, type: kind === "source" ? STRING : columnsType, parts },
+    keys: keyColumnsOf(context, schema, keyNames),
+    sequence: { kind, type: kind === "source" ? STRING : columnsType, parts, isInRow },
     conditions: formulas.conditions,
     rules: await tableRules(table.definition),
     memory: {
       keys: keyNames,
       inputs: inputs
-        .filter(({ name }) => !passesThrough(apply, name))
+        .filter(({ name }) => !passesThrough(context, name))
         .map(({ name, type }) => field(name, plainType(type))),
       inferred: shape.inferred,
       computed: data.computed,
       awaitsPartitioning: table.awaitsPartitioning,
       awaitsRow: shape.awaitsRow,
     },
-    warnings: nameWarnings(target.settings, { schema, inputs, formulas, keys: keyNames, untypedSequence }),
+    warnings: nameWarnings(context, { schema, inputs, formulas, keys: keyNames, untypedSequence }),
   };
 }
 
@@ -149,7 +150,7 @@ function typeOfSequence(fields: Schema): DataType {
   return fields.length > 1 ? structOf(fields) : itemAt(fields, 0).type;
 }
 
-function keyParts({ settings }: ApplyScope, schema: Schema, names: readonly string[]): KeyPart[] {
+function keyColumnsOf({ settings }: TableContext, schema: Schema, names: readonly string[]): KeyColumn[] {
   const dropped = names.find((name) => includesName(settings.apply.exceptColumns, name));
   if (dropped !== undefined) {
     throw new AlluviumError("config", `drops ${dropped}, which is part of the records' key`, {

@@ -1,8 +1,7 @@
 import { findField, type Schema } from "../../model/data-type.js";
-import type { TargetSettings } from "../../model/settings.js";
+import type { ApplyScope } from "../context.js";
 import type { Formulas } from "./expressions.js";
-import { isOwnColumn } from "./own-columns.js";
-import { includesName } from "./shape.js";
+import { includesName, isOwnColumn } from "./shape.js";
 
 interface KnownColumns {
   readonly schema: Schema;
@@ -13,7 +12,8 @@ interface KnownColumns {
 }
 
 /** A name that matches no column may be a misspelling, or a column that has only been null: nothing tells which. */
-export function nameWarnings({ apply, table }: TargetSettings, known: KnownColumns): string[] {
+export function nameWarnings(scope: ApplyScope, known: KnownColumns): string[] {
+  const { apply, table } = scope.settings;
   const { schema, inputs, formulas, keys, untypedSequence } = known;
   const unstored = (names: readonly string[]): string[] => names.filter((name) => !findField(schema, name));
   const unknown = [
@@ -24,7 +24,7 @@ export function nameWarnings({ apply, table }: TargetSettings, known: KnownColum
     { setting: "apply.trackHistoryExcept", unknown: unstored(apply.trackHistoryExcept) },
     { setting: "table.partitionBy", unknown: unstored(table.partitionBy) },
   ].flatMap(({ setting, unknown: names }) => names.map((name) => `${setting} names ${name}`));
-  const reserved = inputs.filter(({ name }) => isOwnColumn(apply, name) && !includesName(apply.exceptColumns, name));
+  const reserved = inputs.filter(({ name }) => isOwnColumn(scope, name) && !includesName(apply.exceptColumns, name));
   return [
     ...unknown.map((use) => `${use}, which no record has given a value yet, so it counts as null. Check the name.`),
     ...reserved.map(({ name }) => `The column ${name} is not stored, as that name is Alluvium's. Use apply.rename.`),

@@ -1,12 +1,9 @@
-import type { TableDefinition } from "../../delta/definition.js";
-import type { RecordShape } from "../../model/change-batch.js";
-import { findField, type Schema, sameName, sameType, sparkName, typeName } from "../../model/data-type.js";
+import { OWN_COLUMN_PREFIX, type RecordShape } from "../../model/change-batch.js";
+import { findField, foldName, type Schema, sameName, sameType, sparkName, typeName } from "../../model/data-type.js";
 import { AlluviumError } from "../../model/errors.js";
-import type { ApplySettings } from "../../model/settings.js";
-import type { State } from "../state/state.js";
-import type { ApplyScope } from "../work.js";
+import type { ApplyScope, TableContext } from "../context.js";
 import { alterColumnSql } from "./alter.js";
-import { isOwnColumn, usesKeys } from "./own-columns.js";
+import { END_AT, START_AT } from "./own-columns.js";
 import { typeAt, typeDifferences } from "./type-paths.js";
 
 export function includesName(names: Iterable<string>, name: string): boolean {
@@ -17,39 +14,43 @@ function sameNames(left: readonly string[], right: readonly string[]): boolean {
   return left.length === right.length && left.every((name, index) => sameName(name, right[index] ?? ""));
 }
 
-/** Whether a record's column is stored under its own name, just as it comes. */
-export function passesThrough(apply: ApplySettings, name: string): boolean {
-  return !includesName(apply.set.keys(), name) && !includesName(apply.exceptColumns, name) && !isOwnColumn(apply, name);
+export function isOwnColumn({ mode }: ApplyScope, name: string): boolean {
+  return foldName(name).startsWith(OWN_COLUMN_PREFIX) || (mode.keepsVersions && includesName([START_AT, END_AT], name));
 }
 
-export function shapeOf(target: ApplyScope, definition: TableDefinition | undefined, state: State): RecordShape {
-  const { apply, table } = target.settings;
+/** Whether a record's column is stored under its own name, just as it comes. */
+export function passesThrough(scope: ApplyScope, name: string): boolean {
+  const { set, exceptColumns } = scope.settings.apply;
+  return !includesName([...set.keys(), ...exceptColumns], name) && !isOwnColumn(scope, name);
+}
+
+export function shapeOf(context: TableContext): RecordShape {
+  const { settings, state } = context;
+  const { apply, table } = settings;
+  const definition = context.snapshot?.definition;
   if (definition) {
-    checkDeclaredColumns(target, definition.schema);
-    checkPartitioning(target, definition, state);
+    checkDeclaredColumns(context, definition.schema);
+    checkPartitioning(context, definition.partitionColumns);
   }
-  const stored = (definition?.schema ?? []).filter(({ name }) => passesThrough(apply, name));
+  const stored = (definition?.schema ?? []).filter(({ name }) => passesThrough(context, name));
   const declared = table.columns.filter(({ name }) => !includesName(apply.set.keys(), name));
   const remembered = state.inputs.filter(
     ({ name, type }) => !findField(stored, name) && sameType(type, findField(declared, name)?.type ?? type),
   );
   const columns = [...stored, ...remembered];
   const inferred = state.inferred.filter((path) => typeAt(columns, path)?.kind === "long" && !typeAt(declared, path));
-  return { columns, inferred, keys: keysOf(target, definition, state), awaitsRow: state.awaitsRow };
+  return { columns, inferred, keys: keysOf(context), awaitsRow: state.awaitsRow };
 }
 
-function keysOf(
-  { settings, table }: ApplyScope,
-  definition: TableDefinition | undefined,
-  state: State,
-): readonly string[] {
+function keysOf({ settings, mode, table, snapshot, state }: TableContext): readonly string[] {
   const { keys } = settings.apply;
-  if (!usesKeys(settings.apply)) return keys;
+  if (!mode.usesKeys) return keys;
   if (keys.length === 0) return state.keys;
   const isSame = keys.length === state.keys.length && keys.every((key) => includesName(state.keys, key));
   if (isSame) return state.keys;
+  const schema = snapshot?.definition.schema ?? [];
   // A key that the table lacks was renamed since, or never had a value.
-  if (state.keys.length === 0 || state.keys.some((key) => !findField(definition?.schema ?? [], key))) return keys;
+  if (state.keys.length === 0 || state.keys.some((key) => !findField(schema, key))) return keys;
   throw new AlluviumError("config", `the rows of ${table.location} are keyed by ${state.keys.join(", ")}`, {
     place: "apply.keys",
     hint: `Set it back, or fill a new table that is keyed by ${keys.join(", ")}.`,
@@ -68,7 +69,7 @@ function checkDeclaredColumns({ settings, table }: ApplyScope, schema: Schema): 
   });
 }
 
-function checkPartitioning({ settings, table }: ApplyScope, { partitionColumns }: TableDefinition, state: State): void {
+function checkPartitioning({ settings, table, state }: TableContext, partitionColumns: readonly string[]): void {
   const { partitionBy } = settings.table;
   if (partitionBy.length === 0 || sameNames(partitionBy, partitionColumns)) return;
   if (state.awaitsPartitioning && partitionColumns.length === 0) return;

@@ -17,12 +17,11 @@ import {
   typeName,
 } from "../../model/data-type.js";
 import { AlluviumError } from "../../model/errors.js";
-import type { ComputedColumn, State } from "../state/state.js";
-import type { ApplyScope } from "../work.js";
+import type { ApplyScope, TableContext } from "../context.js";
+import type { ComputedColumn } from "../state/state.js";
 import { alterColumnSql } from "./alter.js";
-import type { Formula } from "./formula.js";
-import { isOwnColumn } from "./own-columns.js";
-import { includesName, passesThrough } from "./shape.js";
+import type { Formulas } from "./expressions.js";
+import { includesName, isOwnColumn, passesThrough } from "./shape.js";
 import { mergeTypes, plainType, storableType, type TypeDifference, typeDifferences, withTypeAt } from "./type-paths.js";
 
 export interface DataColumns {
@@ -30,7 +29,7 @@ export interface DataColumns {
   readonly computed: readonly ComputedColumn[];
 }
 
-export interface Redefined {
+export interface Redefinition {
   readonly definition: TableDefinition;
   /** The type changes that Delta cannot make in place. */
   readonly recast: readonly TypeDifference[];
@@ -44,21 +43,16 @@ function isFraction({ from, to }: TypeDifference): boolean {
 }
 
 /** A shape is ahead of its table only after a retype, which has judged the change already. */
-export function wider(difference: TypeDifference): DataType {
+export function pickWider(difference: TypeDifference): DataType {
   return isFraction(difference) || canWiden(difference.from, difference.to) ? difference.to : difference.from;
 }
 
 /** The columns that hold the records' values: those that pass through, then those that `set` computes. */
-export function dataColumns(
-  { settings }: ApplyScope,
-  stored: Schema,
-  state: State,
-  inputs: Schema,
-  set: ReadonlyMap<string, Formula>,
-): DataColumns {
+export function dataColumns(context: TableContext, stored: Schema, inputs: Schema, { set }: Formulas): DataColumns {
+  const { settings, state } = context;
   const fields = inputs
-    .filter(({ name }) => passesThrough(settings.apply, name))
-    .map(({ name, type }) => grown(stored, field(name, type), wider));
+    .filter(({ name }) => passesThrough(context, name))
+    .map(({ name, type }) => growField(stored, field(name, type), pickWider));
   const computed: ComputedColumn[] = [];
   for (const [name, formula] of set) {
     if (includesName(settings.apply.exceptColumns, name)) continue;
@@ -71,7 +65,7 @@ export function dataColumns(
       const wasGuess = earlier?.provisional && !isNested(difference.from) && !isNested(difference.to);
       return follows && (wasGuess || isFraction(difference)) ? difference.to : difference.from;
     };
-    const column = type ? grown(stored, field(name, type), choose) : findField(stored, name);
+    const column = type ? growField(stored, field(name, type), choose) : findField(stored, name);
     if (!column) continue;
     fields.push(column);
     if (follows) computed.push({ name, provisional: formula.unknown.length > 0 });
@@ -79,16 +73,15 @@ export function dataColumns(
   return { fields, computed };
 }
 
-export function grown(stored: Schema, wanted: Field, choose: (difference: TypeDifference) => DataType): Field {
+export function growField(stored: Schema, wanted: Field, choose: (difference: TypeDifference) => DataType): Field {
   const old = findField(stored, wanted.name);
   return old ? { ...old, type: mergeTypes(old.type, wanted.type, choose) } : field(wanted.name, plainType(wanted.type));
 }
 
 /** New columns go before the computed and own ones that end the table, so batch cuts do not alter their order. */
-function arranged({ settings }: ApplyScope, stored: Schema, wanted: Schema): Schema {
-  const { apply } = settings;
+function arrangeColumns(scope: ApplyScope, stored: Schema, wanted: Schema): Schema {
   const rankOf = ({ name }: Field): number =>
-    isOwnColumn(apply, name) ? 2 : includesName(apply.set.keys(), name) ? 1 : 0;
+    isOwnColumn(scope, name) ? 2 : includesName(scope.settings.apply.set.keys(), name) ? 1 : 0;
   const schema = stored.map((old) => findField(wanted, old.name) ?? old);
   for (const added of wanted.filter(({ name }) => !findField(stored, name))) {
     schema.splice(schema.findLastIndex((column) => rankOf(column) <= rankOf(added)) + 1, 0, added);
@@ -97,14 +90,14 @@ function arranged({ settings }: ApplyScope, stored: Schema, wanted: Schema): Sch
 }
 
 /** Nothing, while a new table would have no column. */
-export function redefined(
-  target: ApplyScope,
+export function redefineTable(
+  context: TableContext,
   current: TableDefinition | undefined,
-  state: State,
   wanted: Schema,
-): Redefined | undefined {
-  const { partitionBy, properties } = target.settings.table;
-  const schema = arranged(target, current?.schema ?? [], wanted);
+): Redefinition | undefined {
+  const { settings, state } = context;
+  const { partitionBy, properties } = settings.table;
+  const schema = arrangeColumns(context, current?.schema ?? [], wanted);
   if (schema.length === 0) return undefined;
   const mayPartition = partitionBy.length > 0 && (!current || state.awaitsPartitioning);
   // Delta needs a type for each partition column, and one column besides.
@@ -124,7 +117,7 @@ export function redefined(
     state.computed.some(({ name, provisional }) => provisional && sameName(name, path[0] ?? ""));
   const recast = differences.filter((difference) => isFraction(difference) || isGuess(difference));
   const widened = differences.filter((difference) => !recast.includes(difference));
-  if (widened.length > 0 && !isEnabled(current, "typeWidening")) throw needsWidening(target, widened);
+  if (widened.length > 0 && !isEnabled(current, "typeWidening")) throw needsWidening(context, widened);
   const recastSchema = recast.reduce((changed, { path, to }) => withTypeAt(changed, path, to), current.schema);
   const base = recast.length > 0 ? withMetadata(current, { schemaString: printSchema(recastSchema) }) : current;
   const evolved = redefine(base, { schema, mapNamesIfNeeded: true });

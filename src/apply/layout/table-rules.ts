@@ -15,10 +15,10 @@ export async function tableRules(definition: TableDefinition): Promise<TableRule
     violationSql(definition),
     computedColumns(definition),
   ]);
-  return { violation, generated: await rendered(generated), defaults: await rendered(defaults) };
+  return { violation, generated: await renderEach(generated), defaults: await renderEach(defaults) };
 }
 
-async function rendered(exprs: ReadonlyMap<number, Expr>): Promise<Map<number, string>> {
+async function renderEach(exprs: ReadonlyMap<number, Expr>): Promise<Map<number, string>> {
   if (exprs.size === 0) return new Map();
   const { renderExpression } = await import("../../sql/render/expression.js");
   return new Map([...exprs].map(([column, expr]) => [column, renderExpression(expr)]));

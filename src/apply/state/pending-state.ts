@@ -2,11 +2,14 @@ import type { Snapshot } from "../../delta/snapshot.js";
 import { invariant } from "../../model/errors.js";
 import { type Proposal, withTransactions } from "../../write/proposal.js";
 import { lostRace, mergeMasks, type Rebase } from "../../write/rebase.js";
-import { printState, type State } from "./state.js";
+import type { SessionContext } from "../context.js";
+import type { Effect } from "../effect.js";
+import { dueForMerging, mergeMarkers, replaceMarkers, writeMarkers } from "../markers/marker-files.js";
+import { printState, type SchemaMemory, type State } from "./state.js";
 import type { StateStore } from "./state-store.js";
 
 /** Gives nothing where the change makes no sense on that state. */
-export type StateEdit = (state: State) => State | undefined;
+type StateEdit = (state: State) => State | undefined;
 
 /** A change to the state that waits for its commit. If another instance changes the state first, it is made again. */
 export class PendingState {
@@ -42,4 +45,32 @@ export class PendingState {
     (await this.baseOn(race.latest))
       ? mergeMasks(this.addTo(proposal), race)
       : lostRace(race.table, "another instance changed the pipeline's state");
+}
+
+/** Writes a batch's new delete markers, and the state that names them. `stored` resolves once all is in the store. */
+export async function recordState(
+  context: SessionContext,
+  memory: SchemaMemory,
+  added: Pick<Effect, "markers" | "truncate"> = {},
+): Promise<{ pending: PendingState; stored: Promise<unknown> }> {
+  const { states, snapshot, state } = context;
+  const markers = added.markers ? await writeMarkers(context, added.markers) : undefined;
+  const truncate = added.truncate ? await writeMarkers(context, added.truncate) : undefined;
+  const parts = markers ? dueForMerging(state.markers) : [];
+  const merged = parts.length > 0 ? await mergeMarkers(context, parts) : undefined;
+
+  const knowledgeOf = (some: State): string => printState({ ...some, markers: [], truncates: [] });
+  const original = await states.load(snapshot);
+  const ours = { ...state, ...memory };
+  const learnt = knowledgeOf(ours) !== knowledgeOf(original);
+  const pending = new PendingState(states, (latest) => {
+    const isOriginal = printState(latest) === printState(original);
+    if (!isOriginal && learnt && knowledgeOf(latest) !== knowledgeOf(ours)) return undefined;
+    const base = isOriginal ? ours : latest;
+    const earlier = (merged && replaceMarkers(base.markers, parts, merged.file)) ?? base.markers;
+    const truncates = truncate ? [...base.truncates, truncate.file] : base.truncates;
+    return { ...base, markers: markers ? [...earlier, markers.file] : earlier, truncates };
+  });
+  const stored = Promise.all([pending.baseOn(snapshot), markers?.published, truncate?.published, merged?.published]);
+  return { pending, stored };
 }

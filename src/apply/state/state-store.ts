@@ -1,9 +1,14 @@
 import { randomBytes, randomUUID } from "node:crypto";
+import { LRUCache } from "lru-cache";
 import type { Snapshot } from "../../delta/snapshot.js";
-import { AlluviumError } from "../../model/errors.js";
+import { AlluviumError, hasKind } from "../../model/errors.js";
 import { joinLocation } from "../../storage/location.js";
-import type { Store } from "../../storage/store.js";
+import type { Table } from "../../table/table.js";
+import { txnVersion } from "../../write/proposal.js";
 import { EMPTY_STATE, parseState, printState, type State } from "./state.js";
+
+/** No plan takes longer than this from reading the table to its commit. */
+const LONGEST_PLAN_MS = 60 * 60_000;
 
 /**
  * One pipeline's files under `_alluvium/`. A state never changes, and counts only once a commit holds its number in a
@@ -11,23 +16,21 @@ import { EMPTY_STATE, parseState, printState, type State } from "./state.js";
  */
 export class StateStore {
   readonly appId: string;
-  readonly folder: string;
-  private readonly recent = new Map<bigint, State>();
+  private readonly folder: string;
+  /** The table's state, and one that may be about to replace it. */
+  private readonly recent = new LRUCache<bigint, State>({ max: 2 });
 
   constructor(
-    readonly store: Store,
+    private readonly table: Table,
     pipeline: string,
   ) {
     this.appId = `_alluvium:state:${pipeline}`;
-    this.folder = `_alluvium/${folderName(pipeline)}`;
+    // Distinct for distinct names, also on a disk that ignores case.
+    this.folder = `_alluvium/${pipeline.replace(/[^a-z0-9_-]/gu, (other) => `~${other.codePointAt(0)?.toString(16)}~`)}`;
   }
 
   idIn(snapshot: Snapshot | undefined): bigint | undefined {
-    return snapshot?.transactions.get(this.appId)?.version;
-  }
-
-  pathOf(id: bigint): string {
-    return `${this.folder}/state-${id}.json`;
+    return txnVersion(snapshot, this.appId);
   }
 
   newMarkerPath(): string {
@@ -37,37 +40,57 @@ export class StateStore {
   async load(snapshot: Snapshot | undefined): Promise<State> {
     const id = this.idIn(snapshot);
     if (id === undefined) return EMPTY_STATE;
-    const known = this.recent.get(id);
-    if (known) return known;
-    const place = joinLocation(this.store.location, this.pathOf(id));
-    const body = await this.store.read(this.pathOf(id));
-    if (!body) {
-      throw new AlluviumError("damaged", "the pipeline's state is missing", {
-        place,
-        hint: "Restore the _alluvium folder: a copy of a table needs it too.",
-      });
-    }
-    return this.remember(id, parseState(body.toString(), place));
-  }
-
-  /** Stores a state, and gives the action that would make it count. */
-  async save(state: State): Promise<bigint> {
-    // 53 bits, so that a reader of the log that parses numbers as doubles keeps it whole.
-    const id = randomBytes(8).readBigUInt64BE() >> 11n;
-    await this.store.put(this.pathOf(id), Buffer.from(printState(state)));
-    this.remember(id, state);
-    return id;
-  }
-
-  /** Keeps two: the table's, and one that may be about to replace it. */
-  private remember(id: bigint, state: State): State {
-    for (const old of [...this.recent.keys()].slice(0, -1)) this.recent.delete(old);
+    const state = this.recent.get(id) ?? (await this.read(this.pathOf(id)));
     this.recent.set(id, state);
     return state;
   }
-}
 
-/** Distinct for distinct names, also on a disk that ignores case. */
-function folderName(pipeline: string): string {
-  return pipeline.replace(/[^a-z0-9_-]/gu, (character) => `~${character.codePointAt(0)?.toString(16)}~`);
+  /** Stores a state, and gives the number that a commit must hold to make it count. */
+  async save(state: State): Promise<bigint> {
+    // 53 bits, so that a reader of the log that parses numbers as doubles keeps it whole.
+    const id = randomBytes(8).readBigUInt64BE() >> 11n;
+    await this.table.store.put(this.pathOf(id), Buffer.from(printState(state)));
+    this.recent.set(id, state);
+    return id;
+  }
+
+  /**
+   * Time travel never reads an old state, so only plans under way can need one. Any file that they name is young,
+   * or was named already when the earliest of them can have begun.
+   */
+  async vacuum(latest: Snapshot, now: number): Promise<number> {
+    const unnamed = new Set<string>();
+    for await (const { path, modifiedMs } of this.table.store.list(this.folder)) {
+      if (modifiedMs < now - 2 * LONGEST_PLAN_MS) unnamed.add(path);
+    }
+    if (unnamed.size === 0) return 0;
+    for (const snapshot of [await this.snapshotAt(latest, now - LONGEST_PLAN_MS), latest]) {
+      const id = this.idIn(snapshot);
+      if (id !== undefined) unnamed.delete(this.pathOf(id));
+      const { markers, truncates } = await this.load(snapshot);
+      for (const { path } of [...markers, ...truncates]) unnamed.delete(path);
+    }
+    await this.table.store.remove([...unnamed]);
+    return unnamed.size;
+  }
+
+  /** Nothing, if the log does not reach back that far. */
+  private async snapshotAt(latest: Snapshot, timestampMs: number): Promise<Snapshot | undefined> {
+    if (latest.timestamp <= timestampMs) return latest;
+    return this.table.log
+      .at({ timestampMs })
+      .catch((error: unknown) => (hasKind(error, "data") ? undefined : Promise.reject(error)));
+  }
+
+  private pathOf(id: bigint): string {
+    return `${this.folder}/state-${id}.json`;
+  }
+
+  private async read(path: string): Promise<State> {
+    const place = joinLocation(this.table.store.location, path);
+    const body = await this.table.store.read(path);
+    if (body) return parseState(body.toString(), place);
+    const hint = "Restore the _alluvium folder: a copy of a table needs it too.";
+    throw new AlluviumError("damaged", "the pipeline's state is missing", { place, hint });
+  }
 }

@@ -9,12 +9,15 @@ const FORMAT_VERSION = 1;
 export interface MarkerFile {
   readonly path: string;
   readonly rows: number;
-  /** When its first and last markers were recorded. */
+  /** When its first and last delete markers were recorded. */
   readonly oldestMs: number;
   readonly newestMs: number;
-  /** Its highest sequence, as text; null if none of its markers has one. */
+  /** Its highest sequence, as text; null if none of them has one. */
   readonly greatest: string | null;
 }
+
+/** In the order of their commits. */
+export type MarkerFiles = readonly MarkerFile[];
 
 /** A `set` column whose type came from its expression. */
 export interface ComputedColumn {
@@ -30,9 +33,9 @@ export interface Ordering {
   readonly untracked: readonly string[];
 }
 
-export interface State {
+/** What is known of the records' columns that the table's schema does not tell. */
+export interface SchemaMemory {
   readonly keys: readonly string[];
-  readonly ordering: Ordering;
   /** The records' columns that the table does not store as they come. */
   readonly inputs: Schema;
   readonly inferred: readonly FieldPath[];
@@ -41,10 +44,16 @@ export interface State {
   readonly awaitsPartitioning: boolean;
   /** As in `RecordShape`. */
   readonly awaitsRow?: true | undefined;
-  /** In the order of their commits. */
-  readonly markers: readonly MarkerFile[];
-  readonly truncates: readonly MarkerFile[];
 }
+
+/** The delete markers, and the order under which they were made. */
+interface RememberedDeletes {
+  readonly ordering: Ordering;
+  readonly markers: MarkerFiles;
+  readonly truncates: MarkerFiles;
+}
+
+export type State = SchemaMemory & RememberedDeletes;
 
 export const EMPTY_STATE: State = {
   keys: [],
@@ -62,12 +71,9 @@ export function printState(state: State): string {
 }
 
 export function parseState(text: string, place: string): State {
+  const hint = "Restore the file from a backup.";
   const damaged = (cause?: unknown): AlluviumError =>
-    new AlluviumError("damaged", "the pipeline's state cannot be read", {
-      place,
-      hint: "Restore the file from a backup.",
-      cause,
-    });
+    new AlluviumError("damaged", "the pipeline's state cannot be read", { place, hint, cause });
   try {
     const { formatVersion, ...stored } = JSON.parse(text);
     if (formatVersion > FORMAT_VERSION) {

@@ -1,6 +1,6 @@
 /**
  * A key's history is a list of events, each an upsert or a delete, and its versions follow from that list. A stored
- * version tells of up to three: its first and last upsert, and what ended it. Markers tell of the others.
+ * version tells of up to three: its first and last upsert, and what ended it. Delete markers tell of the rest.
  *
  * An event has `k`, the order (`seq`, `source_time`, `snapshot`), `action`, and:
  * - `slot`: its place in its key's list. Under `sequenceBy` columns that is the sequence itself. The source's order has
@@ -17,14 +17,14 @@ import { quoteName } from "../../../engine/sql-text.js";
 import { BYTE, foldName, LONG } from "../../../model/data-type.js";
 import { itemAt } from "../../../model/errors.js";
 import { Action, IS_DELETE, IS_UPSERT, isKeyColumn, isSequenceColumn } from "../../changes/row-sql.js";
+import type { BatchContext } from "../../context.js";
 import { storedColumn } from "../../layout/layout.js";
 import { END_AT, SPAN, START_AT } from "../../layout/own-columns.js";
 import { includesName } from "../../layout/shape.js";
-import { ORDER_COLUMNS, storedOrder } from "../../order.js";
-import { adding, selectList } from "../../sql-parts.js";
-import type { MarkerColumn } from "../../state/marker-files.js";
-import { markersOf } from "../../state/markers.js";
-import type { BatchContext } from "../../work.js";
+import { markersOf } from "../../markers/lookup.js";
+import type { MarkerColumn } from "../../markers/marker-files.js";
+import { ORDER_COLUMNS } from "../../order.js";
+import { addColumns, selectList } from "../../sql-parts.js";
 
 /** Where several tell of one slot, the lowest is right. */
 export const Origin = { last: 0, markedUpsert: 1, start: 2, end: 3, markedDelete: 4, change: 5, truncate: 6 } as const;
@@ -37,8 +37,8 @@ const IS_SINGLE = "first_slot IS NOT DISTINCT FROM last_slot";
 /** Puts the slots of rows that have none, such as another writer's, before all of ours. */
 const BEFORE_ALL_SLOTS = -(2 ** 50);
 
-/** A column whose change opens no version, and which a marker must therefore hold. */
-export interface Untracked extends MarkerColumn {
+/** A column whose change opens no version, and which a delete marker must therefore hold. */
+export interface UntrackedColumn extends MarkerColumn {
   readonly column: number;
 }
 
@@ -49,31 +49,31 @@ function valueColumns({ layout }: BatchContext): number[] {
   });
 }
 
-export function untrackedColumns(work: BatchContext): Untracked[] {
-  const { layout, settings } = work;
-  return valueColumns(work).flatMap((column) => {
+export function untrackedColumns(context: BatchContext): UntrackedColumn[] {
+  const { layout, settings } = context;
+  return valueColumns(context).flatMap((column) => {
     const field = itemAt(layout.definition.schema, column);
     if (!isSequenceColumn(layout, column) && !includesName(settings.apply.trackHistoryExcept, field.name)) return [];
     return [{ column, type: field.type, name: quoteName(`value_${foldName(physicalName(layout.definition, field))}`) }];
   });
 }
 
-export function trackedColumns(work: BatchContext): number[] {
-  const untracked = new Set(untrackedColumns(work).map(({ column }) => column));
-  return valueColumns(work).filter((column) => !untracked.has(column));
+export function trackedColumns(context: BatchContext): number[] {
+  const untracked = new Set(untrackedColumns(context).map(({ column }) => column));
+  return valueColumns(context).filter((column) => !untracked.has(column));
 }
 
 /** Rows whose digests differ are of different versions. Equal ones prove nothing. */
-export function digestSql(work: BatchContext): string {
-  return `hash(${["0", ...trackedColumns(work).map(columnName)].join(", ")})`;
+export function digestSql(context: BatchContext): string {
+  return `hash(${["0", ...trackedColumns(context).map(columnName)].join(", ")})`;
 }
 
 /**
  * The located versions: their columns, `id` (odd and negative), `k`, the order of the last upsert, and the
  * slots of the first, the last and the end. A closed version without a sequence can never be touched again.
  */
-export async function loadVersions(work: BatchContext, located: LocatedRows): Promise<string> {
-  const { session, layout } = work;
+export async function loadVersions(context: BatchContext, located: LocatedRows): Promise<string> {
+  const { session, layout } = context;
   const [start, end, span] = [START_AT, END_AT, SPAN].map((name) => storedColumn(layout, name));
   const { kind } = layout.sequence;
   const spanOf = (member: string): string => (kind === "source" ? `${span}.${member}` : "NULL");
@@ -94,7 +94,7 @@ export async function loadVersions(work: BatchContext, located: LocatedRows): Pr
     JOIN (${located.matches}) USING (file, pos)`);
   // What follows from a row is cheaper to work out again than to store.
   const rows = `(SELECT *, (-1 - 2 * rowid)::INTEGER AS id FROM ${table})`;
-  return `(FROM ${adding(adding(rows, storedOrder(work)), slots)} WHERE ${end} IS NULL OR end_slot IS NOT NULL)`;
+  return `(FROM ${addColumns(addColumns(rows, context.order.storedOrder()), slots)} WHERE ${end} IS NULL OR end_slot IS NOT NULL)`;
 }
 
 /** The order of a stored version's first or last upsert, or of what ended it, as a select list. */
@@ -116,26 +116,26 @@ export function edgeOrderSql({ layout }: BatchContext, edge: "first" | "last" | 
 }
 
 /** The events that these versions tell of, by origin. */
-export function eventsIn(work: BatchContext, versions: string): Record<"last" | "start" | "end", string> {
+export function eventsIn(context: BatchContext, versions: string): Record<"last" | "start" | "end", string> {
   return {
-    last: `SELECT k, ${edgeOrderSql(work, "last")}, ${Action.upsert} AS action, last_slot AS slot, id,
+    last: `SELECT k, ${edgeOrderSql(context, "last")}, ${Action.upsert} AS action, last_slot AS slot, id,
       ${Origin.last} AS origin, id AS version, CASE WHEN ${IS_SINGLE} THEN id END AS starts,
       end_slot IS NULL AS is_open FROM ${versions}`,
-    start: `SELECT k, ${edgeOrderSql(work, "first")}, ${Action.upsert} AS action, first_slot AS slot, id,
+    start: `SELECT k, ${edgeOrderSql(context, "first")}, ${Action.upsert} AS action, first_slot AS slot, id,
       ${Origin.start} AS origin, id AS version, id AS starts, false AS is_open
       FROM ${versions} WHERE NOT (${IS_SINGLE})`,
-    end: `SELECT k, ${edgeOrderSql(work, "end")}, ${Action.delete} AS action, end_slot AS slot, NULL::INTEGER AS id,
+    end: `SELECT k, ${edgeOrderSql(context, "end")}, ${Action.delete} AS action, end_slot AS slot, NULL::INTEGER AS id,
       ${Origin.end} AS origin, ${NOT_OF_A_VERSION} FROM ${versions} WHERE end_slot IS NOT NULL`,
   };
 }
 
 export const NOT_OF_A_VERSION = "NULL::INTEGER AS version, NULL::INTEGER AS starts, false AS is_open";
 
-/** The markers of some keys, with `action`, `slot` and the untracked columns under their stored names. */
-export async function historyMarkers(work: BatchContext, keys: string): Promise<string> {
-  const columns = [{ name: "action", type: BYTE }, { name: "slot", type: LONG }, ...untrackedColumns(work)];
-  const markers = await markersOf(work, work.state.markers, keys, columns);
-  return work.layout.sequence.kind === "columns" ? `(SELECT * REPLACE (seq AS slot) FROM ${markers})` : markers;
+/** The delete markers of some keys, with `action`, `slot` and the untracked columns under their stored names. */
+export async function historyMarkers(context: BatchContext, keys: string): Promise<string> {
+  const columns = [{ name: "action", type: BYTE }, { name: "slot", type: LONG }, ...untrackedColumns(context)];
+  const markers = await markersOf(context, context.state.markers, keys, columns);
+  return context.layout.sequence.kind === "columns" ? `(SELECT * REPLACE (seq AS slot) FROM ${markers})` : markers;
 }
 
 export function markedDeletes(markers: string): string {
@@ -150,13 +150,13 @@ export interface KnownEvents {
 }
 
 /** Every event that is known of some keys. A marked upsert counts only while the version around it is stored. */
-export async function knownEvents(work: BatchContext, versions: string, keys: string): Promise<KnownEvents> {
-  const { session, layout } = work;
+export async function knownEvents(context: BatchContext, versions: string, keys: string): Promise<KnownEvents> {
+  const { session, layout } = context;
   const own = `(FROM ${versions} WHERE k IN (SELECT k FROM ${keys}))`;
-  const markers = await session.createTable(`FROM ${await historyMarkers(work, keys)}
+  const markers = await session.createTable(`FROM ${await historyMarkers(context, keys)}
     QUALIFY row_number() OVER (PARTITION BY k, slot ORDER BY version DESC) = 1`);
   const within = "marker.k = stored.k AND marker.slot >= stored.first_slot AND marker.slot < stored.last_slot";
-  const untracked = new Map(untrackedColumns(work).map(({ column, name }) => [column, name]));
+  const untracked = new Map(untrackedColumns(context).map(({ column, name }) => [column, name]));
   const values = layout.definition.schema.map((_, column) => {
     const name = columnName(column);
     return [name, untracked.has(column) ? `marker.${untracked.get(column)}` : `stored.${name}`] as const;
@@ -168,7 +168,7 @@ export async function knownEvents(work: BatchContext, versions: string, keys: st
     FROM ${markers} AS marker JOIN ${own} AS stored ON ${within} WHERE ${IS_UPSERT}`);
   const outside = `(SELECT marker.* FROM ${markers} AS marker ANTI JOIN ${own} AS stored ON ${within})`;
   const all = [
-    ...Object.values(eventsIn(work, own)),
+    ...Object.values(eventsIn(context, own)),
     `SELECT ${EVENT_COLUMNS} FROM ${markedRows}`,
     markedDeletes(outside),
   ];

@@ -1,16 +1,16 @@
 /** The usual case, which needs no window: each change ends the version before it, and each upsert opens one. */
 import { IS_DELETE, IS_UPSERT } from "../../changes/row-sql.js";
+import type { BatchContext } from "../../context.js";
 import { oneRow, tableColumns } from "../../sql-parts.js";
-import type { BatchContext } from "../../work.js";
 import { digestSql, edgeOrderSql } from "./events.js";
-import type { Past } from "./place.js";
-import { placeOf, type Spans, type Tally } from "./spans.js";
+import type { StoredHistory } from "./place.js";
+import { placeOf, type Spans, type VersionTally } from "./spans.js";
 
 /** A table of the other keys: those with a change that is out of order, or that may leave the tracked values alone. */
-export function unusualKeys(work: BatchContext, steps: string, values: string): Promise<string> {
+export function unusualKeys(context: BatchContext, steps: string, values: string): Promise<string> {
   // The comparison is wrapped so that the engine does not join the two sides on it.
-  return work.session.createTable(`
-    WITH digests AS MATERIALIZED (SELECT id, ${digestSql(work)} AS digest FROM ${values})
+  return context.session.createTable(`
+    WITH digests AS MATERIALIZED (SELECT id, ${digestSql(context)} AS digest FROM ${values})
     SELECT k FROM ${steps} WHERE NOT in_order
     UNION
     SELECT k FROM ${steps} JOIN digests AS own ON own.id = change JOIN digests AS earlier ON earlier.id = previous
@@ -18,10 +18,15 @@ export function unusualKeys(work: BatchContext, steps: string, values: string): 
 }
 
 /** `steps` are those of the usual keys, so a `previous` that is stored is the key's one open version. */
-export async function extend(work: BatchContext, { versions }: Past, steps: string, changes: string): Promise<Spans> {
-  const { session, layout } = work;
+export async function extendVersions(
+  context: BatchContext,
+  { versions }: StoredHistory,
+  steps: string,
+  changes: string,
+): Promise<Spans> {
+  const { session, layout } = context;
   const open = `(SELECT id, ${tableColumns(layout)}, file, pos, first_slot, last_slot AS slot,
-    ${edgeOrderSql(work, "first", "first_")}, ${edgeOrderSql(work, "last")} FROM ${versions})`;
+    ${edgeOrderSql(context, "first", "first_")}, ${edgeOrderSql(context, "last")} FROM ${versions})`;
   const closed = `SELECT ${tableColumns(layout, "own")}, ${placeOf("own")}, ${placeOf("own", "first_", "first_")},
       ${placeOf("closer", "end_")}, file, pos
     FROM ${open} AS own JOIN (FROM ${steps} WHERE previous < 0) AS closer ON closer.previous = own.id`;
@@ -32,7 +37,7 @@ export async function extend(work: BatchContext, { versions }: Past, steps: stri
   // No version tells of a delete that ends none.
   const marked = `SELECT k, change AS id, action, ${placeOf("own")} FROM ${steps} AS own
     WHERE ${IS_DELETE} AND (previous IS NULL OR previous IN (SELECT change FROM ${steps} WHERE ${IS_DELETE}))`;
-  const tally = await oneRow<Tally>(
+  const tally = await oneRow<VersionTally>(
     session,
     `SELECT count(*) FILTER (${IS_UPSERT})::INTEGER AS inserted,
        count(*) FILTER (${IS_UPSERT} AND previous < 0)::INTEGER AS updated,

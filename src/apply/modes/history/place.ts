@@ -1,33 +1,36 @@
 /** Gives each change its place among its key's events. */
+import type { LocatedRows } from "../../../engine/locate.js";
 import { columnName } from "../../../engine/relation.js";
 import { Op } from "../../../model/change-batch.js";
 import type { Lineage } from "../../changes/fill.js";
 import { Action } from "../../changes/row-sql.js";
-import { type Horizon, ORDER_COLUMNS, STANDING_SQL, winsSql } from "../../order.js";
-import { allSql, hasRows, importNumbers, sameKey, tableColumns } from "../../sql-parts.js";
-import { truncatesIn } from "../../state/markers.js";
-import type { BatchContext } from "../../work.js";
+import type { BatchContext } from "../../context.js";
+import { truncatesIn } from "../../markers/lookup.js";
+import { ORDER_COLUMNS, RANKED_ORDER_SQL, type SequencePruner } from "../../order.js";
+import { allSql, hasRows, importNumbers, keyColumns, sameKey, tableColumns } from "../../sql-parts.js";
+import { locate } from "../../stored-rows.js";
 import {
   EVENT_COLUMNS,
   eventsIn,
   historyMarkers,
   knownEvents,
+  loadVersions,
   markedDeletes,
   NOT_OF_A_VERSION,
   Origin,
 } from "./events.js";
-import { type Event, SLOT_STEP, Timeline } from "./timeline.js";
+import { type HistoryEvent, KeyHistory, SLOT_STEP } from "./key-history.js";
 
 /** What is stored for a batch's keys. */
-export interface Past {
+export interface StoredHistory extends Pick<LocatedRows, "files" | "matches"> {
   /** `key0`…, `k`, and the number of its `changes`. */
   readonly keys: string;
-  readonly matches: string;
+
   readonly versions: string;
-  readonly horizon: Horizon;
+  readonly pruner: SequencePruner;
 }
 
-export interface Placed extends Lineage {
+export interface PlacedChanges extends Lineage {
   /** `change`, `k`, `action` and the order. `slot` and `previous` hold where all of a key's changes are `in_order`. */
   readonly steps: string;
   /** Enough of each key's events to derive all that changes, with `fresh` on those that are new or have moved. */
@@ -42,13 +45,22 @@ export interface Placed extends Lineage {
 
 const CHANGE_EVENT = `k, ${ORDER_COLUMNS}, action, slot, change AS id, ${Origin.change} AS origin, ${NOT_OF_A_VERSION}`;
 
-export async function place(work: BatchContext, past: Past, rows: string): Promise<Placed> {
-  const { session, layout } = work;
-  const steps = await session.createTable(await stepsSql(work, past, rows));
+export async function loadHistory(context: BatchContext, rows: string, least?: string | null): Promise<StoredHistory> {
+  const { session, layout, order } = context;
+  const byKey = `SELECT ${keyColumns(layout)}, min(change) AS k, count(*) AS changes FROM ${rows} GROUP BY ALL`;
+  const keys = await session.createTable(byKey);
+  const located = await locate(context, keys);
+  const { files, matches } = located;
+  return { keys, files, matches, versions: await loadVersions(context, located), pruner: order.pruner(least) };
+}
+
+export async function placeChanges(context: BatchContext, past: StoredHistory, rows: string): Promise<PlacedChanges> {
+  const { session, layout } = context;
+  const steps = await session.createTable(await stepsSql(context, past, rows));
   const disorderly = `(SELECT k FROM ${steps} WHERE NOT in_order)`;
-  const folded = (await hasRows(session, disorderly)) ? await fold(work, past, steps, disorderly) : undefined;
+  const folded = (await hasRows(session, disorderly)) ? await foldLate(context, past, steps, disorderly) : undefined;
   const orderly = (source: string): string => (folded ? `(FROM ${source} WHERE k NOT IN ${disorderly})` : source);
-  const current = eventsIn(work, orderly(`(FROM ${past.versions} WHERE end_slot IS NULL)`));
+  const current = eventsIn(context, orderly(`(FROM ${past.versions} WHERE end_slot IS NULL)`));
   const values = (source: string): string => `SELECT id, ${tableColumns(layout)} FROM ${source}`;
   const storedValues = `(${values(past.versions)} ${folded ? `UNION ALL ${values(folded.markedRows)}` : ""})`;
   return {
@@ -67,11 +79,12 @@ export async function place(work: BatchContext, past: Past, rows: string): Promi
 }
 
 /** The changes as they stand if each simply follows the one before, and `in_order`, which says whether it does. */
-async function stepsSql(work: BatchContext, { keys, versions, horizon }: Past, rows: string): Promise<string> {
-  const { session, layout, state, replay } = work;
-  const stored = eventsIn(work, versions);
+async function stepsSql(context: BatchContext, past: StoredHistory, rows: string): Promise<string> {
+  const { keys, versions, pruner } = past;
+  const { session, layout, state, order } = context;
+  const stored = eventsIn(context, versions);
   const ends = [`${stored.last} WHERE end_slot IS NULL`, stored.end];
-  if (state.markers.length > 0) ends.push(markedDeletes(await historyMarkers(work, keys)));
+  if (state.markers.length > 0) ends.push(markedDeletes(await historyMarkers(context, keys)));
   const known = await session.createTable(ends.join(" UNION ALL "));
   // Most keys have one stored end and one change, and windows are slow, so only the others go through one.
   // Another writer may have left a key with several current versions, or with one that is not its latest.
@@ -88,14 +101,16 @@ async function stepsSql(work: BatchContext, { keys, versions, horizon }: Past, r
     UNION ALL SELECT *, row_number() OVER by_key, lag(change) OVER by_key, lag(${orderOf("own")}) OVER by_key
     FROM ${keyed("changes > 1")} AS own WINDOW by_key AS (PARTITION BY k ORDER BY change))`;
   const slot = layout.sequence.kind === "columns" ? "own.seq" : `coalesce(tail.slot, 0) + ${SLOT_STEP} * turn`;
-  const truncateFiles = horizon.markersThatCount(state.truncates);
-  const truncates = truncateFiles.length > 0 ? await truncatesIn(work, truncateFiles) : undefined;
+  const truncateFiles = pruner.markersThatCount(state.truncates);
+  const truncates = truncateFiles.length > 0 ? await truncatesIn(context, truncateFiles) : undefined;
   const inOrder = allSql([
-    String(!replay),
+    String(!order.replay),
     "is_tidy IS NOT FALSE",
     `(op <> ${Op.truncate} OR is_open IS TRUE)`,
-    `${winsSql(work, "step", "earlier")} AND (step.seq = earlier.seq) IS NOT TRUE`,
-    ...(truncates ? [`NOT EXISTS (FROM ${truncates} AS floor WHERE NOT ${winsSql(work, "step", "floor")})`] : []),
+    `${order.winsSql("step", "earlier")} AND (step.seq = earlier.seq) IS NOT TRUE`,
+    ...(truncates
+      ? [`NOT EXISTS (FROM ${truncates} AS last_truncate WHERE NOT ${order.winsSql("step", "last_truncate")})`]
+      : []),
   ]);
   return `
     SELECT change, k, op, action, ${ORDER_COLUMNS}, slot, previous, ${inOrder} AS in_order FROM (
@@ -104,49 +119,49 @@ async function stepsSql(work: BatchContext, { keys, versions, horizon }: Past, r
       FROM ${chained} AS own LEFT JOIN ${tails} AS tail USING (k)) AS step`;
 }
 
-interface Folded extends Pick<Placed, "events" | "links" | "stale" | "superseded"> {
+interface LateEvents extends Pick<PlacedChanges, "events" | "links" | "stale" | "superseded"> {
   readonly markedRows: string;
 }
 
-type ReadEvent = Event & { readonly isTruncate: boolean; readonly hasStoredRows: boolean };
+type ReadEvent = HistoryEvent & { readonly isTruncate: boolean; readonly hasStoredRows: boolean };
 
-async function fold(work: BatchContext, past: Past, steps: string, disorderly: string): Promise<Folded> {
-  const { session, layout, state } = work;
+async function foldLate(context: BatchContext, past: StoredHistory, steps: string, keys: string): Promise<LateEvents> {
+  const { session, layout, state } = context;
   const bySlot = layout.sequence.kind !== "columns";
-  const known = await knownEvents(work, past.versions, `(FROM ${past.keys} WHERE k IN ${disorderly})`);
+  const known = await knownEvents(context, past.versions, `(FROM ${past.keys} WHERE k IN ${keys})`);
   const all = await session.createTable(`
     SELECT *, row_number() OVER ()::INTEGER AS event FROM (
       FROM ${known.events}
-      UNION ALL BY NAME SELECT ${CHANGE_EVENT}, op FROM ${steps} WHERE k IN ${disorderly}
+      UNION ALL BY NAME SELECT ${CHANGE_EVENT}, op FROM ${steps} WHERE k IN ${keys}
       UNION ALL BY NAME SELECT ${ORDER_COLUMNS}, ${Action.delete} AS action, ${Origin.truncate} AS origin,
-        false AS is_open FROM ${await truncatesIn(work, state.truncates)} WHERE seq IS NOT NULL)`);
-  const read = await session.rows<ReadEvent>(`
-    SELECT event, k, action, origin, id, starts, ${bySlot ? "slot" : "0"}::DOUBLE AS slot, 0 AS fresh, ${STANDING_SQL},
+        false AS is_open FROM ${await truncatesIn(context, state.truncates)} WHERE seq IS NOT NULL)`);
+  const events = await session.rows<ReadEvent>(`
+    SELECT event, k, action, origin, id, starts, ${bySlot ? "slot" : "0"}::DOUBLE AS slot, 0 AS fresh, ${RANKED_ORDER_SQL},
       op IS NOT DISTINCT FROM ${Op.truncate} AS isTruncate, k IN (SELECT k FROM (${past.matches})) AS hasStoredRows
     FROM ${all} AS events
     ORDER BY origin = ${Origin.change}, CASE WHEN origin = ${Origin.change} THEN id END,
       events.slot NULLS FIRST, seq, source_time`);
 
-  const truncates = read.filter(({ origin }) => origin === Origin.truncate);
-  const timelines = new Map<number, Timeline>();
+  const truncates = events.filter(({ origin }) => origin === Origin.truncate);
+  const histories = new Map<number, KeyHistory>();
   const links: { change: number | null; k: number; previous: number | null }[] = [];
   let [stale, superseded] = [0, 0];
-  for (const event of read) {
+  for (const event of events) {
     if (event.origin === Origin.truncate) continue;
-    const timeline = timelines.get(event.k) ?? new Timeline(work, truncates, event.hasStoredRows);
-    timelines.set(event.k, timeline);
+    const history = histories.get(event.k) ?? new KeyHistory(context, truncates, event.hasStoredRows);
+    histories.set(event.k, history);
     if (event.origin !== Origin.change) {
-      timeline.events.push(event);
+      history.events.push(event);
       continue;
     }
-    const placement = timeline.place(event, event.isTruncate);
+    const placement = history.place(event, event.isTruncate);
     if (placement.kind === "stale") stale++;
     if (placement.kind !== "placed") continue;
     if (placement.supersedes) superseded++;
     links.push({ change: event.id, k: event.k, previous: placement.previous });
   }
 
-  const changed = [...timelines.values()].flatMap(({ events }) => (events.some(({ fresh }) => fresh) ? events : []));
+  const changed = [...histories.values()].flatMap(({ events }) => (events.some(({ fresh }) => fresh) ? events : []));
   const placed = await importNumbers(session, ["event", "k", "slot", "starts", "fresh"], changed);
   return {
     events: `(SELECT ${EVENT_COLUMNS}, fresh FROM (

@@ -1,32 +1,32 @@
 /** Derives versions from any list of events, by grouping the upserts whose tracked values are the same. */
 import { columnName } from "../../../engine/relation.js";
 import { IS_DELETE, IS_UPSERT } from "../../changes/row-sql.js";
+import type { BatchContext } from "../../context.js";
 import { allSql, oneRow, tableColumns } from "../../sql-parts.js";
-import type { BatchContext } from "../../work.js";
 import { digestSql, Origin, trackedColumns } from "./events.js";
-import type { Past, Placed } from "./place.js";
-import { placeOf, type Spans, type Tally } from "./spans.js";
+import type { PlacedChanges, StoredHistory } from "./place.js";
+import { placeOf, type Spans, type VersionTally } from "./spans.js";
 
 /** For the keys in `keys` alone. `values` has `id` and the table's columns. */
-export async function regroup(
-  work: BatchContext,
-  past: Past,
-  placed: Placed,
+export async function regroupVersions(
+  context: BatchContext,
+  past: StoredHistory,
+  placed: PlacedChanges,
   values: string,
   keys: string,
 ): Promise<Spans> {
-  const events = await chained(work, `(FROM ${placed.events} WHERE k IN (FROM ${keys}))`, values);
+  const events = await chainEvents(context, `(FROM ${placed.events} WHERE k IN (FROM ${keys}))`, values);
   const lost = `(FROM ${past.versions} WHERE ${placed.wholeKeys ? `k IN ${placed.wholeKeys}` : "false"}
     AND id NOT IN (SELECT stored_id FROM ${events} WHERE ends_version AND stored_id IS NOT NULL))`;
-  const written = `SELECT ${tableColumns(work.layout, "vals")}, ${placeOf("latest")},
+  const written = `SELECT ${tableColumns(context.layout, "vals")}, ${placeOf("latest")},
       ${placeOf("latest", "first_", "first_")}, ${placeOf("latest", "end_", "end_")}, stored.file, stored.pos
     FROM ${values} AS vals JOIN ${events} AS latest USING (id)
     LEFT JOIN ${past.versions} AS stored ON stored.id = stored_id
     WHERE ends_version AND differs`;
   const marked = `SELECT k, id, action, ${placeOf("own")} FROM ${events} AS own WHERE needs_marker`;
   const rewritten = "ends_version AND differs AND stored_id IS NOT NULL";
-  const tally = await oneRow<Tally>(
-    work.session,
+  const tally = await oneRow<VersionTally>(
+    context.session,
     `SELECT count(*) FILTER (ends_version AND stored_id IS NULL)::INTEGER AS inserted,
        count(*) FILTER (${rewritten} AND NOT is_deleted)::INTEGER AS updated,
        (count(*) FILTER (${rewritten} AND is_deleted) + (SELECT count(*) FROM ${lost}))::INTEGER AS deleted,
@@ -40,16 +40,16 @@ export async function regroup(
  * The events as a table, with the order of the version's first event (`first_…`) and of the next (`end_…`), and:
  * - `ends_version`: it is a version's last upsert. `stored_id`: the row that the version is stored in, if any.
  * - `differs`: the version is not stored as it now stands. `is_deleted`: a new delete has ended it.
- * - `needs_marker`: no version tells of it any more, and no marker does yet.
+ * - `needs_marker`: no version tells of it any more, and no delete marker does yet.
  *
  * Windows are slow over text and structs, so these see only numbers, and the rest is joined on afterwards.
  */
-async function chained(work: BatchContext, source: string, values: string): Promise<string> {
-  const { session } = work;
-  const tracked = trackedColumns(work).map(columnName);
+async function chainEvents(context: BatchContext, source: string, values: string): Promise<string> {
+  const { session } = context;
+  const tracked = trackedColumns(context).map(columnName);
   const events = await session.createTable(`
     SELECT events.*, digest FROM ${source} AS events
-    LEFT JOIN (SELECT id, ${digestSql(work)} AS digest FROM ${values}) USING (id)`);
+    LEFT JOIN (SELECT id, ${digestSql(context)} AS digest FROM ${values}) USING (id)`);
   const ordered = await session.createTable(`
     SELECT rowid AS event, k, id, fresh, lead(rowid) OVER by_slot AS next, row_number() OVER by_slot AS place,
       lag(CASE WHEN ${IS_UPSERT} THEN id END) OVER by_slot AS earlier_id,

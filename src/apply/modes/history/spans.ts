@@ -1,14 +1,14 @@
 /** What the two ways of deriving versions both yield. */
 import { selectList } from "../../sql-parts.js";
 
-export interface Tally {
+export interface VersionTally {
   readonly inserted: number;
   readonly updated: number;
   readonly deleted: number;
   readonly markers: number;
 }
 
-export interface Spans extends Tally {
+export interface Spans extends VersionTally {
   /**
    * The versions to write: the table's columns as of the last upsert, that event's place, the places of the first
    * (`first_…`) and of what ends the version (`end_…`), and the `file` and `pos` of the row that it replaces.
@@ -16,7 +16,7 @@ export interface Spans extends Tally {
   readonly written: string;
   /** The stored versions that go. */
   readonly lost?: string;
-  /** The events that need a marker: `k`, `id`, `action` and the place. */
+  /** The events that need a delete marker: `k`, `id`, `action` and the place. */
   readonly marked: string;
 }
 

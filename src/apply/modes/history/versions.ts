@@ -1,61 +1,59 @@
-/** Turns the placed changes into the rows and markers that change. */
+/** Turns the placed changes into the rows and delete markers that change. */
+
 import { columnName } from "../../../engine/relation.js";
 import { sqlType } from "../../../engine/sql-text.js";
 import { foldName } from "../../../model/data-type.js";
 import { boundSql } from "../../changes/interpret.js";
-import { IS_UPSERT, regenerated } from "../../changes/row-sql.js";
+import { IS_UPSERT, regenerate } from "../../changes/row-sql.js";
+import type { BatchContext } from "../../context.js";
+import type { Effect } from "../../effect.js";
 import { END_AT, POSITION, SEQUENCE, SNAPSHOT, SOURCE_TIME, SPAN, START_AT } from "../../layout/own-columns.js";
-import type { ApplyCounts } from "../../outcome.js";
-import { hasRows, selectList, tableColumns } from "../../sql-parts.js";
-import { markedKeyAndOrder } from "../../state/markers.js";
-import type { BatchContext } from "../../work.js";
+import { markedOrder } from "../../markers/lookup.js";
+import { hasRows, keyColumns, selectList, tableColumns } from "../../sql-parts.js";
 import { untrackedColumns } from "./events.js";
-import { extend, unusualKeys } from "./extend.js";
-import type { Past, Placed } from "./place.js";
-import { regroup } from "./regroup.js";
-import type { Tally } from "./spans.js";
-
-export interface Derived {
-  /** As `RowChanges.rows`. */
-  readonly rows: string;
-  readonly counts: Partial<ApplyCounts>;
-  readonly markers: string | undefined;
-}
+import { extendVersions, unusualKeys } from "./extend.js";
+import type { PlacedChanges, StoredHistory } from "./place.js";
+import { regroupVersions } from "./regroup.js";
+import type { VersionTally } from "./spans.js";
 
 export async function deriveVersions(
-  work: BatchContext,
-  past: Past,
-  placed: Placed,
+  context: BatchContext,
+  past: StoredHistory,
+  placed: PlacedChanges,
   changes: string,
-): Promise<Derived> {
-  const { session, layout } = work;
+): Promise<Effect> {
+  const { session, layout } = context;
   const values = `(SELECT change AS id, ${tableColumns(layout)} FROM ${changes} UNION ALL FROM ${placed.storedValues})`;
-  const unusual = await unusualKeys(work, placed.steps, values);
+  const unusual = await unusualKeys(context, placed.steps, values);
   const hasUnusual = await hasRows(session, unusual);
   const usual = hasUnusual ? `(FROM ${placed.steps} ANTI JOIN ${unusual} USING (k))` : placed.steps;
-  const parts = [await extend(work, past, usual, changes)];
-  if (hasUnusual) parts.push(await regroup(work, past, placed, values, unusual));
+  const parts = [await extendVersions(context, past, usual, changes)];
+  if (hasUnusual) parts.push(await regroupVersions(context, past, placed, values, unusual));
 
   const all = (name: "written" | "marked"): string => `(${parts.map((part) => part[name]).join(" UNION ALL ")})`;
-  const total = (name: keyof Tally): number => parts.reduce((sum, part) => sum + part[name], 0);
-  const written = `(SELECT ${selectList(versionColumns(work))}, file, pos, true AS keep FROM ${all("written")} AS latest)`;
+  const total = (name: keyof VersionTally): number => parts.reduce((sum, part) => sum + part[name], 0);
+  const written = `(SELECT ${selectList(versionColumns(context))}, file, pos, true AS keep FROM ${all("written")} AS latest)`;
   const removed = parts.flatMap(({ lost }) =>
     lost ? [`SELECT ${tableColumns(layout)}, file, pos, false FROM ${lost}`] : [],
   );
   const marks = total("markers") > 0 && layout.sequence.kind !== "arrival";
+  const sql = `SELECT * FROM (${[`FROM ${regenerate(layout, written)}`, ...removed].join(" UNION ALL ")})`;
+  const { stale, superseded } = placed;
   return {
-    rows: `(${[`FROM ${regenerated(layout, written)}`, ...removed].join(" UNION ALL ")})`,
-    counts: { inserted: total("inserted"), updated: total("updated"), deleted: total("deleted") },
-    markers: marks ? markersSql(work, past, all("marked"), values) : undefined,
+    kind: "effect",
+    changes: { rows: { sql, schema: layout.definition.schema }, files: past.files },
+    counts: { inserted: total("inserted"), updated: total("updated"), deleted: total("deleted"), stale, superseded },
+    dependsOn: { keys: past.keys },
+    markers: marks ? markersSql(context, past, all("marked"), values) : undefined,
   };
 }
 
 /** A version has the values and the order of its last upsert. */
-function versionColumns(work: BatchContext): [string, string][] {
-  const { definition, sequence, sources } = work.layout;
+function versionColumns(context: BatchContext): [string, string][] {
+  const { definition, sequence, sources } = context.layout;
   const own = new Map([
-    [foldName(START_AT), boundSql(work, "latest.first_")],
-    [foldName(END_AT), boundSql(work, "latest.end_")],
+    [foldName(START_AT), boundSql(context, "latest.first_")],
+    [foldName(END_AT), boundSql(context, "latest.end_")],
   ]);
   if (sequence.kind === "columns") own.set(SEQUENCE, "latest.seq");
   if (sequence.kind === "source") {
@@ -73,14 +71,16 @@ function versionColumns(work: BatchContext): [string, string][] {
   });
 }
 
-function markersSql(work: BatchContext, { keys }: Past, events: string, values: string): string {
-  const untracked = untrackedColumns(work).map(
+function markersSql(context: BatchContext, { keys }: StoredHistory, events: string, values: string): string {
+  const untracked = untrackedColumns(context).map(
     ({ column, name }) => `CASE WHEN ${IS_UPSERT} THEN vals.${columnName(column)} END AS ${name}`,
   );
+  const slot = context.layout.sequence.kind === "source" ? ["slot"] : [];
   const columns = [
-    markedKeyAndOrder(work),
+    keyColumns(context.layout),
+    markedOrder(context),
     "action::TINYINT AS action",
-    ...(work.layout.sequence.kind === "source" ? ["slot"] : []),
+    ...slot,
     ...untracked,
   ];
   return `(SELECT ${columns.join(", ")} FROM ${events} JOIN ${keys} USING (k)

@@ -1,42 +1,37 @@
 import { quoteText } from "../../engine/sql-text.js";
-import { sequenceIsInRow } from "../order.js";
+import type { BatchContext } from "../context.js";
 import type { Rejected } from "../outcome.js";
 import { hasRows } from "../sql-parts.js";
-import type { BatchContext } from "../work.js";
-import { Filler, type Lineage } from "./fill.js";
+import { type Lineage, PartialRowFiller } from "./fill.js";
 import { type Changes, rejectionsOf } from "./interpret.js";
 import { NO_PREVIOUS_HINT } from "./unchanged.js";
 
-export interface Settled<Arrangement> {
-  readonly kind: "settled";
-  /** The changes, with every applied one whole. */
-  readonly rows: string;
-  readonly arrangement: Arrangement;
-}
+/** `rows` are the changes, with every applied one whole. */
+type ResolvedRows = { readonly kind: "resolved"; readonly rows: string };
 
 /**
  * Puts the changes in order and fills the partial ones. Each depends on the other: a filled row may fail `keepWhere`
  * or inherit a sequence, which alters what the next change finds. So the two alternate until nothing moves. That ends,
  * since a change depends only on earlier ones; it rarely takes more than two rounds.
  */
-export async function settle<Arrangement extends Lineage>(
-  work: BatchContext,
+export async function resolvePartialRows<Arrangement extends Lineage>(
+  context: BatchContext,
   changes: Changes,
   arrange: (rows: string) => Promise<Arrangement>,
-): Promise<Settled<Arrangement> | Rejected> {
-  const { session, layout } = work;
-  const mayMove = layout.conditions.deleteWhen || layout.conditions.keepWhere || sequenceIsInRow(work);
+): Promise<(Arrangement & ResolvedRows) | Rejected> {
+  const { session, layout } = context;
+  const mayMove = layout.conditions.deleteWhen || layout.conditions.keepWhere || layout.sequence.isInRow;
   for (let assumed = changes.rows; ; ) {
     const arrangement = await arrange(assumed);
-    if (!changes.hasPartial) return { kind: "settled", rows: assumed, arrangement };
+    if (!changes.hasPartial) return { ...arrangement, kind: "resolved", rows: assumed };
     const links = await session.createTable(`FROM ${arrangement.links}`);
-    const rows = await new Filler(work, changes).fill(assumed, { ...arrangement, links });
+    const rows = await new PartialRowFiller(context, changes).fill(assumed, { ...arrangement, links });
     const moved = `${rows} AS filled JOIN ${assumed} AS assumed USING (change)
       WHERE filled.action <> assumed.action OR filled.held IS DISTINCT FROM assumed.held`;
     if (mayMove && (await hasRows(session, moved))) assumed = rows;
     else if (await hasRows(session, `${rows} WHERE fault IS NOT NULL`))
-      return rejectionsOf(work, certainFaults(rows, links));
-    else return { kind: "settled", rows, arrangement };
+      return rejectionsOf(context, certainFaults(rows, links));
+    else return { ...arrangement, kind: "resolved", rows };
   }
 }
 

@@ -1,19 +1,18 @@
-/** Keeps the first row to arrive for each key, or with `within`, the first in each stretch of time. */
-import type { AddFile } from "../../delta/actions.js";
-import { columnName } from "../../engine/relation.js";
-import { filesThatMayMatch } from "../../engine/skipping.js";
-import { BOOLEAN, type DataType, indexOfField, typeName } from "../../model/data-type.js";
-import { AlluviumError, itemAt } from "../../model/errors.js";
-import { allOf, anyOf, column, isNull, literal } from "../../model/expressions.js";
-import type { Expr } from "../../model/plan.js";
-import { insertionOf } from "../../write/row-changes.js";
-import { type Changes, rejectionsOf } from "../changes/interpret.js";
-import { IS_UPSERT } from "../changes/row-sql.js";
-import type { Rejected } from "../outcome.js";
-import { importNumbers, keyColumns, oneRow, sameKey, tableColumns } from "../sql-parts.js";
-import { locate, readMatches } from "../stored-rows.js";
-import type { BatchContext, Effect } from "../work.js";
-import { withPlaceholderFaults } from "./append.js";
+import type { AddFile } from "../../../delta/actions.js";
+import { columnName } from "../../../engine/relation.js";
+import { filesThatMayMatch } from "../../../engine/skipping.js";
+import { BOOLEAN, type DataType, indexOfField, typeName } from "../../../model/data-type.js";
+import { AlluviumError, itemAt } from "../../../model/errors.js";
+import { allOf, anyOf, column, isNull, literal } from "../../../model/expressions.js";
+import type { Expr } from "../../../model/plan.js";
+import type { Changes } from "../../changes/interpret.js";
+import { IS_UPSERT } from "../../changes/row-sql.js";
+import type { BatchContext } from "../../context.js";
+import type { Effect } from "../../effect.js";
+import type { Rejected } from "../../outcome.js";
+import { importNumbers, keyColumns, oneRow, sameKey, tableColumns } from "../../sql-parts.js";
+import { locate, readMatches } from "../../stored-rows.js";
+import { insertRows, withPlaceholderFaults } from "../append/plan.js";
 
 const MICROS_A_DAY = 86_400_000_000n;
 
@@ -23,6 +22,8 @@ interface TimeWindow {
   readonly micros: bigint;
 }
 
+type TimeRange = Record<"least" | "greatest", bigint | null> & { readonly hasNull: boolean };
+
 interface Candidate {
   readonly change: number;
   readonly k: number;
@@ -30,28 +31,22 @@ interface Candidate {
   readonly isBad: boolean;
 }
 
-export async function planInsertNew(work: BatchContext, changes: Changes): Promise<Effect | Rejected> {
-  const { session, layout } = work;
-  const upserts = `(FROM ${withPlaceholderFaults(work, changes)} WHERE ${IS_UPSERT})`;
+export async function planInsertNew(context: BatchContext, changes: Changes): Promise<Effect | Rejected> {
+  const { session, layout } = context;
+  const upserts = `(FROM ${withPlaceholderFaults(context, changes)} WHERE ${IS_UPSERT})`;
   const keys = await session.createTable(`
     SELECT ${keyColumns(layout)}, min(change) AS k, count(*) AS changes,
       min(change) FILTER (fault IS NULL) AS first_sound
     FROM ${upserts} GROUP BY ALL`);
   const keyed = `(SELECT upserts.*, k, changes, first_sound FROM ${upserts} AS upserts
     JOIN ${keys} AS keys ON ${sameKey(layout, "upserts", "keys")})`;
-  const window = timeWindowOf(work);
+  const window = timeWindowOf(context);
   const fresh = window
-    ? await newWithin(work, keyed, keys, window)
-    : `(FROM ${keyed} ANTI JOIN (${(await locate(work, keys)).matches}) USING (k)
+    ? await newWithin(context, keyed, keys, window)
+    : `(FROM ${keyed} ANTI JOIN (${(await locate(context, keys)).matches}) USING (k)
         WHERE (change <= first_sound) IS NOT FALSE)`;
   const added = await session.createTable(`SELECT ${tableColumns(layout)}, record, change, fault FROM ${fresh}`);
-  const { inserted, hasFaults } = await oneRow<{ inserted: number; hasFaults: boolean }>(
-    session,
-    `SELECT count(*)::INTEGER AS inserted, count(fault) > 0 AS hasFaults FROM ${added}`,
-  );
-  if (hasFaults) return rejectionsOf(work, added);
-  const rows = { sql: `SELECT ${tableColumns(layout)} FROM ${added}`, schema: layout.definition.schema };
-  return { kind: "effect", changes: insertionOf(rows), counts: { inserted }, dependsOn: { keys } };
+  return insertRows(context, added, keys);
 }
 
 /** A column that has had no value is null everywhere, and null is near null: that is the same as no window. */
@@ -73,13 +68,13 @@ function timeWindowOf({ layout, settings, warnings }: BatchContext): TimeWindow 
   return { column: index, type, micros: BigInt(Math.round(within.durationMs)) * 1000n };
 }
 
-async function newWithin(work: BatchContext, keyed: string, keys: string, window: TimeWindow): Promise<string> {
-  const { session } = work;
+async function newWithin(context: BatchContext, keyed: string, keys: string, window: TimeWindow): Promise<string> {
+  const { session } = context;
   const time = `epoch_us(${columnName(window.column)}::TIMESTAMP)`;
   const timed = `(SELECT *, ${time} AS time FROM ${keyed})`;
-  const located = await locate(work, keys, await filesNear(work, timed, window));
+  const located = await locate(context, keys, await filesNear(context, timed, window));
   const matches = `(SELECT k, file, pos FROM (${located.matches}))`;
-  const stored = `(SELECT k, ${time} AS time FROM ${await readMatches(work, located, matches)})`;
+  const stored = `(SELECT k, ${time} AS time FROM ${await readMatches(context, located, matches)})`;
   const absent = await session.createTable(`
     SELECT own.* FROM ${timed} AS own ANTI JOIN ${stored} AS stored
     ON stored.k = own.k
@@ -107,19 +102,13 @@ function duplicatesAmong(candidates: readonly Candidate[], micros: bigint): Cand
   });
 }
 
-async function filesNear(
-  work: BatchContext,
-  timed: string,
-  { column: index, type, micros }: TimeWindow,
-): Promise<readonly AddFile[]> {
-  const { session, read, layout } = work;
-  if (!read || layout.rewrites) return read?.files ?? [];
-  const { least, greatest, hasNull } = await oneRow<{
-    least: bigint | null;
-    greatest: bigint | null;
-    hasNull: boolean;
-  }>(session, `SELECT min(time) AS least, max(time) AS greatest, count(time) < count(*) AS hasNull FROM ${timed}`);
-  const value = column(index, type);
+async function filesNear(context: BatchContext, timed: string, window: TimeWindow): Promise<readonly AddFile[]> {
+  const { type, micros } = window;
+  const { session, snapshot, layout } = context;
+  if (!snapshot || layout.rewrites) return snapshot?.files ?? [];
+  const range = `SELECT min(time) AS least, max(time) AS greatest, count(time) < count(*) AS hasNull FROM ${timed}`;
+  const { least, greatest, hasNull } = await oneRow<TimeRange>(session, range);
+  const value = column(window.column, type);
   const bound = (operator: "<=" | ">=", at: bigint, slack: bigint): Expr => {
     const right = literal(type, type.kind === "date" ? at / MICROS_A_DAY + slack : at);
     return { kind: "compare", type: BOOLEAN, operator, left: value, right };
@@ -128,5 +117,5 @@ async function filesNear(
     least === null || greatest === null
       ? []
       : [allOf([bound(">=", least - micros, -1n), bound("<=", greatest + micros, 1n)])];
-  return filesThatMayMatch(layout.definition, read.files, anyOf([...near, ...(hasNull ? [isNull(value)] : [])]));
+  return filesThatMayMatch(layout.definition, snapshot.files, anyOf([...near, ...(hasNull ? [isNull(value)] : [])]));
 }

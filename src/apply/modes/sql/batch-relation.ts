@@ -1,7 +1,6 @@
 /** The rows that a statement or a callback gets as `batch`. */
-import { columnName, type Relation } from "../../engine/relation.js";
-import { quoteText } from "../../engine/sql-text.js";
-import type { ChangeBatch } from "../../model/change-batch.js";
+import { columnName, type Relation } from "../../../engine/relation.js";
+import { quoteText } from "../../../engine/sql-text.js";
 import {
   arrayOf,
   BOOLEAN,
@@ -12,15 +11,15 @@ import {
   STRING,
   TIMESTAMP,
   VOID,
-} from "../../model/data-type.js";
-import type { Changes } from "../changes/interpret.js";
-import { Action, faultSql, IS_UPSERT } from "../changes/row-sql.js";
-import { POSITION, SNAPSHOT, SOURCE_TIME } from "../layout/own-columns.js";
-import { includesName } from "../layout/shape.js";
-import { plainType } from "../layout/type-paths.js";
-import { replacing, selectList } from "../sql-parts.js";
-import type { BatchContext } from "../work.js";
-import { withPlaceholderFaults } from "./append.js";
+} from "../../../model/data-type.js";
+import type { Changes } from "../../changes/interpret.js";
+import { Action, faultSql, IS_UPSERT } from "../../changes/row-sql.js";
+import type { BatchContext } from "../../context.js";
+import { POSITION, SNAPSHOT, SOURCE_TIME } from "../../layout/own-columns.js";
+import { includesName } from "../../layout/shape.js";
+import { plainType } from "../../layout/type-paths.js";
+import { replaceColumns, selectList } from "../../sql-parts.js";
+import { withPlaceholderFaults } from "../append/plan.js";
 
 const OP = "_cdc_op";
 const UNCHANGED = "_cdc_unchanged";
@@ -29,23 +28,25 @@ const UNCHANGED = "_cdc_unchanged";
 export type Naming = (column: string) => boolean;
 
 /** A statement that cannot tell a delete or an unchanged value from an ordinary one would store it as such. */
-export function faultyRows(work: BatchContext, changes: Changes, names: Naming): string {
-  const rows = names(UNCHANGED) ? changes.rows : withPlaceholderFaults(work, changes);
-  const remedy = work.batchWriter ? `Ask for ${OP} in cdcColumns` : `Test ${OP} in apply.sql`;
+export function faultyRows(context: BatchContext, changes: Changes, names: Naming): string {
+  const rows = names(UNCHANGED) ? changes.rows : withPlaceholderFaults(context, changes);
+  const remedy = context.batchWriter ? `Ask for ${OP} in cdcColumns` : `Test ${OP} in apply.sql`;
   const unseen = {
     condition: names(OP) ? "false" : `NOT ${IS_UPSERT} AND action <> ${Action.skip}`,
     reason: quoteText("the record deletes or truncates, but would look like an upsert in the batch"),
     hint: `${remedy}: it is 'upsert', 'delete' or 'truncate'.`,
   };
   if (changes.unchanged.occurs && !changes.unchanged.needsPrevious && !names(UNCHANGED)) {
-    work.warnings.add(`Columns that an update leaves out are null in batch. Test ${UNCHANGED} to keep their values.`);
+    context.warnings.add(
+      `Columns that an update leaves out are null in batch. Test ${UNCHANGED} to keep their values.`,
+    );
   }
-  return `(FROM ${replacing(rows, [["fault", `coalesce(${faultSql([unseen])}, fault)`]])} WHERE fault IS NOT NULL)`;
+  return `(FROM ${replaceColumns(rows, [["fault", `coalesce(${faultSql([unseen])}, fault)`]])} WHERE fault IS NOT NULL)`;
 }
 
 /** A `_cdc_` column is there only if the statement names it, so that `*` stands for the record's own columns. */
-export function batchRelation(work: BatchContext, batch: ChangeBatch, changes: Changes, names: Naming): Relation {
-  const { layout, settings } = work;
+export function batchRelation(context: BatchContext, { batch, rows }: Changes, names: Naming): Relation {
+  const { layout, settings } = context;
   const inputNames = `[${layout.shape.columns.map(({ name }) => quoteText(name)).join(", ")}]::VARCHAR[]`;
   const unchanged = batch.hasUnchanged ? `list_transform(unchanged, lambda input: (${inputNames})[input + 1])` : "NULL";
   const own: [Field, string][] = [
@@ -71,7 +72,7 @@ export function batchRelation(work: BatchContext, batch: ChangeBatch, changes: C
   ];
   const list = selectList(columns.map(([, sql], index) => [columnName(index), sql]));
   return {
-    sql: `SELECT ${list} FROM ${changes.rows} WHERE action <> ${Action.skip}`,
+    sql: `SELECT ${list} FROM ${rows} WHERE action <> ${Action.skip}`,
     schema: columns.map(([column]) => column),
   };
 }

@@ -1,0 +1,87 @@
+/** What a mode makes of a batch, and how that becomes a commit. */
+import { actionsOf } from "../delta/actions.js";
+import { AlluviumError } from "../model/errors.js";
+import { lostRace, type Race, type Rebase } from "../write/rebase.js";
+import type { RowChanges } from "../write/row-changes.js";
+import { stageChanges } from "../write/writer.js";
+import type { BatchContext } from "./context.js";
+import { findLossyRecast } from "./layout/retype.js";
+import { markersOf } from "./markers/lookup.js";
+import { rewritesForReaders } from "./old-files.js";
+import type { ApplyCounts, Planned } from "./outcome.js";
+import { hasRows } from "./sql-parts.js";
+import { recordState } from "./state/pending-state.js";
+import { locate, rewriteTable } from "./stored-rows.js";
+
+/** What a batch does to the table. Each piece of SQL here and in the modes can follow FROM. */
+export interface Effect {
+  readonly kind: "effect";
+  readonly changes: RowChanges;
+  readonly counts: Partial<ApplyCounts>;
+  /** What another writer must leave alone for this effect to stand. */
+  readonly dependsOn: { readonly keys: string } | "table" | "nothing";
+  /** New delete markers. */
+  readonly markers?: string;
+  /** A new truncate to remember. */
+  readonly truncate?: string;
+}
+
+export const NO_EFFECT: Effect = { kind: "effect", changes: { files: [] }, counts: {}, dependsOn: "nothing" };
+export const NO_COUNTS: ApplyCounts = { inserted: 0, updated: 0, deleted: 0, superseded: 0, stale: 0 };
+
+/** Writes a batch's files, and proposes the commit that makes them count. */
+export async function propose(context: BatchContext, effect: Effect, sourceRows: number): Promise<Planned> {
+  const { session, table, snapshot, layout, settings, mode } = context;
+  const { definition } = layout;
+  const began = performance.now();
+  const lossy = await findLossyRecast(session, context, layout.recast);
+  if (lossy)
+    throw new AlluviumError("data", lossy, { place: table.location, hint: "Declare its type in table.columns." });
+  const rewrites = layout.rewrites || rewritesForReaders(context);
+  if (rewrites) context.logger.info({}, "a column's type or the partitioning changes, so the table is written again");
+  const changes = rewrites ? await rewriteTable(context, effect.changes) : effect.changes;
+
+  const { pending, stored } = await recordState(context, layout.memory, effect);
+  const options = { sortBy: layout.keys.map(({ column }) => column), targetFileBytes: settings.upkeep.targetFileBytes };
+  const staging = stageChanges(session, table, snapshot, definition, changes, options);
+  // Neither may outlive the session.
+  await Promise.allSettled([staging, stored]);
+  const [staged] = await Promise.all([staging, stored]);
+
+  const rebase: Rebase = async (offered, race) =>
+    (await conflictsWith(context, rewrites ? "table" : effect.dependsOn, race))
+      ? lostRace(table, "another writer changed the same rows", "DELTA_CONCURRENT_WRITE")
+      : pending.rebase(offered, race);
+  return {
+    kind: "planned",
+    proposal: pending.addTo({ ...mode.describeCommit(context, staged.counts, sourceRows), definition, staged }),
+    rebase,
+    counts: { ...NO_COUNTS, ...effect.counts },
+    warnings: [...context.warnings],
+    writeMs: performance.now() - began,
+    outputBytes: staged.counts.bytesAdded,
+  };
+}
+
+/**
+ * The commit itself notices a row that both sides remove. This finds what it cannot: new rows or delete markers for
+ * the batch's keys, and truncates.
+ */
+async function conflictsWith(context: BatchContext, dependsOn: Effect["dependsOn"], race: Race): Promise<boolean> {
+  if (dependsOn === "nothing") return false;
+  const { session, states, snapshot, state } = context;
+  const theirs = states.idIn(race.latest) === states.idIn(snapshot) ? state : await states.load(race.latest);
+  const known = new Set([...state.markers, ...state.truncates].map(({ path }) => path));
+  if (theirs.truncates.some(({ path }) => !known.has(path))) return true;
+
+  const markers = theirs.markers.filter(({ path }) => !known.has(path));
+  const changesRows = race.winners.some(({ actions }) => actions.some(({ add, remove }) => add ?? remove));
+  if (dependsOn === "table") return markers.length > 0 || changesRows;
+  if (markers.length > 0 && (await hasRows(session, await markersOf(context, markers, dependsOn.keys)))) return true;
+  // A file that a commit both removes and adds has only gained a deletion vector.
+  const added = race.winners.flatMap(({ actions }) => {
+    const masked = new Set(actionsOf(actions, "remove").map(({ path }) => path));
+    return actionsOf(actions, "add").filter(({ path, dataChange }) => dataChange && !masked.has(path));
+  });
+  return added.length > 0 && hasRows(session, `(${(await locate(context, dependsOn.keys, added)).matches})`);
+}

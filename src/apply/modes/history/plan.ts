@@ -1,0 +1,66 @@
+import { columnName } from "../../../engine/relation.js";
+import { nullOf, quoteText } from "../../../engine/sql-text.js";
+import { Op } from "../../../model/change-batch.js";
+import { boundSql, type Changes } from "../../changes/interpret.js";
+import { resolvePartialRows } from "../../changes/partial-rows.js";
+import { Action } from "../../changes/row-sql.js";
+import type { BatchContext } from "../../context.js";
+import { type Effect, NO_EFFECT } from "../../effect.js";
+import { storedColumn } from "../../layout/layout.js";
+import { END_AT, START_AT } from "../../layout/own-columns.js";
+import { markedOrder } from "../../markers/lookup.js";
+import { ORDER_COLUMNS } from "../../order.js";
+import type { Rejected } from "../../outcome.js";
+import { selectList } from "../../sql-parts.js";
+import { scanStored } from "../../stored-rows.js";
+import type { ModePlanner } from "../mode.js";
+import { edgeOrderSql } from "./events.js";
+import { loadHistory, placeChanges } from "./place.js";
+import { deriveVersions } from "./versions.js";
+
+export const historyPlanner: ModePlanner = {
+  plan: (context, changes) => (changes.truncates ? planTruncate(context, changes) : planVersions(context, changes)),
+  faultRules(context) {
+    const { sequenceBy } = context.settings.apply;
+    const lacking = typeof sequenceBy === "string" ? "database time" : `value for ${sequenceBy.join(" or ")}`;
+    const reason = quoteText(`the record has no ${lacking}, which history needs for ${START_AT}`);
+    const hint = "Set apply.sequenceBy to columns that every record has.";
+    return [{ condition: `${boundSql(context, "")} IS NULL`, reason, hint }];
+  },
+  sweep: {
+    endedSql: ({ layout }) => `${storedColumn(layout, END_AT)} IS NOT NULL`,
+    end: (context, judged, at) => closeVersions(context, `(FROM ${judged} WHERE goes)`, at),
+  },
+};
+
+async function planTruncate(context: BatchContext, changes: Changes): Promise<Effect> {
+  const { layout, order, snapshot } = context;
+  const truncate = `(SELECT ${ORDER_COLUMNS} FROM ${changes.rows})`;
+  const stored = `(SELECT *, ${edgeOrderSql(context, "end")} FROM ${await scanStored(context, snapshot?.files ?? [])})`;
+  const reached = `(SELECT stored.* FROM ${stored} AS stored, ${truncate} AS truncating
+    WHERE ${storedColumn(layout, END_AT)} IS NULL OR NOT ${order.beatsSql("truncating", "stored")})`;
+  const effect = await closeVersions(context, reached, truncate);
+  if (layout.sequence.kind === "arrival") return effect;
+  return { ...effect, truncate: `(SELECT ${markedOrder(context)} FROM ${changes.rows})` };
+}
+
+/** Gives the key of each of these stored rows a delete with the order in `at`, if that ends a version. */
+async function closeVersions(context: BatchContext, stored: string, at: string): Promise<Effect> {
+  const { session, layout } = context;
+  if (layout.keys.length === 0) return { ...NO_EFFECT, dependsOn: "table" };
+  const keys = selectList(layout.keys.map(({ name, column }) => [name, columnName(column)]));
+  const deletes = await session.createTable(`
+    SELECT *, (row_number() OVER () - 1)::INTEGER AS change, ${Op.truncate} AS op, ${Action.delete} AS action
+    FROM (SELECT DISTINCT ${keys} FROM ${stored}), ${at}`);
+  const blank = selectList(layout.definition.schema.map(({ type }, column) => [columnName(column), nullOf(type)]));
+  const past = await loadHistory(context, deletes);
+  const placed = await placeChanges(context, past, deletes);
+  const effect = await deriveVersions(context, past, placed, `(SELECT 0 AS change, ${blank} WHERE false)`);
+  return { ...effect, counts: { ...effect.counts, stale: 0 }, dependsOn: "table" };
+}
+
+async function planVersions(context: BatchContext, changes: Changes): Promise<Effect | Rejected> {
+  const past = await loadHistory(context, changes.rows, changes.leastSequence);
+  const resolved = await resolvePartialRows(context, changes, (rows) => placeChanges(context, past, rows));
+  return resolved.kind === "rejected" ? resolved : deriveVersions(context, past, resolved, resolved.rows);
+}

@@ -1,0 +1,106 @@
+import type { Relation } from "../../../engine/relation.js";
+import { field, findField } from "../../../model/data-type.js";
+import { AlluviumError, hasKind } from "../../../model/errors.js";
+import { parseRowStatement } from "../../../sql/parse/parse.js";
+import { planStatement } from "../../../statements/plan-statement.js";
+import { type Changes, rejectionsOf } from "../../changes/interpret.js";
+import type { BatchContext } from "../../context.js";
+import { NO_COUNTS } from "../../effect.js";
+import { inSetting } from "../../layout/expressions.js";
+import { includesName, passesThrough } from "../../layout/shape.js";
+import { plainType } from "../../layout/type-paths.js";
+import type { PlanOutcome, StatementWrite } from "../../outcome.js";
+import { hasRows, oneRow } from "../../sql-parts.js";
+import { recordState } from "../../state/pending-state.js";
+import type { SchemaMemory } from "../../state/state.js";
+import type { ModePlanner } from "../mode.js";
+import { batchRelation, faultyRows, type Naming } from "./batch-relation.js";
+
+const NO_WRITE: StatementWrite = { operation: "STREAMING UPDATE", parameters: {}, metrics: {} };
+
+/** The failures that are a row's, and not the statement's. */
+const ROW_FAULTS: ReadonlySet<string | undefined> = new Set([
+  "DELTA_NOT_NULL_CONSTRAINT_VIOLATED",
+  "DELTA_VIOLATE_CONSTRAINT_WITH_VALUES",
+  "DELTA_EXCEED_CHAR_VARCHAR_LIMIT",
+  "DELTA_CAST_OVERFLOW_IN_TABLE_WRITE",
+]);
+
+export const statementPlanner: ModePlanner = {
+  plan: planStatementBatch,
+  planEmpty: (context) => proposeWrite(context, NO_WRITE, performance.now()),
+};
+
+async function planStatementBatch(context: BatchContext, changes: Changes): Promise<PlanOutcome> {
+  const { session, table, snapshot, settings, batchWriter } = context;
+  const text = settings.apply.sql ?? "";
+  const names: Naming = (column) =>
+    batchWriter ? includesName(batchWriter.cdcColumns, column) : text.toLowerCase().includes(column);
+  const faulty = faultyRows(context, changes, names);
+  if (await hasRows(session, faulty)) return rejectionsOf(context, faulty);
+
+  const began = performance.now();
+  const rows = batchRelation(context, changes, names);
+  if (batchWriter)
+    return proposeWrite(context, (await batchWriter.plan(session, table, snapshot, rows)) ?? NO_WRITE, began);
+  try {
+    return await proposeWrite(context, await runStatement(context, text, rows), began);
+  } catch (error) {
+    if (!hasKind(error, "data", "unsupported")) throw error;
+    if (ROW_FAULTS.has(error.errorClass)) return halveBatch(context, changes, error);
+    const { kind, reason, errorClass, hint } = error;
+    const place = error.place ? `apply.sql, ${error.place}` : "apply.sql";
+    throw new AlluviumError(kind, reason, { errorClass, place, hint, cause: error });
+  }
+}
+
+function runStatement(context: BatchContext, text: string, rows: Relation): Promise<StatementWrite> {
+  const { session, table, snapshot, runtime, layout } = context;
+  if (!snapshot && layout.awaitsPartitioning) {
+    throw new AlluviumError("data", "the first records do not give every column of table.partitionBy a type", {
+      hint: "Declare them in table.columns, or create the table first.",
+    });
+  }
+  const statement = inSetting("apply.sql", () => parseRowStatement(text));
+  const definition = snapshot ? undefined : layout.definition;
+  const relations = new Map([["batch", rows]]);
+  return planStatement(session, table, snapshot, statement, { runtime, alias: "target", relations, definition });
+}
+
+/** Nothing leads from a statement's output back to a record, so the batch is halved until one record fails alone. */
+async function halveBatch({ session }: BatchContext, { rows }: Changes, error: AlluviumError): Promise<PlanOutcome> {
+  const { errorClass, reason, hint } = error;
+  const range = `SELECT min(record) AS first, max(record) AS last FROM ${rows}`;
+  const { first, last } = await oneRow<{ first: number; last: number }>(session, range);
+  if (first < last) return { kind: "cut", before: Math.ceil((first + last) / 2) };
+  return { kind: "rejected", rejections: [{ record: first, reason: `[${errorClass}] ${reason}`, hint }] };
+}
+
+async function proposeWrite(context: BatchContext, write: StatementWrite, beganAt: number): Promise<PlanOutcome> {
+  const { pending, stored } = await recordState(context, memoryOf(context, write));
+  await stored;
+  const { rowsInserted = 0, rowsUpdated = 0, rowsDeleted = 0, bytesAdded = 0 } = write.staged?.counts ?? {};
+  return {
+    kind: "planned",
+    proposal: pending.addTo(write),
+    counts: { ...NO_COUNTS, inserted: rowsInserted, updated: rowsUpdated, deleted: rowsDeleted },
+    warnings: [...context.warnings],
+    writeMs: performance.now() - beganAt,
+    outputBytes: bytesAdded,
+  };
+}
+
+/** A column that the table has takes its type from there, and is never recast: the statement owns the table. */
+function memoryOf(context: BatchContext, { definition = context.snapshot?.definition }: StatementWrite): SchemaMemory {
+  const { columns, inferred, awaitsRow } = context.layout.shape;
+  const isInput = (name: string): boolean =>
+    !findField(definition?.schema ?? [], name) || !passesThrough(context, name);
+  return {
+    keys: [],
+    inputs: columns.filter(({ name }) => isInput(name)).map(({ name, type }) => field(name, plainType(type))),
+    inferred: inferred.filter(([name = ""]) => isInput(name)),
+    computed: [],
+    awaitsPartitioning: false,
+    awaitsRow,
+  };
+}

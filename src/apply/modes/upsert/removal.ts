@@ -1,0 +1,76 @@
+/** Takes rows out of an `upsert` table other than by key. */
+
+import type { AddFile } from "../../../delta/actions.js";
+import { liveRecordsOf } from "../../../delta/statistics.js";
+import { itemAt } from "../../../model/errors.js";
+import type { Changes } from "../../changes/interpret.js";
+import { regenerate } from "../../changes/row-sql.js";
+import type { BatchContext } from "../../context.js";
+import { type Effect, NO_EFFECT } from "../../effect.js";
+import { storedColumn } from "../../layout/layout.js";
+import { DELETED } from "../../layout/own-columns.js";
+import { lastTruncateIn, markedOrder } from "../../markers/lookup.js";
+import { LOG_RESTART_WARNING, ORDER_COLUMNS } from "../../order.js";
+import { addColumns, hasRows, oneRow, replaceColumns } from "../../sql-parts.js";
+import { scanStored } from "../../stored-rows.js";
+
+/** Under `arrival` nothing can come late, except a dead letter that is replayed. */
+export function remembersDeletes({ layout, settings }: BatchContext): boolean {
+  return layout.sequence.kind !== "arrival" || settings.errors.deadLetter !== undefined;
+}
+
+/** Removes the rows that the truncate beats, unless a newer truncate came first. */
+export async function planTruncate(context: BatchContext, changes: Changes): Promise<Effect> {
+  const { session, state, snapshot, order } = context;
+  const truncate = `(SELECT ${ORDER_COLUMNS} FROM ${changes.rows}) AS truncating`;
+  const lastTruncate = `${await lastTruncateIn(context, state.truncates)} AS last_truncate`;
+  if (
+    await hasRows(session, `${truncate}, ${lastTruncate} WHERE NOT ${order.beatsSql("truncating", "last_truncate")}`)
+  ) {
+    return { ...NO_EFFECT, counts: { stale: 1 } };
+  }
+  // Most files hold nothing newer than the truncate. Leaving them unread lets it win its race with other instances.
+  const pruner = order.pruner(changes.leastSequence);
+  const older = (snapshot?.files ?? []).filter((file) => !pruner.mayBeat(file) && liveRecordsOf(file) !== undefined);
+  const unread = new Set(older);
+  const files = (snapshot?.files ?? []).filter((file) => !unread.has(file));
+  const stored = `${addColumns(await scanStored(context, files), order.storedOrder())} AS stored`;
+  const restarts = `${order.restartsSql("truncating", "stored")} AND NOT ${order.winsSql("truncating", "stored")}`;
+  if (await hasRows(session, `${stored}, ${truncate} WHERE ${restarts}`)) context.warnings.add(LOG_RESTART_WARNING);
+  const judged = `(SELECT stored.*, ${order.beatsSql("truncating", "stored")} AS goes FROM ${stored}, ${truncate})`;
+  const marker = remembersDeletes(context) ? `(SELECT ${markedOrder(context)} FROM ${changes.rows})` : undefined;
+  return { ...(await removeRows(context, judged, files, older)), truncate: marker };
+}
+
+export async function sweepRows(context: BatchContext, judged: string): Promise<Effect> {
+  const { session, layout, settings, snapshot } = context;
+  const files = snapshot?.files ?? [];
+  if (!settings.apply.softDelete) return removeRows(context, judged, files);
+  const flagged = replaceColumns(`(FROM ${judged} WHERE goes)`, [[`${storedColumn(layout, DELETED)}`, "true"]]);
+  const sql = `SELECT *, true AS keep FROM ${regenerate(layout, flagged)}`;
+  const rows = await session.materialize({ sql, schema: layout.definition.schema });
+  const counts = await oneRow<{ deleted: number }>(session, `SELECT count(*)::DOUBLE AS deleted FROM (${rows.sql})`);
+  return { kind: "effect", changes: { rows, files }, counts, dependsOn: "table" };
+}
+
+/** Removes the rows of a scan of `files` for which `goes` holds, and all those of `whole`. */
+async function removeRows(
+  context: BatchContext,
+  judged: string,
+  files: readonly AddFile[],
+  whole: readonly AddFile[] = [],
+): Promise<Effect> {
+  const tallies = await context.session.rows<{ file: number; going: number; emptied: boolean }>(`
+    SELECT file, count(*) FILTER (goes)::DOUBLE AS going, bool_and(goes) AS emptied FROM ${judged} GROUP BY file`);
+  const emptied = tallies.filter((tally) => tally.emptied).map(({ file }) => itemAt(files, file));
+  const thinned = tallies.filter((tally) => tally.going > 0 && !tally.emptied).map(({ file }) => file);
+  const sql = `SELECT *, false AS keep FROM ${judged} WHERE goes AND file IN (${thinned.join(", ")})`;
+  const rows = thinned.length > 0 ? { sql, schema: context.layout.definition.schema } : undefined;
+  const removed = [...tallies.map(({ going }) => going), ...whole.map((file) => liveRecordsOf(file) ?? 0)];
+  return {
+    kind: "effect",
+    changes: { rows, files, dropFiles: [...emptied, ...whole] },
+    counts: { deleted: removed.reduce((sum, count) => sum + count, 0) },
+    dependsOn: "table",
+  };
+}

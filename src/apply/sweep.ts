@@ -1,0 +1,64 @@
+/** A repeated snapshot sends no delete for the rows that vanished meanwhile. A sweep removes what it did not write. */
+import type { Session } from "../engine/session.js";
+import { quoteText } from "../engine/sql-text.js";
+import { findField } from "../model/data-type.js";
+import { AlluviumError } from "../model/errors.js";
+import { type BatchContext, beginBatch, type TableContext } from "./context.js";
+import { propose } from "./effect.js";
+import { POSITION } from "./layout/own-columns.js";
+import { shapeOf } from "./layout/shape.js";
+import type { Planned } from "./outcome.js";
+import { addColumns, hasRows, oneRow } from "./sql-parts.js";
+import { scanStored } from "./stored-rows.js";
+
+const GIVE_POSITION = `Let a whole snapshot finish, or give the ${POSITION} at which it began.`;
+
+export async function planSweep(session: Session, base: TableContext, before?: string): Promise<Planned> {
+  const { settings, snapshot } = base;
+  const { sweep } = base.mode;
+  const shape = shapeOf(base);
+  const hasPositions =
+    settings.apply.sequenceBy === "source" && snapshot && findField(snapshot.definition.schema, POSITION);
+  const context = sweep && hasPositions && (await beginBatch(session, base, shape));
+  if (!context) throw refusal(base, "its rows have no log positions", "A sweep needs sequenceBy: source.");
+
+  const columns = [...context.order.storedOrder(), ["lives", `NOT (${sweep.endedSql(context)})`] as const];
+  const stored = addColumns(await scanStored(context, snapshot.files), columns);
+  const position = quoteText(before ?? (await snapshotPosition(context, stored)));
+  const at = await session.createTable(`
+    SELECT ${position} AS seq, min(source_time) AS source_time, true AS snapshot
+    FROM ${stored} WHERE snapshot AND seq >= ${position}`);
+  if (!(await hasRows(session, `${at} WHERE source_time IS NOT NULL`)))
+    throw refusal(context, "it holds no dated snapshot row at or after that position", "Check the position.");
+
+  // A transaction that was open during the snapshot streams later with a lower position, but not an earlier time.
+  const judged = `(SELECT stored.*,
+      (lives AND stored.seq < sweep.seq AND stored.source_time < sweep.source_time) IS TRUE AS goes
+    FROM ${stored} AS stored, ${at} AS sweep)`;
+  const { going, copied, unplaced } = await oneRow<Record<"going" | "copied" | "unplaced", number>>(
+    session,
+    `SELECT count(*) FILTER (goes)::DOUBLE AS going, count(*) FILTER (seq >= ${position})::DOUBLE AS copied,
+       count(*) FILTER (seq IS NULL OR source_time IS NULL)::DOUBLE AS unplaced
+     FROM ${judged} WHERE lives`,
+  );
+  if (before === undefined && going > copied) {
+    const reason = `its newest snapshot looks unfinished, as ${going} rows would go and ${copied} stay`;
+    throw refusal(context, reason, GIVE_POSITION);
+  }
+  if (unplaced > 0) context.warnings.add(`${unplaced} rows have no log position or time, and were kept.`);
+  return propose(context, await sweep.end(context, judged, at), 0);
+}
+
+/** A whole snapshot has one position. An incremental one has many or none, and cannot be told from older leftovers. */
+async function snapshotPosition(context: BatchContext, stored: string): Promise<string> {
+  const [newest, ...older] = await context.session.rows<{ seq: string | null }>(`
+    SELECT seq FROM ${stored} WHERE snapshot AND lives GROUP BY seq ORDER BY max(source_time) DESC NULLS LAST LIMIT 3`);
+  if (!newest) throw refusal(context, "it holds no snapshot row", "Take a new snapshot first, and let it finish.");
+  if (newest.seq === null || older.length > 1)
+    throw refusal(context, "its newest snapshot looks incremental", GIVE_POSITION);
+  return newest.seq;
+}
+
+function refusal({ table }: TableContext, reason: string, hint: string): AlluviumError {
+  return new AlluviumError("data", `the table cannot be swept: ${reason}`, { place: table.location, hint });
+}
