@@ -1,78 +1,22 @@
-import fc from "fast-check";
-import { expect, test } from "vitest";
-import { Model, UNCHANGED } from "../support/model.js";
-import { PLACEHOLDER, plain, usePipelines } from "./harness.js";
+import { randomInt } from "node:crypto";
+import { describe, expect, test } from "vitest";
+import { Dice } from "../support/dice.js";
+import { Model } from "../support/model.js";
+import { plain, usePipelines } from "./harness.js";
+import { drawBatches, timeText } from "./workload.js";
 
 const pipeline = usePipelines();
 
-/** A longer search: ALLUVIUM_TEST_RUNS=200 ALLUVIUM_TEST_SEED=7 npx vitest run test/apply/any-cuts.test.ts */
-const numRuns = Number(process.env.ALLUVIUM_TEST_RUNS ?? 2);
-const seed = Number(process.env.ALLUVIUM_TEST_SEED ?? 1);
+/**
+ * ALLUVIUM_TEST_RUNS=20 searches longer, from a new seed each time. A test's name has its seed, and
+ * ALLUVIUM_TEST_SEED runs that one again.
+ */
+const { ALLUVIUM_TEST_RUNS: runs, ALLUVIUM_TEST_SEED: givenSeed } = process.env;
+const firstSeed = Number(givenSeed ?? (runs ? randomInt(1e9) : 1));
+const SEEDS = Array.from({ length: Number(runs ?? 1) }, (_, run) => firstSeed + run);
 
-const mostly = (usual, rare, odds = 6) => fc.oneof({ arbitrary: usual, weight: odds }, { arbitrary: rare, weight: 1 });
-const orNull = (usual, odds = 6) => mostly(usual, fc.constant(null), odds);
-
-/** Few keys and few values, so that changes collide, tie and repeat. `drift` makes a change early or late. */
-const draft = fc.record({
-  op: mostly(fc.constantFrom("upsert", "upsert", "upsert", "delete"), fc.constant("truncate"), 50),
-  id: orNull(fc.integer({ min: 1, max: 7 }), 50),
-  movedFrom: mostly(fc.constant(undefined), fc.integer({ min: 1, max: 8 }), 12),
-  part: fc.constantFrom(null, null, null, "p"),
-  hue: fc.constantFrom("red", "red", "red", "tan", null),
-  size: mostly(fc.constantFrom("1", "1", "2", null), fc.constant("x"), 25),
-  seen: orNull(fc.integer({ min: 1, max: 3 })),
-  unchanged: mostly(fc.constant([]), fc.subarray(["hue", "size", "seen", "tick"]), 1),
-  drift: orNull(mostly(fc.constant(0), fc.integer({ min: -12, max: 4 }), 1), 15),
-  timeDrift: mostly(fc.constant(0), fc.integer({ min: -9, max: 9 })),
-  snapshot: mostly(fc.constant(false), fc.constant(true), 10),
-  cut: mostly(fc.constant("no"), fc.constantFrom("batch", "restart"), 14),
-});
-
-const OPS = { upsert: "u", delete: "d", truncate: "t" };
-const without = (row, value) => Object.fromEntries(Object.entries(row).filter(([, other]) => other !== value));
-
-/** Each gives a draft as a change for the model, and as a record. */
-const FORMATS = {
-  debezium({ op, movedFrom, snapshot }, row, tick, time) {
-    const change = { op, row, movedFrom, position: tick, time, snapshot: snapshot && op === "upsert" && !movedFrom };
-    const image = Object.fromEntries(
-      Object.entries(row).map(([name, value]) => [name, value === UNCHANGED ? PLACEHOLDER : value]),
-    );
-    const images = { upsert: { before: movedFrom ?? null, after: image }, delete: { before: image }, truncate: {} }[op];
-    const source = { connector: "postgresql", lsn: tick, ts_ms: time, snapshot: String(change.snapshot) };
-    return [
-      op === "truncate" ? { ...change, row: {} } : change,
-      { op: change.snapshot ? "r" : OPS[op], ...images, source },
-    ];
-  },
-  json({ op }, row) {
-    return [
-      { op: "upsert", row: { ...row, op } },
-      { ...row, op },
-    ];
-  },
-  ogg({ op }, row, _tick, time) {
-    const image = without(row, UNCHANGED);
-    const images = { upsert: { after: image }, delete: { before: image }, truncate: {} }[op];
-    const record = { table: "T", op_type: OPS[op].toUpperCase(), op_ts: timeText(time), pos: "1", ...images };
-    return [{ op, row: op === "truncate" ? {} : row, time }, record];
-  },
-};
-
-function timeText(seconds) {
-  return new Date(seconds).toISOString().slice(0, 19).replace("T", " ");
-}
-
-function changeOf(format, { partial = [], moves = false }, given, index) {
-  const clock = 30 + Math.floor(index / 2);
-  const tick = given.drift === null ? null : clock + given.drift;
-  const { id, part, hue, size, seen } = given;
-  const row = { id, part, hue, size, seen, tick, epoch: tick === null ? 0 : Math.floor(tick / 7) };
-  if (given.op === "upsert") for (const name of given.unchanged) if (partial.includes(name)) row[name] = UNCHANGED;
-  const isMove = moves && given.op === "upsert" && given.movedFrom && given.movedFrom !== id && id !== null;
-  const movedFrom = isMove ? { id: given.movedFrom, part } : undefined;
-  return FORMATS[format]({ ...given, movedFrom }, row, tick, 1000 * ((tick ?? clock) + given.timeDrift));
-}
+/** Each bad record can cost a plan of its own, so only this share of them is sent. */
+const BAD_RECORDS_KEPT = 0.01;
 
 const formula = (sql, reads, value) => ({ sql, reads, value });
 const toInt = (text) => (text === null ? null : Number(BigInt(text)));
@@ -177,44 +121,58 @@ function configOf(format, apply, table) {
   };
 }
 
-const sorted = (rows) => rows.map((row) => JSON.stringify(Object.entries(plain(row)).sort())).sort();
+/** Each id's rows, as sorted text. */
+function byId(rows) {
+  const groups = new Map();
+  for (const row of rows.map(plain)) {
+    groups.set(row.id, [...(groups.get(row.id) ?? []), JSON.stringify(Object.entries(row).sort())].sort());
+  }
+  return groups;
+}
 
-test.each(CASES)("%s gives the model's table for any cuts and restarts", async (name, format, apply, options = {}) => {
-  const hasTimeBounds = apply.mode === "history" && !Array.isArray(apply.sequenceBy);
-  const withTimes = (row) => ({
-    ...row,
-    __START_AT: timeText(row.__START_AT),
-    __END_AT: row.__END_AT && timeText(row.__END_AT),
-  });
-  const property = fc.asyncProperty(
-    fc.array(draft, { minLength: 1, maxLength: 120, size: "max" }),
-    fc.nat(2),
-    async (drafts, alone) => {
-      const model = new Model({ ...apply, unchangedMayBeNull: format === "ogg" });
-      let subject = pipeline(configOf(format, apply, options.table));
-      const expected = { bad: [], stale: 0 };
-      const actual = { bad: [], stale: 0 };
-      let batch = [];
-      for (const [index, given] of drafts.entries()) {
-        const [change, record] = changeOf(format, options, given, index);
-        if (!model.apply(change)) expected.bad.push(index);
-        batch.push(record);
-        // A first batch of one record leaves columns without a type.
-        if (given.cut === "no" && index >= alone && index < drafts.length - 1) continue;
-        const { bad, counts } = await subject.feed(batch);
-        actual.bad.push(...bad.map((record) => index + 1 - batch.length + record.index));
-        actual.stale += counts.stale;
-        batch = [];
-        if (given.cut === "restart") subject = subject.restarted();
-      }
+/** Fails on the first id that differs, and tells that id's story, a batch to a paragraph. */
+function expectSameRows(actualRows, expectedRows, batches) {
+  const [actual, expected] = [byId(actualRows), byId(expectedRows)];
+  for (const id of new Set([...actual.keys(), ...expected.keys()])) {
+    if (String(actual.get(id)) === String(expected.get(id))) continue;
+    const concerns = ({ change: { op, row, movedFrom } }) =>
+      [op, row.op].includes("truncate") || [row.id, movedFrom?.id].includes(id);
+    const story = batches.map((batch) =>
+      batch
+        .filter(concerns)
+        .map(({ record }) => `${JSON.stringify(record)}\n`)
+        .join(""),
+    );
+    expect(actual.get(id), `id ${id}, after\n${story.filter(Boolean).join("\n")}`).toEqual(expected.get(id));
+  }
+}
+
+describe.each(SEEDS)("with seed %i, the table is the model's after every batch", (seed) => {
+  test.each(CASES)("%s", async (name, format, apply, options = {}) => {
+    const dice = new Dice(`${seed}/${name}`);
+    const model = new Model({ ...apply, unchangedMayBeNull: format === "ogg" });
+    const hasTimeBounds = apply.mode === "history" && !Array.isArray(apply.sequenceBy);
+    const withTimes = (row) => ({
+      ...row,
+      __START_AT: timeText(row.__START_AT),
+      __END_AT: row.__END_AT && timeText(row.__END_AT),
+    });
+    let subject = pipeline(configOf(format, apply, options.table));
+    const sent = [];
+    for (const drawn of drawBatches(dice, format, options)) {
+      const staleBefore = model.stale;
+      const batch = drawn
+        .map((each) => ({ ...each, isBad: !model.apply(each.change) }))
+        .filter(({ isBad }) => !isBad || drawn.length < 5 || dice.chance(BAD_RECORDS_KEPT));
+      sent.push(batch);
+      const { bad, counts } = await subject.feed(batch.map(({ record }) => record));
+
       const rows = await subject.rows(apply.softDelete ? ["_cdc_deleted"] : []);
-      expect(sorted(rows)).toEqual(sorted(hasTimeBounds ? model.rows().map(withTimes) : model.rows()));
-      expect(actual).toEqual({ ...expected, stale: model.stale });
-    },
-  );
-  await fc.assert(property, {
-    seed: seed * 100 + CASES.findIndex(([other]) => other === name),
-    numRuns,
-    unbiased: true,
+      expectSameRows(rows, hasTimeBounds ? model.rows().map(withTimes) : model.rows(), sent);
+      expect(bad.map(({ index }) => index)).toEqual(batch.flatMap(({ isBad }, index) => (isBad ? [index] : [])));
+      expect(counts.stale).toBe(model.stale - staleBefore);
+      if (dice.chance(0.3)) subject = subject.restarted();
+    }
+    expect(sent.flat().length).toBeGreaterThan(1500);
   });
 });
