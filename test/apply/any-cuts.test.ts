@@ -158,8 +158,9 @@ describe.each(SEEDS)("with seed %i, the table is the model's after every batch",
       __END_AT: row.__END_AT && timeText(row.__END_AT),
     });
     let subject = pipeline(configOf(format, apply, options.table));
+    const batches = drawBatches(dice, format, options);
     const sent = [];
-    for (const drawn of drawBatches(dice, format, options)) {
+    for (const drawn of batches) {
       const staleBefore = model.stale;
       const batch = drawn
         .map((each) => ({ ...each, isBad: !model.apply(each.change) }))
@@ -173,6 +174,6 @@ describe.each(SEEDS)("with seed %i, the table is the model's after every batch",
       expect(counts.stale).toBe(model.stale - staleBefore);
       if (dice.chance(0.3)) subject = subject.restarted();
     }
-    expect(sent.flat().length).toBeGreaterThan(1500);
+    expect(sent.flat().length, "most of what is drawn is sent").toBeGreaterThan(batches.flat().length / 2);
   });
 });
