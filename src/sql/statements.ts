@@ -1,8 +1,7 @@
 /** Statements as they were written, or as the library's builders made them. */
-import type { DataType } from "../model/data-type.js";
-import type { CommonTable, Expression, FromItem, Name, Query, TextPlace, TimeTravel } from "./syntax.js";
 
-type Node<Kind extends string, Parts = unknown> = { readonly kind: Kind; readonly at: TextPlace } & Readonly<Parts>;
+import type { DataType } from "../model/data-type.js";
+import type { CommonTable, Expression, FromItem, Name, Node, Query, TextPlace, TimeTravel } from "./syntax.js";
 
 export type Statement =
   | Query

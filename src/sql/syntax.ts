@@ -11,7 +11,10 @@ export function placeOf(at: TextPlace): string {
   return `line ${at.line}, column ${at.column}`;
 }
 
-type Node<Kind extends string, Parts = unknown> = { readonly kind: Kind; readonly at: TextPlace } & Readonly<Parts>;
+export type Node<Kind extends string, Parts = unknown> = {
+  readonly kind: Kind;
+  readonly at: TextPlace;
+} & Readonly<Parts>;
 
 /** The parts of `a.b.c`, unquoted and in their written case. */
 export type Name = readonly string[];
@@ -102,9 +105,7 @@ export interface CaseBranch {
  * - `TIMESTAMPADD(unit, n, t)` and three-argument DATEADD and DATE_ADD are `timestampadd('unit', n, t)`.
  * - `TIMESTAMPDIFF(unit, a, b)` and three-argument DATEDIFF, DATE_DIFF and TIMEDIFF are `timestampdiff('unit', a, b)`.
  */
-export interface Call {
-  readonly kind: "call";
-  readonly at: TextPlace;
+export interface Call extends Node<"call"> {
   /** In lower case. */
   readonly name: string;
   readonly args: readonly Expression[];
@@ -137,9 +138,7 @@ export interface SortItem {
   readonly nullsFirst: boolean;
 }
 
-export interface Query {
-  readonly kind: "query";
-  readonly at: TextPlace;
+export interface Query extends Node<"query"> {
   readonly with: readonly CommonTable[];
   readonly body: QueryBody;
   /** ORDER BY ALL is one item, the column `all`. */
@@ -158,9 +157,7 @@ export interface CommonTable {
 /** `TABLE t` and a bare `FROM t` are parsed into `SELECT * FROM t`. A `Query` here was written in brackets. */
 export type QueryBody = Select | SetOperation | ValuesList | Query;
 
-export interface Select {
-  readonly kind: "select";
-  readonly at: TextPlace;
+export interface Select extends Node<"select"> {
   readonly distinct: boolean;
   readonly items: readonly SelectItem[];
   readonly from?: FromItem;
@@ -214,9 +211,7 @@ export type FromItem =
 export type JoinKeyword = "inner" | "cross" | "left" | "right" | "full" | "semi" | "anti";
 
 /** A table, a view, a common table, or a path such as delta.`lake/t` or json.`rows.jsonl` (a name of two parts). */
-export interface TableSource {
-  readonly kind: "table";
-  readonly at: TextPlace;
+export interface TableSource extends Node<"table"> {
   readonly name: Name;
   readonly asOf?: TimeTravel;
   /** `WITH (header = true)`. The keys are in lower case. */

@@ -7,12 +7,10 @@ import { AnyName, K, Open } from "./tokens.js";
 /** What follows the name in ALTER TABLE. */
 export abstract class AlterGrammar extends TableGrammar {
   protected readonly tableChange: Rule<TableChange> = this.rule("tableChange", () => {
-    this.ACTION(() => {
-      if (this.sees(K.RENAME, K.TO)) throw unsupported("Renaming a table", this.here(), "Move its folder instead.");
-      if (this.sees(K.DROP, AnyName, AnyName) && this.LA(2).image.toUpperCase() === "FEATURE") {
-        throw unsupported("DROP FEATURE", this.here(), "Run it in Spark.");
-      }
-    });
+    if (this.sees(K.RENAME, K.TO)) throw unsupported("Renaming a table", this.here(), "Move its folder instead.");
+    if (this.sees(K.DROP, AnyName, AnyName) && this.LA(2).image.toUpperCase() === "FEATURE") {
+      throw unsupported("DROP FEATURE", this.here(), "Run it in Spark.");
+    }
     return this.choice(0, [
       this.on([K.SET], () => {
         this.take(K.TBLPROPERTIES);
@@ -41,10 +39,6 @@ export abstract class AlterGrammar extends TableGrammar {
 
   protected readonly ifExists: Rule<boolean> = this.rule("ifExists", () => this.accepts(0, K.IF, K.EXISTS));
 
-  private readonly columnWord: Rule<void> = this.rule("columnWord", () => {
-    this.choice(0, [{ ALT: () => this.take(K.COLUMN) }, { ALT: () => this.take(K.COLUMNS) }]);
-  });
-
   /** A list whose brackets may be left out. */
   protected looseList<Item>(item: () => Item): Item[] {
     return this.choice(9, [
@@ -58,7 +52,7 @@ export abstract class AlterGrammar extends TableGrammar {
       { ALT: () => ({ kind: "addConstraint", constraint: this.sub(this.constraint) }) },
       {
         ALT: () => {
-          this.sub(this.columnWord);
+          this.takeAny(1, K.COLUMN, K.COLUMNS);
           return { kind: "addColumns", columns: this.looseList(() => this.sub(this.columnDefinition, true)) };
         },
       },
@@ -74,7 +68,7 @@ export abstract class AlterGrammar extends TableGrammar {
       })),
       {
         ALT: () => {
-          this.sub(this.columnWord);
+          this.takeAny(1, K.COLUMN, K.COLUMNS);
           const ifExists = this.sub(this.ifExists);
           return { kind: "dropColumns", ifExists, columns: this.looseList(() => this.sub(this.name)) };
         },

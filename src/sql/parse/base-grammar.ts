@@ -7,7 +7,7 @@ import type {
   ParserMethod,
   TokenType,
 } from "chevrotain";
-import { refusal } from "../refusal.js";
+import { refusal, unsupported } from "../refusal.js";
 import type { Name, TextPlace } from "../syntax.js";
 import { EmbeddedActionsParser, LLkLookaheadStrategy, tokenMatcher } from "./chevrotain.js";
 import { MAX_SQL_NESTING, tooComplex } from "./limits.js";
@@ -59,7 +59,7 @@ function lazily<Args extends unknown[], Result>(build: () => (...args: Args) => 
  * Names, lists, and the helpers that all rules share. Each further file extends the grammar of the one before.
  *
  * Chevrotain runs every rule once with placeholder results, to record the grammar: whatever inspects a result
- * belongs in `ACTION`, and no step may hide behind `&&` or `??`.
+ * belongs in `ACTION`, and no step may hide behind `&&` or `??`. A look ahead is safe: it sees no tokens then.
  * It looks ahead by one token only, because a table for two would pair every keyword with every
  * other. Gates look further.
  */
@@ -142,6 +142,24 @@ export abstract class BaseGrammar extends EmbeddedActionsParser {
         return rest();
       },
     };
+  }
+
+  /** The meaning of the first spelling that fits. */
+  protected spelt<const Meaning>(index: number, ...spellings: [Meaning, ...TokenType[]][]): Meaning {
+    const choices = spellings.map(([meaning, ...types]) => this.on(types, () => meaning));
+    return this.choice(index, choices);
+  }
+
+  protected takeAny(index: number, ...types: TokenType[]): IToken {
+    const choices = types.map((type) => ({ ALT: () => this.take(type) }));
+    return this.choice(index, choices);
+  }
+
+  /** Ends an alternative that Spark has and we lack. */
+  protected lack(feature: string, at: TextPlace, hint: string): never {
+    return this.ACTION(() => {
+      throw unsupported(feature, at, hint);
+    });
   }
 
   /** One item or more. The index sets it apart from the rule's other repetitions. */

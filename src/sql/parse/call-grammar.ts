@@ -56,7 +56,7 @@ export abstract class CallGrammar extends OperatorGrammar {
   private readonly nullTreatment: Rule<boolean | undefined> = this.rule("nullTreatment", () =>
     this.option(0, {
       GATE: () => this.ahead(2, K.NULLS),
-      DEF: () => this.choice(0, [this.on([K.IGNORE, K.NULLS], () => true), this.on([K.RESPECT, K.NULLS], () => false)]),
+      DEF: () => this.spelt(0, [true, K.IGNORE, K.NULLS], [false, K.RESPECT, K.NULLS]),
     }),
   );
 
@@ -69,7 +69,7 @@ export abstract class CallGrammar extends OperatorGrammar {
     return false;
   }
 
-  private readonly callHead: Rule<Head, [string]> = this.rule("callHead", (name: string) =>
+  private readonly callHead: Rule<Head, [string]> = this.rule("callHead", (name) =>
     this.choice(0, [
       { GATE: () => name === "extract" && this.sees(AnyName, K.FROM), ALT: () => this.sub(this.extraction) },
       { GATE: () => name === "trim" && this.argumentHolds(K.FROM), ALT: () => this.sub(this.trimming) },
@@ -89,20 +89,14 @@ export abstract class CallGrammar extends OperatorGrammar {
   });
 
   private readonly trimming: Rule<Head> = this.rule("trimming", () => {
-    const name = this.option(0, () =>
-      this.choice<string>(0, [
-        this.on([K.BOTH], () => "trim"),
-        this.on([K.LEADING], () => "ltrim"),
-        this.on([K.TRAILING], () => "rtrim"),
-      ]),
-    );
+    const name = this.option(0, () => this.spelt(0, ["trim", K.BOTH], ["ltrim", K.LEADING], ["rtrim", K.TRAILING]));
     const characters = this.option(1, { GATE: () => !this.sees(K.FROM), DEF: () => this.sub(this.expression) });
     this.take(K.FROM);
     const text = this.sub(this.expression);
     return { name: name ?? "trim", args: characters ? [characters, text] : [text] };
   });
 
-  private readonly argumentList: Rule<Head, [string]> = this.rule("argumentList", (name: string) => {
+  private readonly argumentList: Rule<Head, [string]> = this.rule("argumentList", (name) => {
     const distinct = this.sub(this.quantifier) === "distinct";
     const args = [this.sub(this.argument)];
     this.many(0, () => {
@@ -120,7 +114,7 @@ export abstract class CallGrammar extends OperatorGrammar {
   protected readonly quantifier: Rule<"all" | "distinct" | undefined> = this.rule("quantifier", () =>
     this.option(0, {
       GATE: () => !this.ahead(2, Comma, Close, K.FROM),
-      DEF: () => this.choice(0, [this.on([K.ALL], () => "all"), this.on([K.DISTINCT], () => "distinct")]),
+      DEF: () => this.spelt(0, ["all", K.ALL], ["distinct", K.DISTINCT]),
     }),
   );
 
@@ -161,7 +155,7 @@ export abstract class CallGrammar extends OperatorGrammar {
   );
 
   private readonly frame: Rule<Window["frame"]> = this.rule("frame", () => {
-    const unit = this.choice<"rows" | "range">(0, [this.on([K.ROWS], () => "rows"), this.on([K.RANGE], () => "range")]);
+    const unit = this.spelt(0, ["rows", K.ROWS], ["range", K.RANGE]);
     return this.choice(1, [
       this.on([K.BETWEEN], () => {
         const start = this.sub(this.frameBound);
@@ -180,7 +174,7 @@ export abstract class CallGrammar extends OperatorGrammar {
       {
         ALT: () => ({
           offset: this.sub(this.expression),
-          kind: this.choice(1, [this.on([K.PRECEDING], () => "preceding"), this.on([K.FOLLOWING], () => "following")]),
+          kind: this.spelt(1, ["preceding", K.PRECEDING], ["following", K.FOLLOWING]),
         }),
       },
     ]),
@@ -192,12 +186,8 @@ export abstract class CallGrammar extends OperatorGrammar {
 
   private readonly sortItem: Rule<SortItem> = this.rule("sortItem", () => {
     const expression = this.sub(this.expression);
-    const descending =
-      this.option(0, () => this.choice<boolean>(1, [this.on([K.ASC], () => false), this.on([K.DESC], () => true)])) ??
-      false;
-    const nullsFirst = this.after(2, [K.NULLS], () =>
-      this.choice<boolean>(0, [this.on([K.FIRST], () => true), this.on([K.LAST], () => false)]),
-    );
+    const descending = this.option(0, () => this.spelt(1, [false, K.ASC], [true, K.DESC])) ?? false;
+    const nullsFirst = this.after(2, [K.NULLS], () => this.spelt(0, [true, K.FIRST], [false, K.LAST]));
     return { expression, descending, nullsFirst: nullsFirst ?? !descending };
   });
 }

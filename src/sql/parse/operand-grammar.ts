@@ -121,7 +121,7 @@ export abstract class OperandGrammar extends CallGrammar {
     return this.after(0, [Dot], () => this.sub(this.star, at, name)) ?? { kind: "column", at, name };
   });
 
-  private readonly star: Rule<Expression, [TextPlace, Name]> = this.rule("star", (at: TextPlace, qualifier: Name) => {
+  private readonly star: Rule<Expression, [TextPlace, Name]> = this.rule("star", (at, qualifier) => {
     this.take(Star);
     return { kind: "star", at, qualifier, except: this.sub(this.exceptions) };
   });
@@ -152,7 +152,7 @@ export abstract class OperandGrammar extends CallGrammar {
 
   private readonly cast: Rule<Expression> = this.rule("cast", () => {
     const at = this.here();
-    const orNull = this.choice<boolean>(0, [this.on([K.CAST], () => false), this.on([K.TRY_CAST], () => true)]);
+    const orNull = this.spelt(0, [false, K.CAST], [true, K.TRY_CAST]);
     return this.bracketed(() => {
       const operand = this.sub(this.expression);
       this.take(K.AS);
@@ -221,7 +221,7 @@ export abstract class OperandGrammar extends CallGrammar {
     return this.ACTION(() => (sign === "-" ? negated(amount) : amount));
   });
 
-  private readonly intervalRange: Rule<Expression, [TextPlace]> = this.rule("intervalRange", (at: TextPlace) => {
+  private readonly intervalRange: Rule<Expression, [TextPlace]> = this.rule("intervalRange", (at) => {
     const text = this.sub(this.intervalAmount);
     const from = intervalUnit(this.identifier());
     this.take(K.TO);

@@ -128,7 +128,7 @@ export abstract class OperatorGrammar extends TypeGrammar {
     const negations: TextPlace[] = [];
     this.many(0, () => {
       negations.push(this.here());
-      this.choice(0, [{ ALT: () => this.take(K.NOT) }, { ALT: () => this.take(Bang) }]);
+      this.takeAny(0, K.NOT, Bang);
     });
     const value = this.sub(this.value);
     const test = this.option(0, {
@@ -141,7 +141,7 @@ export abstract class OperatorGrammar extends TypeGrammar {
     );
   });
 
-  private readonly predicate: Rule<Expression, [Expression]> = this.rule("predicate", (operand: Expression) => {
+  private readonly predicate: Rule<Expression, [Expression]> = this.rule("predicate", (operand) => {
     const at = this.here();
     const negated = this.accepts(0, K.NOT);
     const like = (type: TokenType, operator: LikeOperator): { ALT: () => Expression } =>
@@ -177,26 +177,23 @@ export abstract class OperatorGrammar extends TypeGrammar {
     ]);
   });
 
-  private readonly isTest: Rule<Expression, [Expression, TextPlace]> = this.rule(
-    "isTest",
-    (operand: Expression, at: TextPlace) => {
-      const negated = this.accepts(0, K.NOT);
-      const is = (type: TokenType, test: "null" | "true" | "false"): { ALT: () => Expression } =>
-        this.on([type], () => ({ kind: "is", at, operand, test, negated }));
-      return this.choice(0, [
-        is(K.NULL, "null"),
-        is(K.UNKNOWN, "null"),
-        is(K.TRUE, "true"),
-        is(K.FALSE, "false"),
-        this.on([K.DISTINCT, K.FROM], () => {
-          const same: Expression = { kind: "binary", at, operator: "<=>", left: operand, right: this.sub(this.value) };
-          return negated ? same : { kind: "unary", at, operator: "not", operand: same };
-        }),
-      ]);
-    },
-  );
+  private readonly isTest: Rule<Expression, [Expression, TextPlace]> = this.rule("isTest", (operand, at) => {
+    const negated = this.accepts(0, K.NOT);
+    const is = (type: TokenType, test: "null" | "true" | "false"): { ALT: () => Expression } =>
+      this.on([type], () => ({ kind: "is", at, operand, test, negated }));
+    return this.choice(0, [
+      is(K.NULL, "null"),
+      is(K.UNKNOWN, "null"),
+      is(K.TRUE, "true"),
+      is(K.FALSE, "false"),
+      this.on([K.DISTINCT, K.FROM], () => {
+        const same: Expression = { kind: "binary", at, operator: "<=>", left: operand, right: this.sub(this.value) };
+        return negated ? same : { kind: "unary", at, operator: "not", operand: same };
+      }),
+    ]);
+  });
 
-  private readonly pattern: Rule<Expression, [Like]> = this.rule("pattern", (like: Like) => {
+  private readonly pattern: Rule<Expression, [Like]> = this.rule("pattern", (like) => {
     const quantified = (type: TokenType, operator: "and" | "or"): { ALT: () => Expression } =>
       this.on([type, Open], () => {
         const tests = this.list(QUANTIFIERS.indexOf(type), () => ({ ...like, pattern: this.sub(this.expression) }));
@@ -247,15 +244,7 @@ export abstract class OperatorGrammar extends TypeGrammar {
     this.many(0, {
       // The sign is part of a number, or -2147483648 would not be an INT.
       GATE: () => !this.sees(Minus, Numeral),
-      DEF: () => {
-        const at = this.here();
-        const operator = this.choice<"-" | "+" | "~">(0, [
-          this.on([Minus], () => "-"),
-          this.on([Plus], () => "+"),
-          this.on([Tilde], () => "~"),
-        ]);
-        signs.push({ at, operator });
-      },
+      DEF: () => signs.push({ at: this.here(), operator: this.spelt(0, ["-", Minus], ["+", Plus], ["~", Tilde]) }),
     });
     return signs.reduceRight<Expression>(
       (operand, sign) => ({ kind: "unary", ...sign, operand }),

@@ -24,9 +24,7 @@ export abstract class QueryGrammar extends SourceGrammar {
 
   protected readonly commonTables: Rule<CommonTable[]> = this.rule("commonTables", () => {
     const tables = this.after(0, [K.WITH], () => {
-      this.ACTION(() => {
-        if (this.sees(K.RECURSIVE, AnyName) && !this.ahead(2, K.AS)) throw unsupported("WITH RECURSIVE", this.here());
-      });
+      if (this.sees(K.RECURSIVE, AnyName) && !this.ahead(2, K.AS)) throw unsupported("WITH RECURSIVE", this.here());
       return this.list(0, () => this.sub(this.commonTable));
     });
     return tables ?? [];
@@ -40,14 +38,13 @@ export abstract class QueryGrammar extends SourceGrammar {
     return { at, name, columns, query: this.subquery() };
   });
 
-  protected readonly queryAfter: Rule<Query, [CommonTable[]]> = this.rule("queryAfter", (tables: CommonTable[]) => {
+  protected readonly queryAfter: Rule<Query, [CommonTable[]]> = this.rule("queryAfter", (tables) => {
     const at = this.here();
     const body = this.sub(this.union);
     const orderBy = this.after(0, [K.ORDER, K.BY], () => this.sub(this.sortItems)) ?? [];
-    this.ACTION(() => {
-      if (!this.ahead(1, K.SORT, K.DISTRIBUTE, K.CLUSTER)) return;
+    if (this.ahead(1, K.SORT, K.DISTRIBUTE, K.CLUSTER)) {
       throw unsupported(`${this.LA(1).tokenType.name} BY in a query`, this.here(), "Leave it out, or use ORDER BY.");
-    });
+    }
     const limit = this.after(1, [K.LIMIT], () =>
       this.choice<Expression | undefined>(0, [
         this.on([K.ALL], () => undefined),
@@ -59,25 +56,19 @@ export abstract class QueryGrammar extends SourceGrammar {
   });
 
   private readonly union: Rule<QueryBody> = this.rule("union", () =>
-    this.setOperations(this.intersection, [K.UNION, "union"], [K.EXCEPT, "except"], [K.MINUS, "except"]),
+    this.setOperations(this.intersection, ["union", K.UNION], ["except", K.EXCEPT], ["except", K.MINUS]),
   );
 
   private readonly intersection: Rule<QueryBody> = this.rule("intersection", () =>
-    this.setOperations(this.queryTerm, [K.INTERSECT, "intersect"]),
+    this.setOperations(this.queryTerm, ["intersect", K.INTERSECT]),
   );
 
-  private setOperations(operand: Rule<QueryBody>, ...operators: [TokenType, SetOperation["operator"]][]): QueryBody {
+  private setOperations(operand: Rule<QueryBody>, ...operators: [SetOperation["operator"], TokenType][]): QueryBody {
     let left = this.sub(operand);
     this.many(0, () => {
       const at = this.here();
-      const operator = this.choice<SetOperation["operator"]>(
-        0,
-        operators.map(([word, name]) => this.on([word], () => name)),
-      );
-      const all =
-        this.option(0, () =>
-          this.choice<boolean>(1, [this.on([K.DISTINCT], () => false), this.on([K.ALL], () => true)]),
-        ) ?? false;
+      const operator = this.spelt(0, ...operators);
+      const all = this.option(0, () => this.spelt(1, [false, K.DISTINCT], [true, K.ALL])) ?? false;
       left = { kind: "setOperation", at, operator, all, left, right: this.sub(operand) };
     });
     return left;
@@ -121,16 +112,9 @@ export abstract class QueryGrammar extends SourceGrammar {
 
   private readonly selectItem: Rule<SelectItem> = this.rule("selectItem", () => {
     const expression = this.sub(this.expression);
-    const aliases = this.option(0, {
-      GATE: () => this.sees(K.AS) || this.seesBareAlias(),
-      DEF: () => {
-        this.accepts(1, K.AS);
-        return this.choice<string[]>(0, [
-          { ALT: () => [this.identifier()] },
-          { ALT: () => this.sub(this.identifierList) },
-        ]);
-      },
-    });
+    const aliases = this.aliasClause(0, () =>
+      this.choice<string[]>(0, [{ ALT: () => [this.identifier()] }, { ALT: () => this.sub(this.identifierList) }]),
+    );
     return { expression, aliases: aliases ?? [] };
   });
 
@@ -158,10 +142,7 @@ export abstract class QueryGrammar extends SourceGrammar {
       {
         ALT: () => ({
           keys: this.sub(this.expressions),
-          kind:
-            this.after(0, [K.WITH], () =>
-              this.choice<"rollup" | "cube">(1, [this.on([K.ROLLUP], () => "rollup"), this.on([K.CUBE], () => "cube")]),
-            ) ?? "plain",
+          kind: this.after(0, [K.WITH], () => this.spelt(1, ["rollup", K.ROLLUP], ["cube", K.CUBE])) ?? "plain",
         }),
       },
     ]),

@@ -18,38 +18,35 @@ import { Close, Equals, K, Open, Star } from "./tokens.js";
 
 /** INSERT, UPDATE, DELETE and MERGE. */
 export abstract class RowGrammar extends QueryGrammar {
-  protected readonly rowStatement: Rule<RowStatement, [CommonTable[]]> = this.rule(
-    "rowStatement",
-    (tables: CommonTable[]) => {
-      const head = { at: this.here(), with: tables };
-      return this.choice(0, [
-        this.on([K.INSERT], () => ({ kind: "insert", ...head, ...this.sub(this.insertion) })),
-        this.on([K.UPDATE], () => ({
-          kind: "update",
-          ...head,
-          target: this.sub(this.target),
-          assignments: this.sub(this.setClause),
-          where: this.sub(this.where),
-        })),
-        this.on([K.DELETE], () => {
-          this.take(K.FROM);
-          return { kind: "delete", ...head, target: this.sub(this.target), where: this.sub(this.where) };
-        }),
-        this.on([K.MERGE], () => {
-          const schemaEvolution = this.accepts(0, K.WITH, K.SCHEMA, K.EVOLUTION);
-          this.take(K.INTO);
-          const target = this.sub(this.target);
-          this.take(K.USING);
-          const source = this.sub(this.source);
-          this.take(K.ON);
-          const on = this.sub(this.written);
-          const clauses: MergeClause[] = [];
-          this.many(0, () => clauses.push(this.sub(this.mergeClause)));
-          return { kind: "merge", ...head, target, source, on, clauses, schemaEvolution };
-        }),
-      ]);
-    },
-  );
+  protected readonly rowStatement: Rule<RowStatement, [CommonTable[]]> = this.rule("rowStatement", (tables) => {
+    const head = { at: this.here(), with: tables };
+    return this.choice(0, [
+      this.on([K.INSERT], () => ({ kind: "insert", ...head, ...this.sub(this.insertion) })),
+      this.on([K.UPDATE], () => ({
+        kind: "update",
+        ...head,
+        target: this.sub(this.target),
+        assignments: this.sub(this.setClause),
+        where: this.sub(this.where),
+      })),
+      this.on([K.DELETE], () => {
+        this.take(K.FROM);
+        return { kind: "delete", ...head, target: this.sub(this.target), where: this.sub(this.where) };
+      }),
+      this.on([K.MERGE], () => {
+        const schemaEvolution = this.accepts(0, K.WITH, K.SCHEMA, K.EVOLUTION);
+        this.take(K.INTO);
+        const target = this.sub(this.target);
+        this.take(K.USING);
+        const source = this.sub(this.source);
+        this.take(K.ON);
+        const on = this.sub(this.written);
+        const clauses: MergeClause[] = [];
+        this.many(0, () => clauses.push(this.sub(this.mergeClause)));
+        return { kind: "merge", ...head, target, source, on, clauses, schemaEvolution };
+      }),
+    ]);
+  });
 
   protected readonly where: Rule<StoredExpression | undefined> = this.rule("where", () =>
     this.after(0, [K.WHERE], () => this.sub(this.written)),
@@ -63,7 +60,7 @@ export abstract class RowGrammar extends QueryGrammar {
 
   private readonly insertion: Rule<Omit<Insert, "kind" | "at" | "with">> = this.rule("insertion", () => {
     const schemaEvolution = this.accepts(0, K.WITH, K.SCHEMA, K.EVOLUTION);
-    const overwrite = this.choice<boolean>(0, [this.on([K.INTO], () => false), this.on([K.OVERWRITE], () => true)]);
+    const overwrite = this.spelt(0, [false, K.INTO], [true, K.OVERWRITE]);
     this.accepts(1, K.TABLE);
     const target = { at: this.here(), name: this.sub(this.name) };
     const partition = this.after(2, [K.PARTITION], () =>
@@ -121,7 +118,7 @@ export abstract class RowGrammar extends QueryGrammar {
     return { at, when, condition, action };
   });
 
-  private readonly changeAction: Rule<MergeAction, [MatchKind]> = this.rule("changeAction", (when: MatchKind) =>
+  private readonly changeAction: Rule<MergeAction, [MatchKind]> = this.rule("changeAction", (when) =>
     this.choice(0, [
       this.on([K.DELETE], () => ({ kind: "delete" })),
       {

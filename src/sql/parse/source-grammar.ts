@@ -1,4 +1,4 @@
-import type { IToken, TokenType } from "chevrotain";
+import type { TokenType } from "chevrotain";
 import { refusal, unsupported } from "../refusal.js";
 import { queryOf, selectAll } from "../shorthand.js";
 import type { PropertyList } from "../statements.js";
@@ -36,19 +36,24 @@ function timeTravelOf(suffix: string, at: TextPlace): TimeTravel {
 
 /** What can follow FROM. */
 export abstract class SourceGrammar extends OperandGrammar {
-  protected seesBareAlias(): boolean {
+  private seesBareAlias(): boolean {
     if (this.ahead(2, K.BY) || this.ahead(1, ...NEVER_BARE)) return false;
     return !this.sees(K.OFFSET, Numeral) && !(this.ahead(1, ...UNSUPPORTED_CLAUSES) && this.ahead(2, Open));
   }
 
-  protected readonly aliasName: Rule<string | undefined> = this.rule("aliasName", () =>
-    this.option(0, {
+  /** Names, after an AS that may be left out. It takes up this index and the next. */
+  protected aliasClause<Names>(index: number, names: () => Names): Names | undefined {
+    return this.option(index, {
       GATE: () => this.sees(K.AS) || this.seesBareAlias(),
       DEF: () => {
-        this.accepts(1, K.AS);
-        return this.identifier();
+        this.accepts(index + 1, K.AS);
+        return names();
       },
-    }),
+    });
+  }
+
+  protected readonly aliasName: Rule<string | undefined> = this.rule("aliasName", () =>
+    this.aliasClause(0, () => this.identifier()),
   );
 
   protected readonly alias: Rule<Alias | undefined> = this.rule("alias", () => {
@@ -76,23 +81,14 @@ export abstract class SourceGrammar extends OperandGrammar {
     return left;
   });
 
-  private readonly lateralView: Rule<FromItem, [FromItem, TextPlace]> = this.rule(
-    "lateralView",
-    (input: FromItem, at: TextPlace) => {
-      this.take(K.VIEW);
-      const outer = this.accepts(0, K.OUTER);
-      const generator = this.sub(this.call);
-      const alias = this.option(1, { GATE: () => this.seesBareAlias(), DEF: () => this.identifier() });
-      const columns = this.option(2, {
-        GATE: () => this.sees(K.AS) || this.seesBareAlias(),
-        DEF: () => {
-          this.accepts(3, K.AS);
-          return this.list(0, () => this.identifier());
-        },
-      });
-      return { kind: "lateralView", at, input, generator, outer, alias, columns: columns ?? [] };
-    },
-  );
+  private readonly lateralView: Rule<FromItem, [FromItem, TextPlace]> = this.rule("lateralView", (input, at) => {
+    this.take(K.VIEW);
+    const outer = this.accepts(0, K.OUTER);
+    const generator = this.sub(this.call);
+    const alias = this.option(1, { GATE: () => this.seesBareAlias(), DEF: () => this.identifier() });
+    const columns = this.aliasClause(2, () => this.list(0, () => this.identifier()));
+    return { kind: "lateralView", at, input, generator, outer, alias, columns: columns ?? [] };
+  });
 
   private readonly joined: Rule<FromItem> = this.rule("joined", () => {
     let left = this.sub(this.source);
@@ -128,8 +124,7 @@ export abstract class SourceGrammar extends OperandGrammar {
       ["full", K.FULL, K.OUTER],
       ["full", K.FULL],
     ];
-    const choices = spellings.map(([type, ...words]) => this.on(words, () => type));
-    return this.option(0, () => this.choice(0, choices)) ?? "inner";
+    return this.option(0, () => this.spelt(0, ...spellings)) ?? "inner";
   });
 
   protected readonly source: Rule<FromItem> = this.rule("source", () => {
@@ -152,9 +147,7 @@ export abstract class SourceGrammar extends OperandGrammar {
         { GATE: () => !this.ahead(1, K.WHERE, K.SELECT), ALT: () => this.sub(this.table) },
       ],
     });
-    this.ACTION(() => {
-      if (this.ahead(1, ...UNSUPPORTED_CLAUSES)) throw unsupported(this.LA(1).tokenType.name, this.here());
-    });
+    if (this.ahead(1, ...UNSUPPORTED_CLAUSES)) throw unsupported(this.LA(1).tokenType.name, this.here());
     return source;
   });
 
@@ -185,10 +178,7 @@ export abstract class SourceGrammar extends OperandGrammar {
       DEF: () =>
         this.choice<TimeTravel>(0, [
           this.on([At], () => {
-            const suffix = this.choice<IToken>(1, [
-              { ALT: () => this.take(AnyName) },
-              { ALT: () => this.take(Numeral) },
-            ]);
+            const suffix = this.takeAny(1, AnyName, Numeral);
             return this.ACTION(() => timeTravelOf(suffix.image, at));
           }),
           this.on([K.FOR], () => this.sub(this.timeTravel)),

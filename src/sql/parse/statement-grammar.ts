@@ -42,13 +42,7 @@ export class StatementGrammar extends AlterGrammar {
           name: this.sub(this.name),
         })),
         this.on([K.DROP, K.TABLE], () =>
-          this.ACTION(() => {
-            throw unsupported(
-              "DROP TABLE",
-              at,
-              "A table is only its folder: remove that, or use CREATE OR REPLACE TABLE.",
-            );
-          }),
+          this.lack("DROP TABLE", at, "A table is only its folder: remove that, or use CREATE OR REPLACE TABLE."),
         ),
         this.on([K.TRUNCATE], () => {
           this.take(K.TABLE);
@@ -56,17 +50,12 @@ export class StatementGrammar extends AlterGrammar {
         }),
         this.on([K.DESCRIBE], () => this.sub(this.description, at)),
         this.on([K.DESC], () => this.sub(this.description, at)),
-        this.on([K.USE], () =>
-          this.ACTION(() => {
-            throw unsupported("USE", at, "Write db.t, or give the database's folder as --warehouse.");
-          }),
-        ),
+        this.on([K.USE], () => this.lack("USE", at, "Write db.t, or give the database's folder as --warehouse.")),
         this.on([K.SHOW], () => {
-          this.ACTION(() => {
-            if (this.sees(K.TBLPROPERTIES) || !this.sees(AnyName)) return;
+          if (this.sees(AnyName) && !this.sees(K.TBLPROPERTIES)) {
             const hint = "There is no catalog: each table is a folder of the warehouse, and DESCRIBE shows one.";
             throw unsupported(`SHOW ${this.LA(1).image.toUpperCase()}`, at, hint);
-          });
+          }
           this.take(K.TBLPROPERTIES);
           const table = this.sub(this.tableOrPath);
           const key = this.option(0, () => this.bracketed(() => this.sub(this.propertyKey)));
@@ -104,14 +93,14 @@ export class StatementGrammar extends AlterGrammar {
     this.choice(0, [{ ALT: () => this.sub(this.name) }, { ALT: () => ["delta", this.sub(this.string)] }]),
   );
 
-  private readonly creation: Rule<Statement, [TextPlace]> = this.rule("creation", (at: TextPlace) => {
+  private readonly creation: Rule<Statement, [TextPlace]> = this.rule("creation", (at) => {
     const ifPresent = this.accepts(0, K.OR, K.REPLACE) ? "replace" : "fail";
     return this.choice(0, [
       { ALT: () => this.sub(this.createTable, at, ifPresent, false) },
       { ALT: () => this.sub(this.createView, at, ifPresent) },
       {
         ALT: () => {
-          this.choice(1, [{ ALT: () => this.take(K.DATABASE) }, { ALT: () => this.take(K.SCHEMA) }]);
+          this.takeAny(1, K.DATABASE, K.SCHEMA);
           this.sub(this.ifNotExists, ifPresent);
           this.sub(this.name);
           return { kind: "createDatabase", at };
@@ -120,7 +109,7 @@ export class StatementGrammar extends AlterGrammar {
     ]);
   });
 
-  private readonly ifNotExists: Rule<IfPresent, [IfPresent]> = this.rule("ifNotExists", (otherwise: IfPresent) => {
+  private readonly ifNotExists: Rule<IfPresent, [IfPresent]> = this.rule("ifNotExists", (otherwise) => {
     const at = this.here();
     if (!this.accepts(0, K.IF, K.NOT, K.EXISTS)) return otherwise;
     if (otherwise !== "replace") return "keep";
@@ -129,7 +118,7 @@ export class StatementGrammar extends AlterGrammar {
 
   private readonly createTable: Rule<Statement, [TextPlace, IfPresent, boolean]> = this.rule(
     "createTable",
-    (at: TextPlace, otherwise: IfPresent, mustExist: boolean) => {
+    (at, otherwise, mustExist) => {
       this.accepts(0, K.EXTERNAL);
       this.take(K.TABLE);
       const ifPresent = this.sub(this.ifNotExists, otherwise);
@@ -137,20 +126,17 @@ export class StatementGrammar extends AlterGrammar {
     },
   );
 
-  private readonly createView: Rule<Statement, [TextPlace, IfPresent]> = this.rule(
-    "createView",
-    (at: TextPlace, otherwise: IfPresent) => {
-      this.option(0, () => this.choice(0, [{ ALT: () => this.take(K.TEMP) }, { ALT: () => this.take(K.TEMPORARY) }]));
-      this.take(K.VIEW);
-      const ifPresent = this.sub(this.ifNotExists, otherwise);
-      const name = this.sub(this.name);
-      const columns = this.option(1, () => this.sub(this.identifierList));
-      this.take(K.AS);
-      return { kind: "createView", at, name, columns, ifPresent, query: this.sub(this.query) };
-    },
-  );
+  private readonly createView: Rule<Statement, [TextPlace, IfPresent]> = this.rule("createView", (at, otherwise) => {
+    this.option(0, () => this.takeAny(0, K.TEMP, K.TEMPORARY));
+    this.take(K.VIEW);
+    const ifPresent = this.sub(this.ifNotExists, otherwise);
+    const name = this.sub(this.name);
+    const columns = this.option(1, () => this.sub(this.identifierList));
+    this.take(K.AS);
+    return { kind: "createView", at, name, columns, ifPresent, query: this.sub(this.query) };
+  });
 
-  private readonly description: Rule<Statement, [TextPlace]> = this.rule("description", (at: TextPlace) => {
+  private readonly description: Rule<Statement, [TextPlace]> = this.rule("description", (at) => {
     // A table may itself be called `history`, `detail` or `extended`.
     const isModifier = (): boolean => this.LA(2).image !== "" && !this.ahead(2, Dot);
     const modified = <Result>(word: TokenType, rest: () => Result): { GATE: () => boolean; ALT: () => Result } => ({
@@ -173,17 +159,14 @@ export class StatementGrammar extends AlterGrammar {
       {
         ALT: () => {
           this.accepts(1, K.TABLE);
-          const extended = this.option(2, {
-            GATE: isModifier,
-            DEF: () => this.choice<boolean>(1, [this.on([K.EXTENDED], () => true), this.on([K.FORMATTED], () => true)]),
-          });
-          return { kind: "describe", at, extended: extended ?? false, table: this.sub(this.name) };
+          const modifier = this.option(2, { GATE: isModifier, DEF: () => this.takeAny(1, K.EXTENDED, K.FORMATTED) });
+          return { kind: "describe", at, extended: modifier !== undefined, table: this.sub(this.name) };
         },
       },
     ]);
   });
 
-  private readonly vacuum: Rule<Statement, [TextPlace]> = this.rule("vacuum", (at: TextPlace) => {
+  private readonly vacuum: Rule<Statement, [TextPlace]> = this.rule("vacuum", (at) => {
     const table = this.sub(this.tableOrPath);
     let retainHours: number | undefined;
     let dryRun = false;
@@ -209,7 +192,7 @@ export class StatementGrammar extends AlterGrammar {
     return { kind: "vacuum", at, table, retainHours, dryRun };
   });
 
-  private readonly optimize: Rule<Statement, [TextPlace]> = this.rule("optimize", (at: TextPlace) => {
+  private readonly optimize: Rule<Statement, [TextPlace]> = this.rule("optimize", (at) => {
     const table = this.sub(this.tableOrPath);
     const full = this.accepts(0, K.FULL);
     const where = this.sub(this.where);

@@ -24,11 +24,9 @@ export abstract class TableGrammar extends RowGrammar {
     });
     const [columns, constraints] = [[...(elements?.columns ?? [])], elements?.constraints ?? []];
     const clauses: TableClauses = this.onceEach(1, () => this.sub(this.tableClause, columns));
-    this.ACTION(() => {
-      if (/^(?:shallow|deep|clone)$/i.test(this.LA(1).image)) {
-        throw unsupported("CLONE", this.here(), "Copy the rows with CREATE TABLE … AS SELECT.");
-      }
-    });
+    if (/^(?:shallow|deep|clone)$/i.test(this.LA(1).image)) {
+      throw unsupported("CLONE", this.here(), "Copy the rows with CREATE TABLE … AS SELECT.");
+    }
     const query = this.option(2, () => {
       this.accepts(3, K.AS);
       return this.sub(this.query);
@@ -51,31 +49,18 @@ export abstract class TableGrammar extends RowGrammar {
   }
 
   readonly tableElements: Rule<TableElements> = this.rule("tableElements", () => {
-    const columns: ColumnDefinition[] = [];
-    const constraints: ConstraintClause[] = [];
-    this.list(0, () => this.sub(this.tableElement, columns, constraints));
-    return { columns, constraints };
+    const elements = this.list(0, () => this.sub(this.tableElement));
+    return this.ACTION(() => ({
+      columns: elements.filter((element) => "type" in element),
+      constraints: elements.filter((element) => "check" in element),
+    }));
   });
 
-  private readonly tableElement: Rule<void, [ColumnDefinition[], ConstraintClause[]]> = this.rule(
-    "tableElement",
-    (columns: ColumnDefinition[], constraints: ConstraintClause[]) => {
-      this.choice(0, [
-        {
-          GATE: () => this.ahead(3, K.CHECK),
-          ALT: () => {
-            const constraint = this.sub(this.constraint);
-            this.ACTION(() => constraints.push(constraint));
-          },
-        },
-        {
-          ALT: () => {
-            const column = this.sub(this.columnDefinition, false);
-            this.ACTION(() => columns.push(column));
-          },
-        },
-      ]);
-    },
+  private readonly tableElement: Rule<ConstraintClause | ColumnDefinition> = this.rule("tableElement", () =>
+    this.choice(0, [
+      { GATE: () => this.ahead(3, K.CHECK), ALT: () => this.sub(this.constraint) },
+      { ALT: () => this.sub(this.columnDefinition, false) },
+    ]),
   );
 
   protected readonly constraint: Rule<ConstraintClause> = this.rule("constraint", () => {
@@ -85,20 +70,17 @@ export abstract class TableGrammar extends RowGrammar {
     return { name, check: this.bracketed(() => this.sub(this.written)) };
   });
 
-  protected readonly columnDefinition: Rule<ColumnDefinition, [boolean]> = this.rule(
-    "columnDefinition",
-    (added: boolean) => {
-      const at = this.here();
-      const name: Name = this.choice(0, [
-        { GATE: () => added, ALT: () => this.sub(this.name) },
-        { ALT: () => [this.identifier()] },
-      ]);
-      const type = this.sub(this.dataType);
-      const options = this.onceEach(0, () => this.sub(this.columnOption));
-      const place = this.option(0, { GATE: () => added, DEF: () => this.sub(this.columnPlace) });
-      return { at, name, type, ...options, place };
-    },
-  );
+  protected readonly columnDefinition: Rule<ColumnDefinition, [boolean]> = this.rule("columnDefinition", (added) => {
+    const at = this.here();
+    const name: Name = this.choice(0, [
+      { GATE: () => added, ALT: () => this.sub(this.name) },
+      { ALT: () => [this.identifier()] },
+    ]);
+    const type = this.sub(this.dataType);
+    const options = this.onceEach(0, () => this.sub(this.columnOption));
+    const place = this.option(0, { GATE: () => added, DEF: () => this.sub(this.columnPlace) });
+    return { at, name, type, ...options, place };
+  });
 
   private readonly columnOption: Rule<Partial<ColumnDefinition>> = this.rule("columnOption", () =>
     this.choice(0, [
@@ -106,11 +88,9 @@ export abstract class TableGrammar extends RowGrammar {
       this.on([K.COMMENT], () => ({ comment: this.sub(this.string) })),
       this.on([K.DEFAULT], () => ({ default: this.sub(this.written) })),
       this.on([K.GENERATED], () => {
-        this.ACTION(() => {
-          if (this.ahead(3, K.IDENTITY) || this.ahead(4, K.IDENTITY)) {
-            throw unsupported("An identity column", this.here(), "Give the key's values yourself.");
-          }
-        });
+        if (this.ahead(3, K.IDENTITY) || this.ahead(4, K.IDENTITY)) {
+          throw unsupported("An identity column", this.here(), "Give the key's values yourself.");
+        }
         this.expect(K.ALWAYS, K.AS);
         return { generated: this.bracketed(() => this.sub(this.written)) };
       }),
@@ -121,50 +101,41 @@ export abstract class TableGrammar extends RowGrammar {
     this.choice(0, [this.on([K.FIRST], () => "first"), this.on([K.AFTER], () => ({ after: this.identifier() }))]),
   );
 
-  private readonly tableClause: Rule<TableClauses, [ColumnDefinition[]]> = this.rule(
-    "tableClause",
-    (columns: ColumnDefinition[]) =>
-      this.choice(0, [
-        this.on([K.USING], () => {
-          const [at, format] = [this.here(), this.identifier()];
-          this.ACTION(() => {
-            if (format.toLowerCase() !== "delta")
-              throw unsupported(`A table USING ${format}`, at, "Write USING DELTA.");
-          });
-          return {};
-        }),
-        this.on([K.PARTITIONED, K.BY], () => ({
-          partitionBy: this.bracketed(() => this.list(0, () => this.sub(this.partitionColumn, columns))),
-        })),
-        { ALT: () => ({ clusterBy: this.sub(this.clusterBy) }) },
-        this.on([K.TBLPROPERTIES], () => ({ properties: this.sub(this.properties) })),
-        this.on([K.OPTIONS], () =>
-          this.ACTION(() => {
-            throw unsupported("OPTIONS", this.here(), "Write TBLPROPERTIES, or LOCATION for the path.");
-          }),
-        ),
-        this.on([K.COMMENT], () => ({ comment: this.sub(this.string) })),
-        this.on([K.LOCATION], () => ({ location: this.sub(this.string) })),
-      ]),
+  private readonly tableClause: Rule<TableClauses, [ColumnDefinition[]]> = this.rule("tableClause", (columns) =>
+    this.choice(0, [
+      this.on([K.USING], () => {
+        const [at, format] = [this.here(), this.identifier()];
+        this.ACTION(() => {
+          if (format.toLowerCase() !== "delta") throw unsupported(`A table USING ${format}`, at, "Write USING DELTA.");
+        });
+        return {};
+      }),
+      this.on([K.PARTITIONED, K.BY], () => ({
+        partitionBy: this.bracketed(() => this.list(0, () => this.sub(this.partitionColumn, columns))),
+      })),
+      { ALT: () => ({ clusterBy: this.sub(this.clusterBy) }) },
+      this.on([K.TBLPROPERTIES], () => ({ properties: this.sub(this.properties) })),
+      this.on([K.OPTIONS], () => this.lack("OPTIONS", this.here(), "Write TBLPROPERTIES, or LOCATION for the path.")),
+      this.on([K.COMMENT], () => ({ comment: this.sub(this.string) })),
+      this.on([K.LOCATION], () => ({ location: this.sub(this.string) })),
+    ]),
   );
 
   /** With a type, it declares the column as well. */
-  private readonly partitionColumn: Rule<string, [ColumnDefinition[]]> = this.rule(
-    "partitionColumn",
-    (columns: ColumnDefinition[]) =>
-      this.choice(0, [
-        {
-          GATE: () => this.ahead(2, AnyName),
-          ALT: () => {
-            const column = this.sub(this.columnDefinition, false);
-            return this.ACTION(() => {
-              columns.push(column);
-              return column.name.join(".");
-            });
-          },
+  private readonly partitionColumn: Rule<string, [ColumnDefinition[]]> = this.rule("partitionColumn", (columns) =>
+    this.choice(0, [
+      {
+        GATE: () => this.ahead(2, AnyName),
+        ALT: () => {
+          const column = this.sub(this.columnDefinition, false);
+          return this.ACTION(() => {
+            columns.push(column);
+            return column.name.join(".");
+          });
         },
-        { ALT: () => this.identifier() },
-      ]),
+      },
+      { ALT: () => this.identifier() },
+    ]),
   );
 
   protected readonly clusterBy: Rule<Name[]> = this.rule("clusterBy", () => {
