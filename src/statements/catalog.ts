@@ -1,7 +1,12 @@
+import type { AddFile } from "../delta/actions.js";
 import type { TableDefinition } from "../delta/definition.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import { readChanges } from "../engine/change-feed.js";
+import { type FileFormat, readFiles } from "../engine/files.js";
+import { scanTable } from "../engine/scan.js";
 import type { Session } from "../engine/session.js";
+import { filesThatMayMatch } from "../engine/skipping.js";
+import type { TableView } from "../engine/table-view.js";
 import { AlluviumError, itemAt } from "../model/errors.js";
 import type { Plan } from "../model/plan.js";
 import type { Catalog, TableFunction } from "../sql/bind/catalog.js";
@@ -9,13 +14,11 @@ import { reject } from "../sql/bind/errors.js";
 import { bindQuery } from "../sql/bind/query.js";
 import { parseName } from "../sql/parse/parse.js";
 import { nameText, placed, refusal } from "../sql/refusal.js";
-import { tablePlan } from "../sql/render/table-plan.js";
 import { queryOf, selectAll, withTables } from "../sql/shorthand.js";
 import type { CommonTable, Name, TableSource } from "../sql/syntax.js";
 import type { Runtime } from "../table/runtime.js";
 import type { Table } from "../table/table.js";
-import { fileFormatOf, filePlan } from "./file-source.js";
-import type { Binding, Namespace } from "./namespace.js";
+import { type Binding, fileFormatOf, locationOf, type Namespace } from "./namespace.js";
 import { snapshotAsOf, versionRange } from "./time-travel.js";
 
 /** What a statement needs in order to find the things that it names. */
@@ -101,23 +104,40 @@ export class StatementCatalog implements Catalog {
         at,
       );
     }
-    if (format) return filePlan(this.session, this.around, format, itemAt(name, 1), options ?? new Map());
+    if (format) return this.files(format, itemAt(name, 1), options ?? new Map());
     if (options) throw refusal("UNSUPPORTED_FEATURE", "only files take options", at, "Leave out WITH (…).");
     if (binding?.kind === "relation") return { kind: "relation", ...binding.relation };
     if (binding?.kind === "view") return this.view(name, binding);
     if (this.unborn && this.unborn.table === (await this.tableNamed(name))) {
-      return tablePlan(this.session, this.unborn.table.view(this.unborn.definition), []);
+      return this.scan(this.unborn.table.view(this.unborn.definition), []);
     }
     const { table, snapshot: latest } = await this.open(name);
     if (!asOf) this.scanned.add(table);
     const { definition, files } = asOf ? await snapshotAsOf(this.session, table, asOf) : latest;
-    return tablePlan(this.session, table.view(definition), files);
+    return this.scan(table.view(definition), files);
+  }
+
+  /** Reads those of a table's files that may hold the rows which the query wants. */
+  private scan(table: TableView, files: readonly AddFile[]): Plan {
+    const { definition } = table;
+    return {
+      kind: "scan",
+      schema: definition.schema,
+      open: (filter) => scanTable(this.session, table, filter ? filesThatMayMatch(definition, files, filter) : files),
+    };
+  }
+
+  private async files(format: FileFormat, path: string, options: ReadonlyMap<string, string>): Promise<Plan> {
+    const { runtime, notice } = this.around;
+    const relation = await readFiles(this.session, runtime.stores, format, locationOf(path), options);
+    if (format === "csv" && !options.has("header")) {
+      notice(`as in Spark, the first line of ${path} is read as a row; add WITH (header = true) if it holds the names`);
+    }
+    return { kind: "relation", ...relation };
   }
 
   private async view(name: Name, view: Extract<Binding, { kind: "view" }>): Promise<Plan> {
-    if (this.openViews.has(view)) {
-      throw new AlluviumError("data", `the view ${nameText(name)} reads itself`, { errorClass: "RECURSIVE_VIEW" });
-    }
+    if (this.openViews.has(view)) reject("RECURSIVE_VIEW", `the view ${nameText(name)} reads itself`);
     if (this.openViews.size >= MAX_VIEW_DEPTH || ++this.viewUses > MAX_VIEW_USES) {
       const reason = `views are nested more than ${MAX_VIEW_DEPTH} deep, or read more than ${MAX_VIEW_USES} times`;
       reject("VIEW_EXCEED_MAX_NESTED_DEPTH", reason);

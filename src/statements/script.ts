@@ -1,18 +1,17 @@
 import { STRING } from "../model/data-type.js";
+import { reject } from "../sql/bind/errors.js";
 import { bindQuery } from "../sql/bind/query.js";
 import { statementsOf } from "../sql/parse/parse.js";
-import { placed } from "../sql/refusal.js";
+import { nameText, placed } from "../sql/refusal.js";
 import { planRelation } from "../sql/render/plan.js";
 import type { Statement } from "../sql/statements.js";
 import type { Runtime } from "../table/runtime.js";
-import { fileFormatOf } from "./file-source.js";
 import { listing } from "./listing.js";
-import { Namespace } from "./namespace.js";
-import { type ScriptContext, type ScriptOutput, show } from "./script-context.js";
+import { fileFormatOf, Namespace } from "./namespace.js";
+import { type ScriptContext, type ScriptOutput, show, withCatalog } from "./script-context.js";
 import { SessionSettings } from "./session-settings.js";
 import { describeColumns, describeDetail, describeHistory, describeTable, showProperties } from "./tables/describe.js";
 import { runOptimize, runVacuum } from "./upkeep.js";
-import { createView, dropView } from "./views.js";
 import { alterTable, createTable, restore, runRowStatement } from "./writes.js";
 
 /** Runs statements in order, and stops at the first that fails. Views and settings last for this call. */
@@ -102,4 +101,26 @@ async function set(context: ScriptContext, key: string | undefined, value: strin
   }
   const rows = key === undefined ? settings.list().map((one) => [one.key, one.value]) : [[key, settings.get(key)]];
   await show(context, async () => listing({ key: STRING, value: STRING }, rows));
+}
+
+async function createView(
+  context: ScriptContext,
+  statement: Extract<Statement, { kind: "createView" }>,
+): Promise<void> {
+  const { name, query, columns, ifPresent, at } = statement;
+  const { names } = context;
+  const before = names.get(name);
+  if (before && ifPresent === "keep") return;
+  if (before && ifPresent === "fail")
+    reject("TEMP_TABLE_OR_VIEW_ALREADY_EXISTS", `${nameText(name)} already exists`, "Write CREATE OR REPLACE.");
+  // Bound under its own name, so that a view that would read itself is caught here.
+  names.set(name, { kind: "view", query, columns });
+  await withCatalog(context, (catalog) => catalog.resolve({ kind: "table", at, name }));
+}
+
+function dropView({ names }: ScriptContext, { name, ifExists }: Extract<Statement, { kind: "dropView" }>): void {
+  if (names.get(name)?.kind === "view") names.set(name, undefined);
+  else if (!ifExists) {
+    reject("TABLE_OR_VIEW_NOT_FOUND", `there is no view ${nameText(name)}`, "A view lasts for one call.");
+  }
 }

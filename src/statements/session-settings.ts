@@ -52,9 +52,7 @@ export class SessionSettings {
       });
     }
     const [pattern, expected] = HONOURED.get(name) ?? [];
-    if (pattern && !pattern.test(value)) {
-      throw new AlluviumError("data", `${key} takes ${expected}, not '${value}'`, { errorClass: "INVALID_CONF_VALUE" });
-    }
+    if (pattern && !pattern.test(value)) reject("INVALID_CONF_VALUE", `${key} takes ${expected}, not '${value}'`);
     this.values.set(name, { key, value });
     return allowed !== undefined || pattern !== undefined || name.startsWith(TABLE_DEFAULT);
   }

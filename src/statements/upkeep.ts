@@ -34,14 +34,10 @@ export async function runVacuum(
 }
 
 export async function runOptimize(context: ScriptContext, statement: Optimize): Promise<void> {
-  const { where, zorderBy, purge, full } = statement;
-  const task = `${purge ? "REORG" : "OPTIMIZE"} ${nameText(statement.table)}`;
+  const task = `${statement.purge ? "REORG" : "OPTIMIZE"} ${nameText(statement.table)}`;
   const { table } = await withCatalog(context, (catalog) => catalog.open(statement.table));
   const { numFilesRemoved, numFilesAdded } = await optimize(context.runtime, table, {
-    where,
-    zorderBy,
-    purge,
-    full,
+    ...statement,
     onProgress: ({ doneRows, totalRows }) => context.output.progress?.(task, doneRows, totalRows),
   });
   context.notice(`${task}: rewrote ${numFilesRemoved} files as ${numFilesAdded}`);

@@ -7,14 +7,13 @@ import type { Name } from "../sql/syntax.js";
 import type { Table } from "../table/table.js";
 import type { Proposal } from "../write/proposal.js";
 import { missingTable, StatementCatalog } from "./catalog.js";
-import { locationOf } from "./namespace.js";
+import { locationOf, writtenTable } from "./namespace.js";
 import type { ScriptContext } from "./script-context.js";
 import { stageStatement } from "./stage-statement.js";
 import { planAlter } from "./tables/alter.js";
 import { stageCreate } from "./tables/create.js";
 import { planRestore } from "./tables/restore.js";
 import { type CountedProposal, commitStatement, type WriteResult } from "./transact.js";
-import { writtenTable } from "./written-table.js";
 
 type Prepare = (
   catalog: StatementCatalog,

@@ -34,11 +34,15 @@ export function printDecimal({ unscaled, scale }: Decimal): string {
 
 export const tenTo = memoize((power: number): bigint => 10n ** BigInt(power));
 
+export function fits(value: bigint, kind: IntegralKind): boolean {
+  return BigInt.asIntN(INTEGER_BITS[kind], value) === value;
+}
+
 export function magnitude(value: bigint): bigint {
   return value < 0n ? -value : value;
 }
 
-function divide(dividend: bigint, divisor: bigint, rounding: Rounding): bigint {
+export function divide(dividend: bigint, divisor: bigint, rounding: Rounding): bigint {
   const quotient = dividend / divisor;
   const twiceRest = magnitude(dividend % divisor) * 2n;
   if (twiceRest === 0n) return quotient;

@@ -1,8 +1,9 @@
 /** `from_json`: fits a document to a type, and gives JSON whose leaves are strings that DuckDB casts exactly. */
+
 import { type DataType, type DecimalType, isIntegral } from "../../model/data-type.js";
 import { AlluviumError } from "../../model/errors.js";
 import { FIELD_SIZE } from "../../model/interval.js";
-import { INTEGER_BITS, magnitude, parseDecimal, printDecimal, rescale, tenTo } from "./decimals.js";
+import { divide, fits, magnitude, parseDecimal, printDecimal, rescale, tenTo } from "./decimals.js";
 import { type Json, readJson, textOf } from "./json-tree.js";
 import { memoize } from "./memo.js";
 import { parseByPattern } from "./time-parsing.js";
@@ -27,11 +28,7 @@ function fitScalar(json: Json, type: DataType, reading: JsonReading): string | u
   if (!("text" in json)) return undefined;
   const { kind, text } = json;
   if (isIntegral(type)) {
-    return kind === "integer" &&
-      text.length <= 20 &&
-      BigInt.asIntN(INTEGER_BITS[type.kind], BigInt(text)) === BigInt(text)
-      ? text
-      : undefined;
+    return kind === "integer" && text.length <= 20 && fits(BigInt(text), type.kind) ? text : undefined;
   }
   switch (type.kind) {
     case "boolean":
@@ -50,9 +47,7 @@ function fitScalar(json: Json, type: DataType, reading: JsonReading): string | u
       if (kind !== "string") return undefined;
       if (reading.dateFormat === undefined) return parseDateText(text)?.toString();
       const micros = parseByPattern(text, reading.dateFormat, false);
-      return micros === undefined
-        ? undefined
-        : String(micros / FIELD_SIZE.day - (micros % FIELD_SIZE.day < 0n ? 1n : 0n));
+      return micros === undefined ? undefined : String(divide(micros, FIELD_SIZE.day, "floor"));
     }
     default: {
       const zoned = type.kind === "timestamp";

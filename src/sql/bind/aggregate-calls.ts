@@ -16,6 +16,7 @@ import { asCondition, requireOrderable } from "./predicates.js";
 import type { Scope } from "./scope.js";
 
 export type Bind = (syntax: Syntax.Expression, scope: Scope) => Expr;
+type WindowedCall = Syntax.Call & Required<Pick<Syntax.Call, "over">>;
 
 const SKIP_NULLS = ["first", "last", "lag", "lead", "nth_value"];
 
@@ -35,13 +36,8 @@ export function bindArguments(args: readonly Syntax.Expression[], scope: Scope, 
   );
 }
 
-function bindCall(
-  name: string,
-  definition: AggregateFunction,
-  syntax: Syntax.Call,
-  scope: Scope,
-  bind: Bind,
-): AggregateCall {
+function bindCall(syntax: Syntax.Call, definition: AggregateFunction, scope: Scope, bind: Bind): AggregateCall {
+  const { name } = syntax;
   const [first] = syntax.args;
   const countsRows =
     name === "count" &&
@@ -62,14 +58,9 @@ function bindCall(
   return bound;
 }
 
-export function bindAggregateCall(
-  name: string,
-  definition: AggregateFunction,
-  syntax: Syntax.Call,
-  scope: Scope,
-  bind: Bind,
-): Expr {
-  if (syntax.over !== undefined) return bindWindowCall(name, definition, syntax, syntax.over, scope, bind);
+export function bindAggregateCall(syntax: Syntax.Call, definition: AggregateFunction, scope: Scope, bind: Bind): Expr {
+  const { name, over } = syntax;
+  if (over !== undefined) return bindWindowCall({ ...syntax, over }, definition, scope, bind);
   if (lookUp(WINDOW_FUNCTIONS, name)) reject("WINDOW_FUNCTION_WITHOUT_OVER_CLAUSE", `${name} needs an OVER clause`);
   if (!scope.aggregate)
     reject(
@@ -89,21 +80,15 @@ export function bindAggregateCall(
     window: undefined,
     grouping: undefined,
   };
-  const bound = bindCall(name, definition, syntax, inner, bind);
+  const bound = bindCall(syntax, definition, inner, bind);
   const readsOuter = bound.args.some((arg) => someExpr(arg, (part) => part.kind === "outer"));
   if (readsOuter && bound.args.every((arg) => referencedColumns(arg).size === 0))
     lack("An aggregate of an outer query's columns");
   return scope.aggregate(bound);
 }
 
-function bindWindowCall(
-  name: string,
-  definition: AggregateFunction,
-  syntax: Syntax.Call,
-  over: Syntax.Window | string,
-  scope: Scope,
-  bind: Bind,
-): Expr {
+function bindWindowCall(syntax: WindowedCall, definition: AggregateFunction, scope: Scope, bind: Bind): Expr {
+  const { name, over } = syntax;
   if (!scope.window)
     reject(
       "UNSUPPORTED_EXPR_FOR_OPERATOR",
@@ -134,7 +119,7 @@ function bindWindowCall(
   const orderBy = window.orderBy.map((item) => bindSortKey(item, value));
   const frame = window.frame && bindFrame(window.frame, orderBy, value);
   return scope.window({
-    ...bindCall(name, definition, syntax, inner, bind),
+    ...bindCall(syntax, definition, inner, bind),
     partitionBy: window.partitionBy.map(value),
     orderBy,
     frame,

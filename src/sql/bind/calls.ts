@@ -21,7 +21,7 @@ import type { Scope } from "./scope.js";
 export function bindCall(syntax: Call, scope: Scope, bind: Bind): Expr {
   const name = mainName(syntax.name);
   const aggregate = lookUp(AGGREGATES, name) ?? lookUp(WINDOW_FUNCTIONS, name);
-  if (aggregate) return bindAggregateCall(name, aggregate, syntax, scope, bind);
+  if (aggregate) return bindAggregateCall({ ...syntax, name }, aggregate, scope, bind);
   const bound = bindScalar(name, syntax, scope, bind);
   if (syntax.over !== undefined) reject("UNSUPPORTED_EXPR_FOR_WINDOW", `${syntax.name} cannot be used over a window`);
   if (syntax.distinct || syntax.filter || syntax.ignoreNulls || syntax.withinGroup) {
@@ -36,7 +36,7 @@ export function bindCall(syntax: Call, scope: Scope, bind: Bind): Expr {
 function bindScalar(name: string, syntax: Call, scope: Scope, bind: Bind): Expr {
   const [scalar, higherOrder] = [lookUp(SCALARS, name), lookUp(HIGHER_ORDER, name)];
   if (higherOrder && (!scalar || syntax.args.some((arg) => arg.kind === "lambda")))
-    return bindHigherOrder(name, higherOrder, syntax, scope, bind);
+    return bindHigherOrder({ ...syntax, name }, higherOrder, scope, bind);
   if (scalar) return scalar(name, bindArguments(syntax.args, scope, bind));
   if (name === "make_interval")
     lack("make_interval other than after + or -", "Use make_dt_interval or make_ym_interval.");
@@ -79,13 +79,7 @@ function namedArguments({ args }: Call, scope: Scope, bind: Bind, unnamed: (inde
     .map(({ name, value }, index) => ({ name: name ?? unnamed(index), value }));
 }
 
-function bindHigherOrder(
-  name: string,
-  definition: HigherOrderFunction,
-  { args }: Call,
-  scope: Scope,
-  bind: Bind,
-): Expr {
+function bindHigherOrder({ name, args }: Call, definition: HigherOrderFunction, scope: Scope, bind: Bind): Expr {
   const { parameters, lambdas } = definition;
   checkArity(name, args.length, parameters.length + 1, parameters.length + lambdas.length);
   const lambdaOf = (syntax: Expression, index: number): Lambda => {

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { tenTo } from "../../engine/scripted/decimals.js";
 import { type DataType, isIntegral, typeName } from "../../model/data-type.js";
-import { literal } from "../../model/expressions.js";
+import { call, literal } from "../../model/expressions.js";
 import type { CastMode, Expr, Literal } from "../../model/plan.js";
 import { isPlainCast } from "../render/cast.js";
 import { canImplicitlyCast, isAtomic, isNumeric, partsAgree, type Widening, widestType } from "./coercion.js";
@@ -58,4 +58,10 @@ export function unify(what: string, exprs: readonly Expr[], rules?: Widening): {
   const types = exprs.map((expr) => expr.type);
   const type = widestType(types, rules) ?? mismatch("DATA_DIFF_TYPES", what, exprs.slice(0, 10));
   return { type, exprs: exprs.map((expr) => castTo(expr, type)) };
+}
+
+/** The engine's function of this name, in the widest type of its arguments. */
+export function unifiedCall(name: string, args: readonly Expr[], rules?: Widening): Expr {
+  const { type, exprs } = unify(name, args, rules);
+  return call(name, type, ...exprs);
 }

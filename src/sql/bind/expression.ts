@@ -1,4 +1,5 @@
 /** Resolves an expression's names and works out its types. */
+
 import { BOOLEAN, VOID } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import { allOf, anyOf, isNull, literal, not } from "../../model/expressions.js";
@@ -8,7 +9,7 @@ import { arithmetic } from "./arithmetic.js";
 import { bindCall } from "./calls.js";
 import { writtenCast } from "./cast.js";
 import { located, reject } from "./errors.js";
-import { caseOf } from "./functions/conditionals.js";
+import { caseOf, caseOn } from "./functions/conditionals.js";
 import { bitwise, SHIFT } from "./functions/math.js";
 import { fitArguments, NUMBER_OR_INTERVAL, preserving, WHOLE_NUMBER } from "./functions/signature.js";
 import { concat } from "./functions/strings.js";
@@ -129,13 +130,7 @@ function bindNode(syntax: Expression, scope: Scope): Expr {
       const results = syntax.branches.map(({ result }) => bind(result));
       const otherwise = syntax.otherwise && bind(syntax.otherwise);
       if (!syntax.operand) return caseOf(tests, results, otherwise);
-      return share(bind(syntax.operand), (once) =>
-        caseOf(
-          tests.map((test) => compare("=", once, test)),
-          results,
-          otherwise,
-        ),
-      );
+      return caseOn("=", bind(syntax.operand), tests, results, otherwise);
     }
     case "cast":
       return writtenCast(bind(syntax.operand), syntax.type, syntax.orNull ? "try" : "ansi");

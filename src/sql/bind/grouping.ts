@@ -1,8 +1,10 @@
 /** The GROUP BY clause. */
+
 import { isDeepStrictEqual } from "node:util";
 import type { Expr } from "../../model/plan.js";
+import { refusal } from "../refusal.js";
 import type { Expression, Grouping } from "../syntax.js";
-import { lack, located, reject } from "./errors.js";
+import { lack } from "./errors.js";
 import { bindExpression } from "./expression.js";
 import type { Scope } from "./scope.js";
 import type { Groups, Stages } from "./stages.js";
@@ -16,11 +18,10 @@ export function itemByPosition<Item>(
   clause: "GROUP_BY" | "ORDER_BY",
 ): Item | undefined {
   if (syntax.kind !== "number" || syntax.suffix || !/^-?\d+$/.test(syntax.text)) return undefined;
+  const item = items[Number(syntax.text) - 1];
+  if (item) return item;
   const reason = `there is no select item ${syntax.text}`;
-  return (
-    items[Number(syntax.text) - 1] ??
-    located(syntax.at, () => reject(`${clause}_POS_OUT_OF_RANGE`, reason, `Use 1 to ${items.length}.`))
-  );
+  throw refusal(`${clause}_POS_OUT_OF_RANGE`, reason, syntax.at, `Use 1 to ${items.length}.`);
 }
 
 /** `items` are the values of the select list. */
@@ -35,12 +36,8 @@ export function bindGrouping(grouping: Grouping, items: readonly Expr[], scope: 
     const item = itemByPosition(syntax, items, "GROUP_BY");
     const expr = stages.inline(item ?? bindExpression(syntax, scope));
     if (isComputed(expr)) {
-      located(syntax.at, () =>
-        reject(
-          item ? "GROUP_BY_POS_AGGREGATE" : "GROUP_BY_AGGREGATE",
-          "a query cannot be grouped by an aggregate or a window function",
-        ),
-      );
+      const reason = "a query cannot be grouped by an aggregate or a window function";
+      throw refusal(item ? "GROUP_BY_POS_AGGREGATE" : "GROUP_BY_AGGREGATE", reason, syntax.at);
     }
     const known = exprs.findIndex((other) => isDeepStrictEqual(other, expr));
     return known >= 0 ? known : exprs.push(expr) - 1;

@@ -1,4 +1,4 @@
-import { INTEGER_BITS, magnitude, parseDecimal, rescale } from "../../engine/scripted/decimals.js";
+import { fits, magnitude, parseDecimal, rescale } from "../../engine/scripted/decimals.js";
 import { parseDateText, parseTimestampText } from "../../engine/scripted/time-text.js";
 import {
   BINARY,
@@ -45,10 +45,6 @@ export function booleanLiteral(value: boolean): Literal {
 }
 
 const SUFFIXED: Partial<Record<NumberSuffix, IntegralKind>> = { Y: "byte", S: "short", L: "long" };
-
-function fits(value: bigint, kind: IntegralKind): boolean {
-  return BigInt.asIntN(INTEGER_BITS[kind], value) === value;
-}
 
 /** The narrowest decimal type for these digits. */
 export function decimalFor(unscaled: bigint, scale: number): DecimalType {

@@ -1,8 +1,10 @@
 /** Whole queries: common tables, set operations, VALUES, ORDER BY and LIMIT. */
+
 import { type DataType, field, foldName, isIntegral, typeName } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import { isConstant } from "../../model/expressions.js";
 import type { Expr, Plan } from "../../model/plan.js";
+import { refusal } from "../refusal.js";
 import type { Expression, Query, QueryBody, SetOperation, ValuesList } from "../syntax.js";
 import { castTo } from "./cast.js";
 import type { Catalog } from "./catalog.js";
@@ -87,9 +89,7 @@ function bindRowCount(syntax: Expression): Expr {
   const count = bindExpression(syntax, { columns: [] });
   const isNegative = count.kind === "literal" && (count.value === null || Number(count.value) < 0);
   if (isIntegral(count.type) && isConstant(count) && !isNegative) return count;
-  return located(syntax.at, () =>
-    reject("INVALID_LIMIT_LIKE_EXPRESSION", "LIMIT and OFFSET take a constant integer, from 0"),
-  );
+  throw refusal("INVALID_LIMIT_LIKE_EXPRESSION", "LIMIT and OFFSET take a constant integer, from 0", syntax.at);
 }
 
 function bindValues(values: ValuesList, environment: Environment, substitute?: Substitute): Plan {

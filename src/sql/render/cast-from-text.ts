@@ -2,8 +2,8 @@
 
 import { sqlType } from "../../engine/sql-text.js";
 import { type DataType, type DecimalType, isIntegral } from "../../model/data-type.js";
+import { scripted } from "./compose.js";
 import { dateFromDays, timestampFromMicros } from "./literal.js";
-import { scripted } from "./script-call.js";
 
 const BLANKS = String.raw`[\x00-\x20\x7f]*`;
 const DIGITS = String.raw`[+-]?(?:\d+\.?\d*|\.\d+)`;

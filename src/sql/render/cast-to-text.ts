@@ -3,9 +3,8 @@
 import { structField } from "../../engine/sql-text.js";
 import type { DataType } from "../../model/data-type.js";
 import { asInterval } from "../../model/interval.js";
-import { joinList, strict, transform, using } from "./compose.js";
+import { joinEach, scripted, strict, using } from "./compose.js";
 import { countOfInterval } from "./literal.js";
-import { scripted } from "./script-call.js";
 import { printTime } from "./time-printing.js";
 
 export function castToText(sql: string, type: DataType): string {
@@ -36,15 +35,12 @@ export function castToText(sql: string, type: DataType): string {
       const { start, end } = asInterval(type);
       return using([sql], (value) => scripted("printInterval", countOfInterval(value, type), `'${start}'`, `'${end}'`));
     }
-    case "array": {
-      const items = transform(sql, (item) => inner(item, type.element));
-      return `('[' || ${joinList(items, "', '")} || ']')`;
-    }
+    case "array":
+      return `('[' || ${joinEach(sql, "', '", (item) => inner(item, type.element))} || ']')`;
     case "map": {
-      const entries = transform(`map_entries(${sql})`, (entry) => {
-        return `${inner(`${entry}.key`, type.key)} || ' -> ' || ${inner(`${entry}.value`, type.value)}`;
-      });
-      return `('{' || ${joinList(entries, "', '")} || '}')`;
+      const entryText = (entry: string): string =>
+        `${inner(`${entry}.key`, type.key)} || ' -> ' || ${inner(`${entry}.value`, type.value)}`;
+      return `('{' || ${joinEach(`map_entries(${sql})`, "', '", entryText)} || '}')`;
     }
     case "struct":
       return using([sql], (value) => {

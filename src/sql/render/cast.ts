@@ -5,9 +5,8 @@ import { asInterval, FIELD_SIZE } from "../../model/interval.js";
 import type { CastExpr } from "../../model/plan.js";
 import { castFromText, decimalFromText, numberText } from "./cast-from-text.js";
 import { castToText } from "./cast-to-text.js";
-import { raise, strict, transform, using } from "./compose.js";
+import { raise, scripted, strict, transform, using } from "./compose.js";
 import { countOfInterval, floorDivide, timestampFromMicros } from "./literal.js";
-import { scripted } from "./script-call.js";
 
 type Casting = Pick<CastExpr, "mode" | "column">;
 

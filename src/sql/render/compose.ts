@@ -1,5 +1,6 @@
-/** The pieces that rendered SQL is put together from: lambdas, values evaluated once, and errors. */
+/** The pieces that rendered SQL is put together from: lambdas, values evaluated once, errors and scripts. */
 
+import type { ScriptName } from "../../engine/scripted/scripts.js";
 import { quoteText } from "../../engine/sql-text.js";
 import { AlluviumError } from "../../model/errors.js";
 
@@ -73,6 +74,11 @@ export function joinList(list: string, separator: string): string {
   });
 }
 
+/** Joins the text of each item, skipping nulls. */
+export function joinEach(list: string, separator: string, text: (item: string) => string): string {
+  return joinList(transform(list, text), separator);
+}
+
 /** The result, or null if any of the values is. */
 export function strict(values: readonly string[], result: string): string {
   return `CASE WHEN ${values.map((value) => `${value} IS NOT NULL`).join(" AND ")} THEN ${result} END`;
@@ -90,4 +96,9 @@ export function raise(errorClass: string, message: string, ...values: readonly s
       : `${quoteText(text)} || left(CAST(${value} AS VARCHAR), 200)`;
   });
   return `error(${parts.join(" || ")})`;
+}
+
+/** SQL for a script's result, a VARCHAR. Arguments are passed as text, and any null makes the result null. */
+export function scripted(name: ScriptName, ...args: readonly (string | number)[]): string {
+  return `script('${name}', ${args.map((arg) => `CAST(${arg} AS VARCHAR)`).join(", ")})`;
 }

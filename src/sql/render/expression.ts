@@ -3,12 +3,12 @@
 import { columnName } from "../../engine/relation.js";
 import type { Expr } from "../../model/plan.js";
 import { type RenderContext, render, renderTest } from "./scalar.js";
-import { renderSubquery } from "./steps.js";
+import { renderPlan } from "./steps.js";
 
 type ColumnSql = (index: number) => string;
 
 function contextOf(columnSql: ColumnSql): RenderContext {
-  return { column: (index) => columnSql(index), subquery: (expr, outer) => renderSubquery(expr.plan, outer, 1) };
+  return { column: (index) => columnSql(index), subquery: (expr, outer) => renderPlan(expr.plan, outer) };
 }
 
 /** An expression that holds subqueries must have been through `openSubqueries`. */
@@ -17,6 +17,6 @@ export function renderExpression(expr: Expr, columnSql: ColumnSql = columnName):
 }
 
 /** For WHERE and ON alone. It keeps a top-level `AND` flat, so that equalities in it can drive a hash join. */
-export function renderCondition(expr: Expr, columnSql: ColumnSql = columnName): string {
-  return renderTest(expr, contextOf(columnSql));
+export function renderCondition(expr: Expr): string {
+  return renderTest(expr, contextOf(columnName));
 }

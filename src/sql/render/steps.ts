@@ -21,13 +21,9 @@ const JOINS = {
   anti: "ANTI JOIN",
 };
 
-export function renderPlan(plan: Plan): string {
-  return new QueryWriter(0, undefined, new Map()).whole(plan);
-}
-
-/** For a subquery of an expression that is not itself part of a plan. */
-export function renderSubquery(plan: Plan, outer: RenderContext, level: number): string {
-  return new QueryWriter(level, outer, new Map()).whole(plan);
+/** `outer` is given for a subquery of an expression that is not itself part of a plan. */
+export function renderPlan(plan: Plan, outer?: RenderContext): string {
+  return new QueryWriter(outer ? 1 : 0, outer, new Map()).whole(plan);
 }
 
 /** DuckDB has no rows without columns. */

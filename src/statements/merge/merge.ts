@@ -42,7 +42,7 @@ export async function planMerge(target: WriteTarget, statement: Merge): Promise<
       notMatchedBySourcePredicates: clauseParameter(statement, "notMatchedBySource"),
     },
     definition: merge.definition,
-    changes: { rows, files: stored.files },
+    changes: { rows, files: stored.reads.files },
     reads: stored.reads,
     metrics: (written) => ({
       numSourceRows: sourceRows,

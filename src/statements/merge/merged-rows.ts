@@ -2,7 +2,6 @@
 import { columnName, type Relation } from "../../engine/relation.js";
 import type { Session } from "../../engine/session.js";
 import { referencedColumns } from "../../model/expressions.js";
-import type { Expr } from "../../model/plan.js";
 import { reject } from "../../sql/bind/errors.js";
 import { renderCondition, renderExpression } from "../../sql/render/expression.js";
 import type { MatchKind } from "../../sql/statements.js";
@@ -14,10 +13,6 @@ export interface MergedRows {
   readonly rows: Relation | undefined;
   /** How many rows each clause took. */
   readonly counts: readonly number[];
-}
-
-function columnsIn(exprs: readonly (Expr | undefined)[]): Set<number> {
-  return new Set(exprs.flatMap((expr) => (expr ? [...referencedColumns(expr)] : [])));
 }
 
 /** `source` names a table of the source's columns, numbered after the target's, and `source_row`. */
@@ -42,12 +37,13 @@ export async function mergedRows(
   };
 
   const matched = ofKind("matched");
-  const needed = new Set([
-    ...columnsIn([on, ...matched.map(({ condition }) => condition)]),
-    ...valueColumns("matched"),
-  ]);
+  const tests = [on, ...matched.flatMap(({ condition }) => condition ?? [])];
+  const needed = new Set([...tests.flatMap((test) => [...referencedColumns(test)]), ...valueColumns("matched")]);
   const stored = `(${await target.matchable(source, needed)}) AS stored`;
   const byKind = new Map<MatchKind, string>();
+  const take = async (when: MatchKind, sql: string): Promise<void> => {
+    byKind.set(when, await session.createTable(`SELECT * FROM (${sql}) WHERE clause IS NOT NULL`));
+  };
   let unmatched = `${source} ANTI JOIN ${stored} ON ${renderCondition(on)}`;
   if (clauses.some(({ when }) => when !== "notMatched")) {
     const pairs = await session.createTable(
@@ -57,17 +53,11 @@ export async function mergedRows(
     unmatched = `${source} ANTI JOIN ${pairs} USING (source_row)`;
     if (ofKind("notMatchedBySource").length > 0) {
       const left = `SELECT * FROM (${await target.sweepable()}) ANTI JOIN ${pairs} USING (file, pos)`;
-      byKind.set(
-        "notMatchedBySource",
-        await taken(session, `SELECT ${selection("notMatchedBySource")}, file, pos FROM (${left})`),
-      );
+      await take("notMatchedBySource", `SELECT ${selection("notMatchedBySource")}, file, pos FROM (${left})`);
     }
   }
   if (ofKind("notMatched").length > 0) {
-    byKind.set(
-      "notMatched",
-      await taken(session, `SELECT ${selection("notMatched")} FROM (SELECT * FROM ${unmatched})`),
-    );
+    await take("notMatched", `SELECT ${selection("notMatched")} FROM (SELECT * FROM ${unmatched})`);
   }
 
   // Each clause's values are worked out for its own rows alone, so a cast cannot fail on a row that it never gets.
@@ -86,10 +76,6 @@ export async function mergedRows(
   const used = parts.filter((_, index) => counts[index] !== 0);
   const sql = used.join(" UNION ALL ");
   return { rows: sql ? await session.materialize({ sql, schema: definition.schema }) : undefined, counts };
-}
-
-function taken(session: Session, sql: string): Promise<string> {
-  return session.createTable(`SELECT * FROM (${sql}) WHERE clause IS NOT NULL`);
 }
 
 /** The pairs, with no target row twice. */

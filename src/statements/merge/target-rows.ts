@@ -1,6 +1,5 @@
 /** Narrows a MERGE's target to the files, and where ON has keys to the rows, that can matter. */
-import type { AddFile } from "../../delta/actions.js";
-import type { Reads } from "../../delta/conflicts.js";
+
 import { canWiden } from "../../delta/type-widening.js";
 import { locateKeys } from "../../engine/locate.js";
 import { columnName } from "../../engine/relation.js";
@@ -12,14 +11,13 @@ import { allOf, anyOf, conjunctsOf, referencedColumns } from "../../model/expres
 import type { ColumnExpr, Expr } from "../../model/plan.js";
 import { castTo } from "../../sql/bind/cast.js";
 import { renderExpression } from "../../sql/render/expression.js";
-import { candidatesFor, skippingFilter, type WriteTarget } from "../rows/target.js";
+import { type Candidates, candidatesFor, skippingFilter, type WriteTarget } from "../rows/target.js";
 import type { BoundClause, BoundMerge } from "./bind-merge.js";
 
 /** Both queries give the target's columns, as far as they are needed, with `file` and `pos`. */
 export interface TargetRows {
-  readonly reads: Reads;
-  /** What `file` indexes. */
-  readonly files: readonly AddFile[];
+  /** `file` indexes the files of these. */
+  readonly reads: Candidates;
   /** At least the rows that a source row matches. */
   matchable(source: string, needed: ReadonlySet<number>): Promise<string>;
   /** At least the rows that a NOT MATCHED BY SOURCE clause changes. */
@@ -78,7 +76,7 @@ export async function targetRows(target: WriteTarget, { on, clauses }: BoundMerg
     const renamed = keyColumns.map((index, at) => `${columnName(at)} AS ${columnName(index)}`);
     return `SELECT ${renamed.join(", ")}, file, pos FROM (${located.matches})`;
   };
-  return { reads, files, matchable, sweepable: () => scan(sweeping) };
+  return { reads, matchable, sweepable: () => scan(sweeping) };
 }
 
 /** A float is no key here, since 0.0 equals -0.0 and yet is another value. */

@@ -1,4 +1,5 @@
 /** Schema evolution: how a table grows to take what a statement assigns. */
+
 import type { TableDefinition } from "../../delta/definition.js";
 import { isEnabled } from "../../delta/properties.js";
 import { redefine } from "../../delta/redefine.js";
@@ -6,13 +7,16 @@ import { typesWithin } from "../../delta/schema.js";
 import { widensAutomatically } from "../../delta/type-widening.js";
 import { isNested } from "../../engine/sql-text.js";
 import {
+  arrayOf,
   type DataType,
   decimal,
   field,
   findField,
   MAX_DECIMAL_PRECISION,
+  mapOf,
   type Schema,
   sameType,
+  structOf,
   typeName,
 } from "../../model/data-type.js";
 import { reject } from "../../sql/bind/errors.js";
@@ -21,16 +25,9 @@ import type { Name } from "../../sql/syntax.js";
 
 /** The type alone: nullable throughout, and without the defaults, mapping and rules of the table that it came from. */
 function bareType(type: DataType): DataType {
-  switch (type.kind) {
-    case "struct":
-      return { kind: "struct", fields: bareSchema(type.fields) };
-    case "array":
-      return { kind: "array", element: bareType(type.element), containsNull: true };
-    case "map":
-      return { kind: "map", key: bareType(type.key), value: bareType(type.value), valueContainsNull: true };
-    default:
-      return type;
-  }
+  if (type.kind === "array") return arrayOf(bareType(type.element));
+  if (type.kind === "map") return mapOf(bareType(type.key), bareType(type.value));
+  return type.kind === "struct" ? structOf(bareSchema(type.fields)) : type;
 }
 
 export function bareSchema(schema: Schema): Schema {

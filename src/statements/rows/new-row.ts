@@ -4,8 +4,8 @@ import { type Field, type Schema, sameName } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import { column, literal } from "../../model/expressions.js";
 import type { Expr } from "../../model/plan.js";
+import { located } from "../../sql/bind/errors.js";
 import { fieldOf, makeStruct } from "../../sql/bind/nested.js";
-import { placed } from "../../sql/refusal.js";
 import { renderExpression } from "../../sql/render/expression.js";
 import { computedColumns } from "../../write/computed-columns.js";
 import { type BoundAssignment, checkConflicts } from "./assignments.js";
@@ -59,12 +59,10 @@ function assigned(
   if (!first) return old;
   const { at, path, value, keepsOtherFields } = first;
   if (path.length === depth) {
-    try {
-      if (value === "default") return literal(field.type, null);
-      return storeValue(value, field.type, path, { fields, stored: keepsOtherFields ? old : undefined });
-    } catch (error) {
-      throw placed(error, at);
-    }
+    if (value === "default") return literal(field.type, null);
+    return located(at, () =>
+      storeValue(value, field.type, path, { fields, stored: keepsOtherFields ? old : undefined }),
+    );
   }
   const members = field.type.kind === "struct" ? field.type.fields : [];
   return makeStruct(

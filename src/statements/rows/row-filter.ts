@@ -1,4 +1,5 @@
 /** The rows that a WHERE clause selects. */
+
 import type { AddFile } from "../../delta/actions.js";
 import type { Reads } from "../../delta/conflicts.js";
 import { partitionValueOf } from "../../delta/partition-values.js";
@@ -18,7 +19,7 @@ import type { Delete, StoredExpression, TargetClause, Update } from "../../sql/s
 import type { Expression, Name } from "../../sql/syntax.js";
 import type { RowChanges } from "../../write/row-changes.js";
 import { deletedRowsSql } from "./new-row.js";
-import { candidatesFor, skippingFilter, type WriteTarget } from "./target.js";
+import { type Candidates, candidatesFor, skippingFilter, type WriteTarget } from "./target.js";
 
 /** Any ending of this may stand before the name of one of the target's columns. */
 export function qualifierOf({ alias, name }: TargetClause): Name {
@@ -43,19 +44,13 @@ export function predicateParameter(where: StoredExpression | undefined): { predi
   return { predicate: JSON.stringify(where ? [where.text] : []) };
 }
 
-export interface SelectedRows {
-  readonly reads: Reads;
-  readonly files: readonly AddFile[];
-  /** What follows FROM in a query of those rows. */
-  readonly from: string;
-}
-
-export async function selectRows(target: WriteTarget, condition: Expr): Promise<SelectedRows> {
+/** `from` is what follows FROM in a query of those rows. */
+export async function selectRows(target: WriteTarget, condition: Expr): Promise<{ reads: Candidates; from: string }> {
   const { session, table, definition } = target;
   const reads = candidatesFor(target, await skippingFilter(session, condition));
   const { sql } = await scanTable(session, table.view(definition), reads.files);
   const where = renderCondition(await openSubqueries(session, condition));
-  return { reads, files: reads.files, from: `(${sql}) WHERE ${where}` };
+  return { reads, from: `(${sql}) WHERE ${where}` };
 }
 
 /** Removes the rows that pass the condition: whole files, unread, where it names only partition columns. */
@@ -73,8 +68,9 @@ export async function deletionOf(
     const reads = candidatesFor(target, await skippingFilter(session, condition));
     return { changes: { files: [], dropFiles: await partitionsWhere(target, reads.files, condition) }, reads };
   }
-  const { reads, files, from } = await selectRows(target, condition);
-  return { changes: { files, rows: await session.materialize({ sql: deletedRowsSql(schema, from), schema }) }, reads };
+  const { reads, from } = await selectRows(target, condition);
+  const rows = await session.materialize({ sql: deletedRowsSql(schema, from), schema });
+  return { changes: { files: reads.files, rows }, reads };
 }
 
 /** The files whose partition values pass a condition that reads only partition columns. */

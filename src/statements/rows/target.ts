@@ -35,11 +35,10 @@ export function skippingFilter(session: Session, condition: Expr): Promise<Expr>
   return foldConstants(session, allOf(plain));
 }
 
-/** The files in which rows may pass the filter, and the means to judge those that other writers add meanwhile. */
-export function candidatesFor(
-  { definition, files }: WriteTarget,
-  filter: Expr,
-): Required<Pick<Reads, "files" | "mayMatch">> {
+/** The files in which rows may pass a filter, and the means to judge those that other writers add meanwhile. */
+export type Candidates = Required<Pick<Reads, "files" | "mayMatch">>;
+
+export function candidatesFor({ definition, files }: WriteTarget, filter: Expr): Candidates {
   return {
     files: filesThatMayMatch(definition, files, filter),
     mayMatch: (added) => filesThatMayMatch(definition, [added], filter).length > 0,

@@ -29,13 +29,13 @@ export async function planUpdate(target: WriteTarget, statement: Update): Promis
     assignments.push({ at, path, value: bound });
   }
   const row = await newRow(definition, assignments, "name", schema);
-  const { reads, files, from } = await selectRows(target, conditionOf(where, scope));
+  const { reads, from } = await selectRows(target, conditionOf(where, scope));
   const rows = await session.materialize({ sql: updatedRowsSql(row, from), schema });
   return {
     operation: "UPDATE",
     parameters: predicateParameter(where),
     definition,
-    changes: { rows, files },
+    changes: { rows, files: reads.files },
     reads,
     metrics: (counts) => ({ numUpdatedRows: counts.rowsUpdated, ...rewriteMetrics(counts) }),
   };

@@ -1,19 +1,18 @@
-import { CURRENT_DEFAULT, generationExpression, maxTextLength } from "../../delta/column-rules.js";
+import { CURRENT_DEFAULT, checkConstraints, generationExpression, maxTextLength } from "../../delta/column-rules.js";
 import type { TableDefinition } from "../../delta/definition.js";
 import type { Session } from "../../engine/session.js";
 import { isNested } from "../../engine/sql-text.js";
-import { type Field, type Schema, sameType } from "../../model/data-type.js";
-import { AlluviumError, itemAt } from "../../model/errors.js";
+import { type Field, type Schema, sameName, sameType, sparkName } from "../../model/data-type.js";
+import { itemAt } from "../../model/errors.js";
+import { operandsOf } from "../../model/expressions.js";
+import type { Expr } from "../../model/plan.js";
+import { reject } from "../../sql/bind/errors.js";
+import { bindExpressionText } from "../../sql/bind/text.js";
 import { nameText, refusal } from "../../sql/refusal.js";
 import type { ColumnChange, ColumnDefinition, WrittenType } from "../../sql/statements.js";
 import type { Name } from "../../sql/syntax.js";
 import { checkDefault, fieldOf, withMetadata, withType } from "./columns.js";
-import { assertNoDependents } from "./dependents.js";
 import { editField, editSiblings, hasColumn, inserted, positionIn } from "./schema-edits.js";
-
-function refused(errorClass: string, reason: string, hint?: string): AlluviumError {
-  return new AlluviumError("data", reason, { errorClass, hint });
-}
 
 export function addColumn(schema: Schema, column: ColumnDefinition): Schema {
   const { name, at, place } = column;
@@ -37,7 +36,7 @@ export function addColumn(schema: Schema, column: ColumnDefinition): Schema {
 function assertMapped({ columnMapping }: TableDefinition, errorClass: string, doing: string): void {
   if (columnMapping !== "none") return;
   const hint = "First run ALTER TABLE … SET TBLPROPERTIES ('delta.columnMapping.mode' = 'name').";
-  throw refused(errorClass, `${doing} needs column mapping`, hint);
+  reject(errorClass, `${doing} needs column mapping`, hint);
 }
 
 export function renameColumn(definition: TableDefinition, column: Name, name: string): Schema {
@@ -79,7 +78,7 @@ export async function alterColumn(
       return changed((found) => ({ ...found, nullable: edit.nullable }));
     case "default": {
       if (column.length > 1)
-        throw refused("UNSUPPORTED_FEATURE", `the nested field ${nameText(column)} cannot have a default`);
+        reject("UNSUPPORTED_FEATURE", `the nested field ${nameText(column)} cannot have a default`);
       const result = changed((found) => withMetadata(found, CURRENT_DEFAULT, edit.default?.text));
       if (edit.default)
         await checkDefault(session, itemAt(result, positionIn(result, itemAt(column, 0))), edit.default);
@@ -93,16 +92,48 @@ function retyped(definition: TableDefinition, column: Name, found: Field, writte
   const name = nameText(column);
   if (isNested(found.type)) {
     const hint = `Change the part that differs, such as ${name}.element or a field of it.`;
-    throw refused("CANNOT_UPDATE_FIELD", `the type of ${name} cannot be replaced whole`, hint);
+    reject("CANNOT_UPDATE_FIELD", `the type of ${name} cannot be replaced whole`, hint);
   }
   const field = withType(found, written);
   if ((maxTextLength(field) ?? Number.POSITIVE_INFINITY) < (maxTextLength(found) ?? Number.POSITIVE_INFINITY)) {
-    throw refused("DELTA_UNSUPPORTED_ALTER_TABLE_CHANGE_COL_OP", `${name} cannot become shorter`);
+    reject("DELTA_UNSUPPORTED_ALTER_TABLE_CHANGE_COL_OP", `${name} cannot become shorter`);
   }
   if (sameType(found.type, field.type)) return field;
   if (generationExpression(found) !== undefined) {
-    throw refused("DELTA_GENERATED_COLUMNS_DATA_TYPE_MISMATCH", `the generated column ${name} keeps its type`);
+    reject("DELTA_GENERATED_COLUMNS_DATA_TYPE_MISMATCH", `the generated column ${name} keeps its type`);
   }
   assertNoDependents(definition, column);
   return field;
+}
+
+/** The columns and fields that an expression reads. */
+function pathsIn(expr: Expr, definition: TableDefinition): Name[] {
+  const pathOf = (part: Expr): Name | undefined => {
+    if (part.kind === "column") return [itemAt(definition.schema, part.index).name];
+    if (part.kind !== "field" || part.operand.type.kind !== "struct") return undefined;
+    const parent = pathOf(part.operand);
+    return parent && [...parent, itemAt(part.operand.type.fields, part.index).name];
+  };
+  const path = pathOf(expr);
+  return path ? [path] : operandsOf(expr).flatMap((operand) => pathsIn(operand, definition));
+}
+
+/** A stored expression names its columns and assumes their types, so neither may change under it. */
+function assertNoDependents(definition: TableDefinition, column: Name): void {
+  const reads = (text: string): boolean =>
+    pathsIn(bindExpressionText(text, definition.schema), definition).some((path) =>
+      path.every((part, index) => sameName(part, column[index] ?? part)),
+    );
+  const constraint = checkConstraints(definition).find(({ sql }) => reads(sql));
+  if (constraint)
+    reject(
+      "DELTA_CONSTRAINT_DEPENDENT_COLUMN_CHANGE",
+      `the constraint ${constraint.name} depends on ${nameText(column)}`,
+      "Drop the constraint first, and add it again afterwards.",
+    );
+  const generated = definition.schema.find((field) => reads(generationExpression(field) ?? "NULL"));
+  if (generated) {
+    const reason = `the generated column ${sparkName(generated.name)} depends on ${nameText(column)}`;
+    reject("DELTA_GENERATED_COLUMNS_DEPENDENT_COLUMN_CHANGE", reason, "Drop that column first.");
+  }
 }

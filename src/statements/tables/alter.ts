@@ -6,7 +6,7 @@ import type { Snapshot } from "../../delta/snapshot.js";
 import { scanTable } from "../../engine/scan.js";
 import type { Session } from "../../engine/session.js";
 import { foldName, type Schema } from "../../model/data-type.js";
-import { AlluviumError, itemAt } from "../../model/errors.js";
+import { itemAt } from "../../model/errors.js";
 import { isNull, not } from "../../model/expressions.js";
 import type { Expr } from "../../model/plan.js";
 import { reject } from "../../sql/bind/errors.js";
@@ -48,12 +48,7 @@ export async function planAlter(
       `SELECT count(*) AS failing FROM (${sql}) WHERE (${renderExpression(test)}) IS NOT TRUE`,
     );
     const { failing } = itemAt(counted, 0);
-    if (failing > 0n) {
-      throw new AlluviumError("data", `${fault} in ${failing} of the table's rows`, {
-        errorClass,
-        hint: "Update or delete them first.",
-      });
-    }
+    if (failing > 0n) reject(errorClass, `${fault} in ${failing} of the table's rows`, "Update or delete them first.");
   }
   return { operation, parameters, metrics: {}, definition, reads: tests.length > 0 ? { wholeTable: true } : {} };
 }

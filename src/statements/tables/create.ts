@@ -5,7 +5,7 @@ import { MANAGED_PROPERTIES } from "../../delta/property-check.js";
 import { type NewTable, replaceDefinition } from "../../delta/redefine.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import type { Schema } from "../../model/data-type.js";
-import { AlluviumError, itemAt } from "../../model/errors.js";
+import { itemAt } from "../../model/errors.js";
 import { reject } from "../../sql/bind/errors.js";
 import { bindQuery } from "../../sql/bind/query.js";
 import { parseExpression } from "../../sql/parse/parse.js";
@@ -88,17 +88,18 @@ export async function stageCreate(
 
 /** VACUUM removes every file in a table's folder that the table does not name. */
 async function assertOwnFolder(catalog: StatementCatalog, table: Table, name: Name): Promise<void> {
-  const occupied = (reason: string): AlluviumError =>
-    new AlluviumError("data", reason, {
-      errorClass: "DELTA_CREATE_TABLE_WITH_NON_EMPTY_LOCATION",
-      hint: "Choose another name: a table needs a folder of its own.",
-    });
+  const occupied = (reason: string): never =>
+    reject(
+      "DELTA_CREATE_TABLE_WITH_NON_EMPTY_LOCATION",
+      reason,
+      "Choose another name: a table needs a folder of its own.",
+    );
   for await (const { path } of table.store.list("", { recursive: true })) {
-    if (!/^[._]/.test(path)) throw occupied(`${table.location} holds other files, such as ${path}`);
+    if (!/^[._]/.test(path)) occupied(`${table.location} holds other files, such as ${path}`);
   }
   const database = name.slice(0, -1);
   if (database.length > 0 && !isPathName(name) && (await (await catalog.tableNamed(database)).refresh())) {
-    throw occupied(`${table.location} would lie inside the table ${nameText(database)}`);
+    occupied(`${table.location} would lie inside the table ${nameText(database)}`);
   }
 }
 

@@ -80,58 +80,49 @@ export function describeTable(table: Table, definition: TableDefinition, extende
   ]);
 }
 
+/** One row for each item. A column is its type, and how to get its cell from an item. */
+function tabulate<Item>(items: readonly Item[], columns: Record<string, [DataType, (item: Item) => Cell]>): Relation {
+  const types = Object.fromEntries(Object.entries(columns).map(([name, [type]]) => [name, type]));
+  const rows = items.map((item) => Object.values(columns).map(([, cellOf]) => cellOf(item)));
+  return listing(types, rows);
+}
+
 export async function describeHistory(table: Table, limit: number | undefined): Promise<Relation> {
-  const columns = {
-    version: LONG,
-    timestamp: TIMESTAMP,
-    operation: STRING,
-    operationParameters: TEXT_MAP,
-    readVersion: LONG,
-    isolationLevel: STRING,
-    isBlindAppend: BOOLEAN,
-    operationMetrics: TEXT_MAP,
-    userMetadata: STRING,
-    engineInfo: STRING,
-  };
-  const rows = (await table.log.history(limit)).map(({ version, timestamp, actions }) => {
-    const [info = {}] = actionsOf(actions, "commitInfo");
-    return [
-      version,
-      new Date(timestamp),
-      textOf(info.operation),
-      textMap(info.operationParameters),
-      info.readVersion,
-      textOf(info.isolationLevel),
-      info.isBlindAppend,
-      textMap(info.operationMetrics),
-      textOf(info.userMetadata),
-      textOf(info.engineInfo),
-    ];
+  const history = await table.log.history(limit);
+  const commits = history.map((commit) => ({ ...commit, info: actionsOf(commit.actions, "commitInfo")[0] ?? {} }));
+  return tabulate(commits, {
+    version: [LONG, ({ version }) => version],
+    timestamp: [TIMESTAMP, ({ timestamp }) => new Date(timestamp)],
+    operation: [STRING, ({ info }) => textOf(info.operation)],
+    operationParameters: [TEXT_MAP, ({ info }) => textMap(info.operationParameters)],
+    readVersion: [LONG, ({ info }) => info.readVersion],
+    isolationLevel: [STRING, ({ info }) => textOf(info.isolationLevel)],
+    isBlindAppend: [BOOLEAN, ({ info }) => info.isBlindAppend],
+    operationMetrics: [TEXT_MAP, ({ info }) => textMap(info.operationMetrics)],
+    userMetadata: [STRING, ({ info }) => textOf(info.userMetadata)],
+    engineInfo: [STRING, ({ info }) => textOf(info.engineInfo)],
   });
-  return listing(columns, rows);
 }
 
 export function describeDetail(table: Table, { definition, files, timestamp }: Snapshot): Relation {
   const { metadata, protocol } = definition;
-  const cells: Record<string, [DataType, Cell]> = {
-    format: [STRING, "delta"],
-    id: [STRING, metadata.id],
-    name: [STRING, metadata.name],
-    description: [STRING, metadata.description],
-    location: [STRING, table.location],
-    createdAt: [TIMESTAMP, metadata.createdTime === undefined ? undefined : new Date(metadata.createdTime)],
-    lastModified: [TIMESTAMP, new Date(timestamp)],
-    partitionColumns: [TEXTS, definition.partitionColumns],
-    clusteringColumns: [TEXTS, definition.clusterBy.map(nameText)],
-    numFiles: [LONG, files.length],
-    sizeInBytes: [LONG, totalBytes(files)],
-    properties: [TEXT_MAP, definition.properties],
-    minReaderVersion: [INTEGER, protocol.minReaderVersion],
-    minWriterVersion: [INTEGER, protocol.minWriterVersion],
-    tableFeatures: [TEXTS, [...writerFeaturesOf(protocol)].sort()],
-  };
-  const types = Object.fromEntries(Object.entries(cells).map(([name, [type]]) => [name, type]));
-  return listing(types, [Object.values(cells).map(([, value]) => value)]);
+  return tabulate([metadata], {
+    format: [STRING, () => "delta"],
+    id: [STRING, ({ id }) => id],
+    name: [STRING, ({ name }) => name],
+    description: [STRING, ({ description }) => description],
+    location: [STRING, () => table.location],
+    createdAt: [TIMESTAMP, ({ createdTime }) => (createdTime === undefined ? undefined : new Date(createdTime))],
+    lastModified: [TIMESTAMP, () => new Date(timestamp)],
+    partitionColumns: [TEXTS, () => definition.partitionColumns],
+    clusteringColumns: [TEXTS, () => definition.clusterBy.map(nameText)],
+    numFiles: [LONG, () => files.length],
+    sizeInBytes: [LONG, () => totalBytes(files)],
+    properties: [TEXT_MAP, () => definition.properties],
+    minReaderVersion: [INTEGER, () => protocol.minReaderVersion],
+    minWriterVersion: [INTEGER, () => protocol.minWriterVersion],
+    tableFeatures: [TEXTS, () => [...writerFeaturesOf(protocol)].sort()],
+  });
 }
 
 export function showProperties({ properties }: TableDefinition, wanted: string | undefined): Relation {

@@ -1,22 +1,9 @@
-import {
-  BINARY,
-  BOOLEAN,
-  BYTE,
-  DATE,
-  DOUBLE,
-  decimal,
-  FLOAT,
-  INTEGER,
-  LONG,
-  SHORT,
-  STRING,
-  TIMESTAMP,
-  VOID,
-} from "../../../model/data-type.js";
+import { BOOLEAN, STRING, VOID } from "../../../model/data-type.js";
 import { itemAt } from "../../../model/errors.js";
 import { call, isNull, literal, not } from "../../../model/expressions.js";
 import type { Expr } from "../../../model/plan.js";
-import { unify, writtenCast } from "../cast.js";
+import { parseDataType } from "../../parse/parse.js";
+import { unifiedCall, unify, writtenCast } from "../cast.js";
 import { mismatch } from "../errors.js";
 import { catalogName } from "../labels.js";
 import { intLiteral, textLiteral } from "../literals.js";
@@ -49,8 +36,7 @@ export function caseOf(
 }
 
 export function coalesce(...args: readonly Expr[]): Expr {
-  const { type, exprs } = unify("coalesce", args);
-  return call("coalesce", type, ...exprs);
+  return unifiedCall("coalesce", args);
 }
 
 export function nullIf(value: Expr, unwanted: Expr): Expr {
@@ -58,9 +44,14 @@ export function nullIf(value: Expr, unwanted: Expr): Expr {
 }
 
 function extreme(name: string): SqlFunction {
-  return define([ORDERED, ORDERED, repeated(ORDERED)], (...args) => {
-    const { type, exprs } = unify(name, args, {});
-    return call(name, type, ...exprs);
+  return define([ORDERED, ORDERED, repeated(ORDERED)], (...args) => unifiedCall(name, args, {}));
+}
+
+/** A CASE whose branches each compare the same value with another. */
+export function caseOn(operator: "=" | "<=>", value: Expr, tests: Expr[], results: Expr[], otherwise?: Expr): Expr {
+  return share(value, (once) => {
+    const conditions = tests.map((test) => compare(operator, once, test));
+    return caseOf(conditions, results, otherwise);
   });
 }
 
@@ -70,20 +61,9 @@ function likeFunction(operator: "like" | "ilike"): SqlFunction {
   );
 }
 
-const CASTS = {
-  boolean: BOOLEAN,
-  tinyint: BYTE,
-  smallint: SHORT,
-  int: INTEGER,
-  bigint: LONG,
-  float: FLOAT,
-  double: DOUBLE,
-  decimal: decimal(10, 0),
-  string: STRING,
-  binary: BINARY,
-  date: DATE,
-  timestamp: TIMESTAMP,
-};
+/** The function casts to the type of its own name. */
+const shortCast: SqlFunction = (name, args) =>
+  define([ANY], (value) => writtenCast(value, parseDataType(name), "ansi"))(name, args);
 
 export const CONDITIONALS: SqlFunctions = {
   if: define([ANY, ANY, ANY], (condition, result, otherwise) => caseOf([condition], [result], otherwise)),
@@ -105,7 +85,5 @@ export const CONDITIONALS: SqlFunctions = {
     when(condition, literal(VOID, null), call("raise_error", VOID, message)),
   ),
   typeof: define([ANY], ({ type }) => textLiteral(catalogName(type))),
-  ...Object.fromEntries(
-    Object.entries(CASTS).map(([name, type]) => [name, define([ANY], (value) => writtenCast(value, type, "ansi"))]),
-  ),
+  ...each("boolean tinyint smallint int bigint float double decimal string binary date timestamp", shortCast),
 };

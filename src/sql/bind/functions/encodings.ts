@@ -1,4 +1,5 @@
 /** Hashes, and bytes as text. */
+
 import { BINARY, INTEGER, LONG, STRING } from "../../../model/data-type.js";
 import { call } from "../../../model/expressions.js";
 import type { Expr } from "../../../model/plan.js";
@@ -6,9 +7,7 @@ import { castTo } from "../cast.js";
 import { isOrderable } from "../coercion.js";
 import { lack, reject } from "../errors.js";
 import { booleanLiteral, textLiteral } from "../literals.js";
-import { share } from "../nested.js";
-import { compare } from "../predicates.js";
-import { caseOf } from "./conditionals.js";
+import { caseOn } from "./conditionals.js";
 import {
   ANY,
   define,
@@ -47,13 +46,7 @@ function decode(value: Expr, ...rest: Expr[]): Expr {
     rest.length % 2 === 1 ? rest.at(-1) : undefined,
   ];
   const searches = rest.filter((_, index) => index % 2 === 0).slice(0, results.length);
-  return share(value, (once) =>
-    caseOf(
-      searches.map((search) => compare("<=>", once, search)),
-      results,
-      otherwise,
-    ),
-  );
+  return caseOn("<=>", value, searches, results, otherwise);
 }
 
 function toBinary(orNull: boolean): SqlFunction {

@@ -13,7 +13,7 @@ import {
 import { call, literal } from "../../../model/expressions.js";
 import type { Expr } from "../../../model/plan.js";
 import { type Arithmetic, arithmetic } from "../arithmetic.js";
-import { castTo, unify } from "../cast.js";
+import { castTo, unifiedCall, unify } from "../cast.js";
 import { asDecimal } from "../coercion.js";
 import { mismatch } from "../errors.js";
 import { intLiteral } from "../literals.js";
@@ -95,10 +95,7 @@ export const MATH: SqlFunctions = {
   width_bucket: define([DOUBLE, DOUBLE, DOUBLE, LONG], LONG),
   factorial: define([INTEGER], LONG),
   isnan: define([FLOATING], BOOLEAN),
-  nanvl: define([FLOATING, FLOATING], (...args) => {
-    const { type, exprs } = unify("nanvl", args);
-    return call("nanvl", type, ...exprs);
-  }),
+  nanvl: define([FLOATING, FLOATING], (...args) => unifiedCall("nanvl", args)),
   rand: define([optional(LONG)], () => call("rand", DOUBLE)),
   randn: define([optional(LONG)], () => call("randn", DOUBLE)),
   ...each("shiftleft shiftright shiftrightunsigned", SHIFT),

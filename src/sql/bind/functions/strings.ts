@@ -2,7 +2,7 @@ import { arrayOf, BINARY, BOOLEAN, INTEGER, LONG, STRING } from "../../../model/
 import { call, literal } from "../../../model/expressions.js";
 import type { Expr } from "../../../model/plan.js";
 import { arithmetic } from "../arithmetic.js";
-import { castTo, unify } from "../cast.js";
+import { castTo, unifiedCall } from "../cast.js";
 import { isAtomic } from "../coercion.js";
 import { lack, mismatch, reject } from "../errors.js";
 import { intLiteral, textLiteral } from "../literals.js";
@@ -43,10 +43,7 @@ const REGEX: Parameter = {
 
 export function concat(...args: readonly Expr[]): Expr {
   if (args.length === 0) return textLiteral("");
-  if (args.some(({ type }) => type.kind === "array")) {
-    const { type, exprs } = unify("concat", args);
-    return call("concat", type, ...exprs);
-  }
+  if (args.some(({ type }) => type.kind === "array")) return unifiedCall("concat", args);
   if (!args.every(({ type }) => isAtomic(type))) mismatch("UNEXPECTED_INPUT_TYPE", "concat", args);
   const type = args.every((arg) => arg.type.kind === "binary") ? BINARY : STRING;
   return call("concat", type, ...args.map((arg) => castTo(arg, type)));

@@ -1,8 +1,7 @@
 import { sqlType } from "../../../engine/sql-text.js";
 import { type DataType, type DecimalType, isIntegral, typeName } from "../../../model/data-type.js";
-import { raise, strict } from "../compose.js";
+import { raise, scripted, strict } from "../compose.js";
 import { countOfInterval, intervalFromCount } from "../literal.js";
-import { scripted } from "../script-call.js";
 import { type CallSite, native, type Template, type Templates, typeAt } from "./template.js";
 
 type Operator = "+" | "-" | "*" | "/" | "%" | "pmod" | "div";

@@ -1,4 +1,4 @@
-import { joinList, keep, lambda, raise, strict, transform, using, withoutNulls } from "../compose.js";
+import { joinEach, joinList, keep, lambda, raise, strict, transform, using, withoutNulls } from "../compose.js";
 import { sortList } from "../ordering.js";
 import { type CallSite, constantAt, elementOf, type Template, type Templates, typeAt } from "./template.js";
 
@@ -101,13 +101,8 @@ export const ARRAYS: Templates = {
   array_repeat: (_, item, count) => transform(`range(${count})`, () => item),
   array_join(_, list, separator, replacement?: string) {
     if (replacement === undefined) return joinList(list, separator);
-    return strict(
-      [replacement],
-      joinList(
-        transform(list, (item) => `coalesce(${item}, ${replacement})`),
-        separator,
-      ),
-    );
+    const joined = joinEach(list, separator, (item) => `coalesce(${item}, ${replacement})`);
+    return strict([replacement], joined);
   },
   array_max: extreme(true),
   array_min: extreme(false),

@@ -3,9 +3,8 @@
 import { structField } from "../../../engine/sql-text.js";
 import type { DataType } from "../../../model/data-type.js";
 import { countsMonths } from "../../../model/interval.js";
-import { lambda, raise } from "../compose.js";
+import { lambda, raise, scripted } from "../compose.js";
 import { countOfInterval, daysOf } from "../literal.js";
-import { scripted } from "../script-call.js";
 import { constantAt, native, type Template, type Templates, typeAt } from "./template.js";
 
 const BASE64 = "(?:#{4})*(?:#{2}(?:==)?|#{3}=?)?".replaceAll("#", "[A-Za-z0-9+/]");

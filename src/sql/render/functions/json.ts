@@ -1,11 +1,10 @@
 import { readJsonPath } from "../../../engine/scripted/json-paths.js";
 import type { JsonReading } from "../../../engine/scripted/json-typing.js";
-import { quoteName, quoteText, sqlType, structField } from "../../../engine/sql-text.js";
+import { quoteText, rebuildStruct, sqlType, structField } from "../../../engine/sql-text.js";
 import { arrayOf, type DataType, field, mapOf, STRING, structOf } from "../../../model/data-type.js";
 import { castToText } from "../cast-to-text.js";
-import { joinList, strict, transform, using } from "../compose.js";
+import { joinEach, scripted, strict, transform, using } from "../compose.js";
 import { dateFromDays, timestampFromMicros } from "../literal.js";
-import { scripted } from "../script-call.js";
 import { printTime } from "../time-printing.js";
 import { textList } from "./regexes.js";
 import { type CallSite, constantAt, type Templates, typeAt } from "./template.js";
@@ -41,15 +40,11 @@ function print(value: string, type: DataType, options: JsonOptions): string {
       return strict([value], `'{' || concat_ws(',', ${members.join(", ") || "''"}) || '}'`);
     }
     case "array":
-      return `('[' || ${joinList(
-        transform(value, (item) => orNull(item, type.element)),
-        "','",
-      )} || ']')`;
+      return `('[' || ${joinEach(value, "','", (item) => orNull(item, type.element))} || ']')`;
     case "map": {
-      const entries = transform(`map_entries(${value})`, (entry) => {
-        return `${quoted(castToText(`${entry}.key`, type.key))} || ':' || ${orNull(`${entry}.value`, type.value)}`;
-      });
-      return `('{' || ${joinList(entries, "','")} || '}')`;
+      const entryText = (entry: string): string =>
+        `${quoted(castToText(`${entry}.key`, type.key))} || ':' || ${orNull(`${entry}.value`, type.value)}`;
+      return `('{' || ${joinEach(`map_entries(${value})`, "','", entryText)} || '}')`;
     }
     case "float":
     case "double":
@@ -87,12 +82,11 @@ function fromTextLeaves(value: string, type: DataType): string {
       return transform(value, (item) => fromTextLeaves(item, type.element));
     case "map":
       return `map(map_keys(${value}), ${fromTextLeaves(`map_values(${value})`, arrayOf(type.value))})`;
-    case "struct": {
-      const members = type.fields.map(
-        ({ name, type }) => `${quoteName(name)} := ${fromTextLeaves(structField(value, name), type)}`,
+    case "struct":
+      return rebuildStruct(
+        value,
+        type.fields.map(({ name, type }) => [name, fromTextLeaves(structField(value, name), type)]),
       );
-      return strict([value], `struct_pack(${members.join(", ")})`);
-    }
     case "date":
       return dateFromDays(value);
     case "timestamp":

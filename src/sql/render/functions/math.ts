@@ -2,8 +2,7 @@ import type { Rounding } from "../../../engine/scripted/decimals.js";
 import { sqlType } from "../../../engine/sql-text.js";
 import { DOUBLE, isIntegral, typeName } from "../../../model/data-type.js";
 import { renderCast } from "../cast.js";
-import { raise } from "../compose.js";
-import { scripted } from "../script-call.js";
+import { raise, scripted } from "../compose.js";
 import { constantAt, native, type Template, type Templates, typeAt } from "./template.js";
 
 const SAME = "sqrt exp sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh cot degrees radians pi";

@@ -1,6 +1,6 @@
 import { ENDS_IN_LINE_BREAK, type JavaRegex, javaRegex } from "../../../engine/scripted/java-regex.js";
 import { quoteText } from "../../../engine/sql-text.js";
-import { scripted } from "../script-call.js";
+import { scripted } from "../compose.js";
 import { type CallSite, constantAt, type Templates } from "./template.js";
 
 /** Uses DuckDB's RE2 where the pattern is a literal for which `direct` has SQL that means the same. */

@@ -1,8 +1,7 @@
 import type { ScriptName } from "../../../engine/scripted/scripts.js";
 import { quoteText } from "../../../engine/sql-text.js";
 import { castToText } from "../cast-to-text.js";
-import { joinList, raise, strict, transform, using } from "../compose.js";
-import { scripted } from "../script-call.js";
+import { joinEach, joinList, raise, scripted, strict, using } from "../compose.js";
 import { type CallSite, constantAt, native, type Template, type Templates, textAt, typeAt } from "./template.js";
 
 function isBinary(call: CallSite): boolean {
@@ -57,12 +56,11 @@ function like(call: CallSite, text: string, pattern: string): string {
 }
 
 function mask(_: CallSite, text: string, upper: string, lower: string, digit: string, other: string): string {
-  const characters = transform(`string_split(${text}, '')`, (character) => {
+  return joinEach(`string_split(${text}, '')`, "''", (character) => {
     const is = (category: string): string => `regexp_matches(${character}, '\\p{${category}}')`;
     const masked = `CASE WHEN ${is("Lu")} THEN ${upper} WHEN ${is("Ll")} THEN ${lower} WHEN ${is("Nd")} THEN ${digit} WHEN ${character} <> '' THEN ${other} END`;
     return `coalesce(${masked}, ${character})`;
   });
-  return joinList(characters, "''");
 }
 
 export const STRINGS: Templates = {

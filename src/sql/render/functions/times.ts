@@ -1,6 +1,6 @@
 import { readTimePattern } from "../../../engine/scripted/time-pattern.js";
 import { FIELD_SIZE } from "../../../model/interval.js";
-import { raise, strict, using } from "../compose.js";
+import { raise, scripted, strict, using } from "../compose.js";
 import {
   countOfInterval,
   dateFromDays,
@@ -9,7 +9,6 @@ import {
   intervalFromCount,
   timestampFromMicros,
 } from "../literal.js";
-import { scripted } from "../script-call.js";
 import { printTime } from "../time-printing.js";
 import { type CallSite, constantAt, native, type Template, type Templates, textAt, typeAt } from "./template.js";
 
