@@ -15,60 +15,50 @@ export async function readCommit(store: Store, version: number): Promise<Commit 
   return { version, timestamp: actionsOf(actions, "commitInfo")[0]?.inCommitTimestamp ?? file.modifiedMs, actions };
 }
 
-/** When each retained version was committed. Times never fall as versions rise. */
-export class CommitTimes {
-  private constructor(
-    private readonly store: Store,
-    /** From this version on, the time is inside the commit, and copying the table does not change it. */
-    private readonly firstTimed: number,
-    private readonly commits: readonly Pick<LogFile, "version" | "modifiedMs">[],
-  ) {}
-
-  static async of(store: Store, { version: latest, definition }: Snapshot): Promise<CommitTimes> {
-    const commits: Pick<LogFile, "version" | "modifiedMs">[] = [];
-    for await (const { kind, version, modifiedMs } of listLog(store)) {
-      if (kind !== "commit" || version > latest) continue;
-      commits.push({ version, modifiedMs: Math.max(modifiedMs, commits.at(-1)?.modifiedMs ?? 0) });
-    }
-    const firstTimed = isEnabled(definition, "inCommitTimestamp")
-      ? (wholeNumberOf(definition.properties, ICT_SINCE_VERSION) ?? 0)
-      : Number.POSITIVE_INFINITY;
-    return new CommitTimes(store, firstTimed, commits);
+/** The nearest version on one side of a time. Times never fall as versions rise. */
+export async function versionAt(
+  store: Store,
+  snapshot: Snapshot,
+  timestampMs: number,
+  side: TimeSide,
+): Promise<number> {
+  const commits: Pick<LogFile, "version" | "modifiedMs">[] = [];
+  for await (const { kind, version, modifiedMs } of listLog(store)) {
+    if (kind !== "commit" || version > snapshot.version) continue;
+    commits.push({ version, modifiedMs: Math.max(modifiedMs, commits.at(-1)?.modifiedMs ?? 0) });
   }
-
-  /** The nearest version on one side of a time, if there is one. */
-  async versionAt(timestampMs: number, side: TimeSide): Promise<number | undefined> {
-    // In a copied table the files' times may be later than all that follow, so the two ranges are searched apart.
-    const timed = this.commits.findIndex(({ version }) => version >= this.firstTimed);
-    const amongTimed = timed >= 0 && (await this.timeAt(timed)) <= timestampMs;
-    let low = amongTimed ? timed : 0;
-    let high = amongTimed || timed < 0 ? this.commits.length : timed;
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      const time = await this.timeAt(middle);
-      if (side === "atOrBefore" ? time <= timestampMs : time < timestampMs) low = middle + 1;
-      else high = middle;
-    }
-    return this.commits[side === "atOrBefore" ? low - 1 : low]?.version;
-  }
-
-  async outOfRange(timestampMs: number, side: TimeSide): Promise<AlluviumError> {
-    const early = side === "atOrBefore";
-    const index = early ? 0 : this.commits.length - 1;
-    const edge = this.commits.length > 0 ? `, at ${new Date(await this.timeAt(index)).toISOString()}` : "";
-    const reason = `${new Date(timestampMs).toISOString()} is ${early ? "before the earliest" : "after the latest"} commit in the log${edge}`;
-    return new AlluviumError("data", reason, {
-      errorClass: early ? "DELTA_TIMESTAMP_EARLIER_THAN_COMMIT_RETENTION" : "DELTA_TIMESTAMP_GREATER_THAN_COMMIT",
-      place: this.store.location,
-      hint: "DESCRIBE HISTORY shows the times of the versions.",
-    });
-  }
-
-  private async timeAt(index: number): Promise<number> {
-    const { version, modifiedMs } = itemAt(this.commits, index);
-    if (version < this.firstTimed) return modifiedMs;
-    const commit = await readCommit(this.store, version);
-    if (!commit) throw missingCommit(this.store, version);
+  // From this version on, the time is inside the commit, and copying the table does not change it.
+  const firstTimed = isEnabled(snapshot.definition, "inCommitTimestamp")
+    ? (wholeNumberOf(snapshot.definition.properties, ICT_SINCE_VERSION) ?? 0)
+    : Number.POSITIVE_INFINITY;
+  const timeAt = async (index: number): Promise<number> => {
+    const { version, modifiedMs } = itemAt(commits, index);
+    if (version < firstTimed) return modifiedMs;
+    const commit = await readCommit(store, version);
+    if (!commit) throw missingCommit(store, version);
     return commit.timestamp;
+  };
+
+  // In a copied table the files' times may be later than all that follow, so the two ranges are searched apart.
+  const timed = commits.findIndex(({ version }) => version >= firstTimed);
+  const amongTimed = timed >= 0 && (await timeAt(timed)) <= timestampMs;
+  const early = side === "atOrBefore";
+  let low = amongTimed ? timed : 0;
+  let high = amongTimed || timed < 0 ? commits.length : timed;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    const time = await timeAt(middle);
+    if (early ? time <= timestampMs : time < timestampMs) low = middle + 1;
+    else high = middle;
   }
+  const found = commits[early ? low - 1 : low];
+  if (found) return found.version;
+
+  const edge = commits.length > 0 ? `, at ${new Date(await timeAt(early ? 0 : commits.length - 1)).toISOString()}` : "";
+  const reason = `${new Date(timestampMs).toISOString()} is ${early ? "before the earliest" : "after the latest"} commit in the log${edge}`;
+  throw new AlluviumError("data", reason, {
+    errorClass: early ? "DELTA_TIMESTAMP_EARLIER_THAN_COMMIT_RETENTION" : "DELTA_TIMESTAMP_GREATER_THAN_COMMIT",
+    place: store.location,
+    hint: "DESCRIBE HISTORY shows the times of the versions.",
+  });
 }

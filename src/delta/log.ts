@@ -8,7 +8,7 @@ import { CheckpointSchedule } from "./checkpoint/schedule.js";
 import { completeCommit } from "./commit-actions.js";
 import { DeletionVectors } from "./deletion-vectors.js";
 import { assertWritable } from "./features.js";
-import { CommitTimes, readCommit, type TimeSide } from "./history.js";
+import { readCommit, type TimeSide, versionAt } from "./history.js";
 import { expireLog } from "./log-expiry.js";
 import { commitPath, listLog } from "./log-files.js";
 import {
@@ -83,10 +83,7 @@ export class DeltaLog {
 
   /** The nearest version on one side of a time. */
   async versionAt(timestampMs: number, side: TimeSide): Promise<number> {
-    const timeline = await CommitTimes.of(this.store, await this.existing());
-    const version = await timeline.versionAt(timestampMs, side);
-    if (version === undefined) throw await timeline.outOfRange(timestampMs, side);
-    return version;
+    return versionAt(this.store, await this.existing(), timestampMs, side);
   }
 
   /** Both ends are included. */

@@ -22,17 +22,11 @@ function pathName(path: readonly string[]): string {
 
 /** Works out the stored form of a wanted schema from the one before it. */
 export class SchemaEvolution {
-  readonly #rules: EvolutionRules;
-  #maxColumnId: number;
-
-  constructor(rules: EvolutionRules) {
-    this.#rules = rules;
-    this.#maxColumnId = rules.maxColumnId;
-  }
-
   /** The highest id given out so far. */
-  get maxColumnId(): number {
-    return this.#maxColumnId;
+  maxColumnId: number;
+
+  constructor(private readonly rules: EvolutionRules) {
+    this.maxColumnId = rules.maxColumnId;
   }
 
   evolve(before: Schema, wanted: Schema, path: readonly string[] = []): Schema {
@@ -47,7 +41,7 @@ export class SchemaEvolution {
     const byBoth = (field: Field): string => `${byMapping(field)} ${byName(field)}`;
     const origins = new Map<Field, Field>();
     const unclaimed = new Set(before);
-    for (const keyOf of this.#rules.wasMapped ? [byBoth, byMapping, byName] : [byName]) {
+    for (const keyOf of this.rules.wasMapped ? [byBoth, byMapping, byName] : [byName]) {
       const candidates = new Map([...unclaimed].map((field) => [keyOf(field), field]));
       for (const field of wanted) {
         const origin = candidates.get(keyOf(field));
@@ -55,7 +49,7 @@ export class SchemaEvolution {
       }
     }
     const [dropped] = unclaimed;
-    if (dropped && !this.#rules.wasMapped) {
+    if (dropped && !this.rules.wasMapped) {
       throw new AlluviumError("data", `dropping ${pathName([...path, dropped.name])} needs column mapping`, {
         errorClass: "DELTA_UNSUPPORTED_DROP_COLUMN",
         hint: "First run ALTER TABLE … SET TBLPROPERTIES ('delta.columnMapping.mode' = 'name').",
@@ -74,17 +68,17 @@ export class SchemaEvolution {
       ...(changes.length > 0 && { [TYPE_CHANGES]: changes }),
     };
     // Without mapping, files and statistics hold the name as it was first spelt.
-    const name = origin && !this.#rules.wasMapped ? origin.name : wanted.name;
+    const name = origin && !this.rules.wasMapped ? origin.name : wanted.name;
     return { name, type, nullable: wanted.nullable, metadata };
   }
 
   #mappingOf(origin: Field | undefined): Field["metadata"] {
-    if (!this.#rules.isMapped) return {};
-    if (origin && this.#rules.wasMapped) {
+    if (!this.rules.isMapped) return {};
+    if (origin && this.rules.wasMapped) {
       return { [COLUMN_ID]: origin.metadata[COLUMN_ID], [PHYSICAL_NAME]: origin.metadata[PHYSICAL_NAME] };
     }
-    this.#maxColumnId += 1;
-    return { [COLUMN_ID]: this.#maxColumnId, [PHYSICAL_NAME]: origin?.name ?? `col-${randomUUID()}` };
+    this.maxColumnId += 1;
+    return { [COLUMN_ID]: this.maxColumnId, [PHYSICAL_NAME]: origin?.name ?? `col-${randomUUID()}` };
   }
 
   #evolveType(
@@ -120,7 +114,7 @@ export class SchemaEvolution {
 
   #assertWidens(from: DataType, to: DataType, path: readonly string[]): void {
     const widens = canWiden(from, to);
-    if (widens && this.#rules.mayWiden) return;
+    if (widens && this.rules.mayWiden) return;
     throw new AlluviumError("data", `${pathName(path)} cannot change from ${typeName(from)} to ${typeName(to)}`, {
       errorClass: "DELTA_UNSUPPORTED_ALTER_TABLE_CHANGE_COL_OP",
       hint: widens

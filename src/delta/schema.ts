@@ -1,5 +1,5 @@
 import { isSafeNumber, LosslessNumber, parse, stringify } from "lossless-json";
-import { type DataType, decimal, type Field, findField, type PrimitiveKind, type Schema } from "../model/data-type.js";
+import { type DataType, decimal, type Field, findField, type Schema, STORED_KINDS } from "../model/data-type.js";
 import { AlluviumError, hasKind, messageOf } from "../model/errors.js";
 
 type TypeJson =
@@ -20,23 +20,6 @@ interface FieldJson {
   readonly nullable: boolean;
   readonly metadata?: Field["metadata"] | null;
 }
-
-const STORED_KINDS: readonly PrimitiveKind[] = [
-  "boolean",
-  "byte",
-  "short",
-  "integer",
-  "long",
-  "float",
-  "double",
-  "string",
-  "binary",
-  "date",
-  "timestamp",
-  "timestamp_ntz",
-  "void",
-  "variant",
-];
 
 /** The type with this name in a schema string, if it is one that holds no other. */
 export function atomicTypeNamed(name: string): DataType | undefined {

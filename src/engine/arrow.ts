@@ -1,45 +1,31 @@
 import { readFile, writeFile } from "node:fs/promises";
-import type duckdb from "@duckdb/node-bindings";
 import * as arrow from "apache-arrow";
 import { fromArrowField, toArrowField } from "../model/arrow-types.js";
 import type { Schema } from "../model/data-type.js";
 import { itemAt } from "../model/errors.js";
 import { fillVector, isCopyable } from "./arrow-vectors.js";
-import { columnName, type Relation } from "./relation.js";
+import { columnName, columnNames, type Relation } from "./relation.js";
 import type { Session } from "./session.js";
 import { quoteName, quotePath, quoteText, sqlType } from "./sql-text.js";
 
-/** Copies an Arrow table into a temporary table with the same column names, and returns that table's name. */
-export function importArrow(session: Session, table: arrow.Table): Promise<string> {
-  return importAs(
-    session,
-    table,
-    table.schema.fields.map(({ name }) => name),
-  );
-}
-
 export async function relationFromArrow(session: Session, table: arrow.Table): Promise<Relation> {
   const schema = table.schema.fields.map(fromArrowField);
-  const name = await importAs(
-    session,
-    table,
-    schema.map((_, index) => columnName(index)),
-  );
-  return { sql: `SELECT * FROM ${name}`, schema };
+  return { sql: `SELECT * FROM ${await importArrow(session, table, columnNames(schema))}`, schema };
 }
 
-function importAs(session: Session, table: arrow.Table, names: readonly string[]): Promise<string> {
+/** Copies an Arrow table into a temporary table, by default with the same column names, and returns that table's name. */
+export function importArrow(
+  session: Session,
+  table: arrow.Table,
+  names = table.schema.fields.map(({ name }) => name),
+): Promise<string> {
   const types = table.schema.fields.map((member) => sqlType(fromArrowField(member).type));
   if (!table.schema.fields.every(({ type }) => isCopyable(type))) return importByParquet(session, table, names, types);
   return session.loadTable(
     names.map((name, index) => `${quoteName(name)} ${types[index]}`),
     table.batches.map(({ data, numRows }) => ({
       rowCount: numRows,
-      fill(vectors: readonly duckdb.Vector[], start: number, count: number): void {
-        vectors.forEach((vector, index) => {
-          fillVector(vector, itemAt(data.children, index), start, count);
-        });
-      },
+      fill: (vector, column, start, count) => fillVector(vector, itemAt(data.children, column), start, count),
     })),
   );
 }

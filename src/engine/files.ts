@@ -4,7 +4,7 @@ import { DATE, field, findField, LONG, STRING } from "../model/data-type.js";
 import { AlluviumError } from "../model/errors.js";
 import type { Stores } from "../storage/stores.js";
 import { readCsv } from "./files/csv.js";
-import { type FileOptions, type FileRows, findFiles, type LocalFile } from "./files/find.js";
+import { type FileOptions, findFiles, type LocalFile } from "./files/find.js";
 import { readJson } from "./files/json.js";
 import { inUtf8 } from "./files/lines.js";
 import { readParquet } from "./files/parquet.js";
@@ -14,7 +14,8 @@ import { quoteText, sqlType } from "./sql-text.js";
 
 interface Reader {
   readonly options: readonly string[];
-  read(session: Session, files: readonly LocalFile[], options: FileOptions): Promise<FileRows>;
+  /** The rows have a working column `file`, the index of their file. */
+  read(session: Session, files: readonly LocalFile[], options: FileOptions): Promise<Relation>;
 }
 
 const READERS = {
@@ -62,7 +63,7 @@ function folderValues({ path }: LocalFile): Map<string, string | null> {
 }
 
 /** As in Spark, a folder `day=2024-01-31` gives its files a column. */
-function withFolderColumns({ sql, schema }: FileRows, files: readonly LocalFile[]): Relation {
+function withFolderColumns({ sql, schema }: Relation, files: readonly LocalFile[]): Relation {
   const byFile = files.map(folderValues);
   const names = [...new Set(byFile.flatMap((values) => [...values.keys()]))].filter((name) => !findField(schema, name));
   const added = names.map((name, index) => {

@@ -1,13 +1,15 @@
 import type { AddFile } from "../delta/actions.js";
 import { RowSet } from "../delta/row-set.js";
+import { parseScalar } from "../delta/scalars.js";
 import { itemAt } from "../model/errors.js";
+import { column } from "../model/expressions.js";
 import { type KeySearch, lookUpKeys } from "./key-index/look-up.js";
 import { rankKeys } from "./key-index/rank-keys.js";
-import { filesThatMayHold, type KeySummary, summarizeKeys } from "./key-ranges.js";
 import { loadPositions, type PositionsByFile, readPositions } from "./positions.js";
 import { columnName, type Relation } from "./relation.js";
 import { scanTable } from "./scan.js";
 import type { Session } from "./session.js";
+import { mayHoldAny } from "./skipping.js";
 import type { TableView } from "./table-view.js";
 
 export interface LocatedRows {
@@ -17,6 +19,11 @@ export interface LocatedRows {
   readonly matches: string;
   /** The located rows of the wanted files, as `scanTable` gives them. Each column that is selected gets scanned. */
   rowsIn(wanted?: (file: AddFile) => boolean): Promise<Relation>;
+}
+
+interface KeySummary {
+  readonly count: number;
+  readonly parts: readonly { readonly min: string | null; readonly max: string | null; readonly hasNull: boolean }[];
 }
 
 /**
@@ -32,8 +39,9 @@ export async function locateKeys(
   keys: Relation,
 ): Promise<LocatedRows> {
   const summary = await summarizeKeys(session, keys, keyColumns.length);
-  const candidates = summary.count === 0 ? [] : filesThatMayHold(table.definition, files, keyColumns, summary);
-  const search = { table, files, candidates, keyColumns, keys, keyCount: summary.count };
+  const candidates = summary.count === 0 ? [] : filesThatMayHold(table, files, keyColumns, summary);
+  const fields = keyColumns.map((index) => itemAt(table.definition.schema, index));
+  const search = { table, files, candidates, keyColumns, fields, keys, keyCount: summary.count };
   const ranked = await rankKeys(session, search);
   const rest = { ...search, candidates: ranked.unanswered };
   const searched = ranked.sql && rest.candidates.length === 0 ? undefined : await searchFiles(session, rest, summary);
@@ -51,6 +59,31 @@ export async function locateKeys(
   };
 }
 
+function summarizeKeys(session: Session, keys: Relation, width: number): Promise<KeySummary> {
+  const parts = Array.from({ length: width }, (_, index) => columnName(index)).map(
+    (part) =>
+      `{min: CAST(min(${part}) AS VARCHAR), max: CAST(max(${part}) AS VARCHAR), "hasNull": count(${part}) < count(*)}`,
+  );
+  return session.row(`SELECT CAST(count(*) AS DOUBLE) AS count, [${parts.join(", ")}] AS parts FROM (${keys.sql})`);
+}
+
+/** The indexes of the files whose statistics leave room for one of the keys. */
+function filesThatMayHold(
+  { definition }: TableView,
+  files: readonly AddFile[],
+  keyColumns: readonly number[],
+  summary: KeySummary,
+): number[] {
+  const tests = keyColumns.map((index, at) => {
+    const { type } = itemAt(definition.schema, index);
+    const part = itemAt(summary.parts, at);
+    const [min, max] = [part.min, part.max].map((text) => (text === null ? undefined : parseScalar(text, type)));
+    const values = { min, max, mayHaveNull: part.hasNull, mayHaveValue: part.min !== null };
+    return mayHoldAny(definition, column(index, type), values);
+  });
+  return [...files.keys()].filter((index) => tests.every((mayHold) => mayHold(itemAt(files, index))));
+}
+
 /** Through the indexes on disk where they pay, and else by scanning the key columns. */
 async function searchFiles(
   session: Session,
@@ -64,10 +97,10 @@ async function searchFiles(
     columns: keyColumns,
     withMaskedRows: true,
   });
-  const equal = keyColumns.map((column, index) => {
+  const equal = keyColumns.map((keyColumn, index) => {
     // Plain equality lets DuckDB push the keys' range and filter into the scan.
     const operator = itemAt(summary.parts, index).hasNull ? "IS NOT DISTINCT FROM" : "=";
-    return `stored.${columnName(column)} ${operator} wanted.${columnName(index)}`;
+    return `stored.${columnName(keyColumn)} ${operator} wanted.${columnName(index)}`;
   });
   const scanned = `SELECT wanted.*, stored.file, stored.pos
     FROM (${stored.sql}) AS stored JOIN (${keys.sql}) AS wanted ON ${equal.join(" AND ")}`;

@@ -1,4 +1,3 @@
-import type duckdb from "@duckdb/node-bindings";
 import { itemAt } from "../model/errors.js";
 import { copyToVector } from "./duckdb-internals.js";
 import type { RowSupply, Session } from "./session.js";
@@ -8,10 +7,9 @@ export type PositionsByFile = ReadonlyMap<number, Uint32Array>;
 
 /** Reads the `file` and `pos` columns of a query. Each file's positions ascend. */
 export async function readPositions(session: Session, sql: string): Promise<PositionsByFile> {
-  const columns = await session.words(
-    `SELECT CAST(file AS UINTEGER), CAST(pos AS UINTEGER) FROM (${sql}) ORDER BY 1, 2`,
+  const { files, positions } = await session.words<"files" | "positions">(
+    `SELECT CAST(file AS UINTEGER) AS files, CAST(pos AS UINTEGER) AS positions FROM (${sql}) ORDER BY 1, 2`,
   );
-  const [files, positions] = [itemAt(columns, 0), itemAt(columns, 1)];
   const byFile = new Map<number, Uint32Array>();
   for (let start = 0; start < files.length; ) {
     const file = itemAt(files, start);
@@ -55,15 +53,15 @@ export function* wordSources(parts: Iterable<readonly Uint32Array[]>): Generator
     waiting.push(part);
     rows += itemAt(part, 0).length;
     if (rows < MIN_SOURCE_ROWS) continue;
-    yield wordSource(joined(waiting, rows));
+    yield wordSource(waiting, rows);
     [waiting, rows] = [[], 0];
   }
-  if (rows > 0) yield wordSource(joined(waiting, rows));
+  if (rows > 0) yield wordSource(waiting, rows);
 }
 
-function joined(parts: readonly (readonly Uint32Array[])[], rows: number): Uint32Array[] {
-  return itemAt(parts, 0).map((_, index) => {
-    const column = new Uint32Array(rows);
+function wordSource(parts: readonly (readonly Uint32Array[])[], rowCount: number): RowSupply {
+  const columns = itemAt(parts, 0).map((_, index) => {
+    const column = new Uint32Array(rowCount);
     let start = 0;
     for (const words of parts.map((part) => itemAt(part, index))) {
       column.set(words, start);
@@ -71,15 +69,9 @@ function joined(parts: readonly (readonly Uint32Array[])[], rows: number): Uint3
     }
     return column;
   });
-}
-
-function wordSource(columns: readonly Uint32Array[]): RowSupply {
   return {
-    rowCount: itemAt(columns, 0).length,
-    fill(vectors: readonly duckdb.Vector[], start: number, count: number): void {
-      columns.forEach((column, index) => {
-        copyToVector(itemAt(vectors, index), column.subarray(start, start + count));
-      });
-    },
+    rowCount,
+    fill: (vector, column, start, count) =>
+      copyToVector(vector, itemAt(columns, column).subarray(start, start + count)),
   };
 }

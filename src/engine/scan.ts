@@ -4,7 +4,7 @@ import { partitionValueOf } from "../delta/partition-values.js";
 import { storePathOf } from "../delta/paths.js";
 import { rowTrackingColumns } from "../delta/properties.js";
 import { numRecordsOf } from "../delta/statistics.js";
-import { type DataType, type Field, LONG, type Schema } from "../model/data-type.js";
+import { type DataType, type Field, INTEGER, LONG, type Schema } from "../model/data-type.js";
 import { itemAt } from "../model/errors.js";
 import { phantomRowsSql } from "./duckdb-internals.js";
 import { type FileLayout, layoutsOf } from "./file-layouts.js";
@@ -95,11 +95,8 @@ function layoutSql(
   options: TableScanOptions,
 ): string {
   const files = members.map((member) => itemAt(scanned, member));
-  const perFile = (type: DataType, valueIn: (file: AddFile) => string): string =>
-    lookUpSql(
-      files.map(({ file }) => valueIn(file)),
-      type,
-    );
+  const perFile = (type: DataType, valueIn: (scanned: ScannedFile) => string): string =>
+    lookUpSql(files.map(valueIn), type);
   // Stored columns get our names inside the reader, so a user's `file_row_number` cannot shadow DuckDB's.
   const read: ReadColumn[] = [];
   const readValue = (stored: string, type: DataType): string => {
@@ -112,18 +109,19 @@ function layoutSql(
   const schema = schemaOf(definition, options);
   const valueSql = (index: number): string => {
     const field = itemAt(schema, index);
-    if (partitions.has(field)) return perFile(field.type, (file) => partitionValueSql(definition, file, field));
+    if (partitions.has(field)) return perFile(field.type, ({ file }) => partitionValueSql(definition, file, field));
     return readValue(index < definition.schema.length ? storedName(field) : field.name, field.type);
   };
+  const inOrder = files.every(({ index }, at) => index === at);
   const columns = [
     ...(options.columns ?? [...schema.keys()]).map((index) => `${valueSql(index)} AS ${columnName(index)}`),
-    `${fileIndexSql(files)} AS file`,
+    `${inOrder ? "CAST(file_index AS INTEGER)" : perFile(INTEGER, ({ index }) => String(index))} AS file`,
     "file_row_number AS pos",
   ];
   const tracking = options.withRowTracking ? rowTrackingColumns(definition) : undefined;
   if (tracking) {
-    const baseId = perFile(LONG, (file) => String(file.baseRowId ?? "NULL"));
-    const version = perFile(LONG, (file) => String(file.defaultRowCommitVersion ?? "NULL"));
+    const baseId = perFile(LONG, ({ file }) => String(file.baseRowId ?? "NULL"));
+    const version = perFile(LONG, ({ file }) => String(file.defaultRowCommitVersion ?? "NULL"));
     columns.push(
       `coalesce(${readValue(tracking.rowId, LONG)}, ${baseId} + file_row_number) AS row_id`,
       `coalesce(${readValue(tracking.rowCommitVersion, LONG)}, ${version}) AS row_version`,
@@ -134,14 +132,6 @@ function layoutSql(
   const paths = members.map((member) => quotePath(itemAt(localPaths, member)));
   return `SELECT ${columns.join(", ")}
     FROM read_parquet([${paths.join(", ")}], hive_partitioning = false, schema = ${readSchemaSql(read, storedName)})`;
-}
-
-function fileIndexSql(files: readonly ScannedFile[]): string {
-  if (files.every(({ index }, at) => index === at)) return "CAST(file_index AS INTEGER)";
-  return lookUpSql(
-    files.map(({ index }) => String(index)),
-    { kind: "integer" },
-  );
 }
 
 /** The value that belongs to the file being read. */

@@ -6,17 +6,18 @@ import {
   JSDuckDBValueConverter,
 } from "@duckdb/node-api";
 import duckdb from "@duckdb/node-bindings";
+import { itemAt } from "../model/errors.js";
 import { frugalSql, SORT_BLOCK_ROWS } from "./duckdb-internals.js";
 import type { Engine } from "./engine.js";
 import { isOutOfMemory, translateError } from "./engine-errors.js";
 import type { Relation } from "./relation.js";
 
-/** Writes `count` rows, from the row `start` on, into the vectors of one chunk. */
-export type ChunkFiller = (vectors: readonly duckdb.Vector[], start: number, count: number) => void;
+export type Words<Name extends string> = Record<Name, Uint32Array>;
 
 export interface RowSupply {
   readonly rowCount: number;
-  readonly fill: ChunkFiller;
+  /** Writes `count` rows, from the row `start` on, into one column's vector of a chunk. */
+  fill(vector: duckdb.Vector, column: number, start: number, count: number): void;
 }
 
 const CHUNK_ROWS = duckdb.vector_size();
@@ -49,8 +50,13 @@ export class Session {
     return this.execute(sql, async (result) => (await result.getRowObjectsJS()) as T[]);
   }
 
-  /** The columns of a query whose values are all 32-bit integers and never null, copied in bulk. */
-  words(sql: string): Promise<Uint32Array[]> {
+  /** For a query that always gives one row. */
+  async row<T>(sql: string): Promise<T> {
+    return itemAt(await this.rows<T>(sql), 0);
+  }
+
+  /** By name, the columns of a query whose values are all 32-bit integers and never null, copied in bulk. */
+  words<Name extends string>(sql: string): Promise<Words<Name>> {
     return this.execute(sql, async (result) => {
       const columns = Array.from({ length: result.columnCount }, () => new Uint32Array(result.rowCount));
       for (let index = 0, start = 0; start < result.rowCount; index++) {
@@ -63,7 +69,7 @@ export class Session {
         duckdb.data_chunk_reset(chunk);
         start += rowCount;
       }
-      return columns;
+      return Object.fromEntries(columns.map((column, at) => [result.columnName(at), column])) as Words<Name>;
     });
   }
 
@@ -109,9 +115,9 @@ export class Session {
         for (const { rowCount, fill } of sources) {
           for (let start = 0; start < rowCount; start += CHUNK_ROWS) {
             const count = Math.min(CHUNK_ROWS, rowCount - start);
-            const vectors = columns.map((_, index) => duckdb.data_chunk_get_vector(chunk.chunk, index));
             chunk.rowCount = count;
-            fill(vectors, start, count);
+            for (const column of columns.keys())
+              fill(duckdb.data_chunk_get_vector(chunk.chunk, column), column, start, count);
             appender.appendDataChunk(chunk);
             chunk.reset();
           }

@@ -5,7 +5,7 @@ import { compareScalars, MICROS_PER_DAY, parseScalar, type Scalar } from "../del
 import { type ColumnRange, columnRange, leafColumn } from "../delta/statistics.js";
 import { type DataType, type Field, isIntegral, sameType } from "../model/data-type.js";
 import { floorDivide } from "../model/integers.js";
-import type { Comparison, Expr, LiteralValue } from "../model/plan.js";
+import type { ColumnExpr, Comparison, Expr, LiteralValue } from "../model/plan.js";
 
 /** What a condition may come to over the rows of a file. Null is neither. */
 interface Outcomes {
@@ -24,7 +24,7 @@ function exactly(value: LiteralValue | undefined): ColumnRange {
   return { min: known, max: known, mayHaveNull: false, mayHaveValue: true };
 }
 
-export function partitionRange(definition: TableDefinition, column: Field, file: AddFile): ColumnRange {
+function partitionRange(definition: TableDefinition, column: Field, file: AddFile): ColumnRange {
   const text = partitionValueOf(definition, file, column);
   return exactly(text === null ? null : parseScalar(text, column.type));
 }
@@ -177,4 +177,10 @@ export function filesThatMayMatch(
   if (!predicate) return files;
   const outcomes = outcomesOf(definition, predicate);
   return files.filter((file) => outcomes(file).mayHold);
+}
+
+/** Whether a file may hold, in one column, any value of a range. Null equals null. */
+export function mayHoldAny(definition: TableDefinition, column: ColumnExpr, values: ColumnRange): PerFile<boolean> {
+  const stored = rangeOf(definition, column);
+  return (file) => compare("<=>", values, stored(file)).mayHold;
 }

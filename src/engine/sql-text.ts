@@ -26,24 +26,19 @@ export function quotePath(path: string): string {
   return quoteText(path.replace(/[[*?]/g, "[$&]"));
 }
 
+/** The kinds that DuckDB calls by another name. */
+const SQL_TYPES: Partial<Record<DataType["kind"], string>> = {
+  byte: "TINYINT",
+  short: "SMALLINT",
+  long: "BIGINT",
+  void: "INTEGER",
+  string: "VARCHAR",
+  binary: "BLOB",
+  timestamp_ntz: "TIMESTAMP",
+};
+
 export function sqlType(type: DataType): string {
   switch (type.kind) {
-    case "byte":
-      return "TINYINT";
-    case "short":
-      return "SMALLINT";
-    case "void":
-    case "integer":
-      return "INTEGER";
-    case "long":
-      return "BIGINT";
-    case "string":
-      return "VARCHAR";
-    case "binary":
-      return "BLOB";
-    case "timestamp":
-    case "timestamp_ntz":
-      return "TIMESTAMP";
     case "decimal":
       return `DECIMAL(${type.precision},${type.scale})`;
     case "array":
@@ -53,7 +48,7 @@ export function sqlType(type: DataType): string {
     case "struct":
       return `STRUCT(${type.fields.map((member) => `${quoteName(member.name)} ${sqlType(member.type)}`).join(", ")})`;
     default:
-      return type.kind.toUpperCase();
+      return SQL_TYPES[type.kind] ?? type.kind.toUpperCase();
   }
 }
 
@@ -69,27 +64,23 @@ export function structField(sql: string, name: string): string {
  * Gives a value a type that its own has grown into: structs are matched by name and filled with nulls, and scalars
  * are widened. The caller knows that nothing is lost.
  */
-export function conform(sql: string, from: DataType, to: DataType): string {
-  return conformAt(sql, from, to, 0);
-}
-
-function conformAt(sql: string, from: DataType, to: DataType, depth: number): string {
+export function conform(sql: string, from: DataType, to: DataType, depth = 0): string {
   if (from.kind === "void") return nullOf(to);
   if (sqlType(from) === sqlType(to)) return sql;
   if (from.kind === "struct" && to.kind === "struct") {
     const members = to.fields.map(({ name, type }): [string, string] => {
       const old = findField(from.fields, name);
-      return [name, old ? conformAt(structField(sql, old.name), old.type, type, depth) : nullOf(type)];
+      return [name, old ? conform(structField(sql, old.name), old.type, type, depth) : nullOf(type)];
     });
     return rebuildStruct(sql, members);
   }
   if (from.kind === "array" && to.kind === "array") {
-    return rebuildList(sql, depth, (element) => conformAt(element, from.element, to.element, depth + 1));
+    return rebuildList(sql, depth, (element) => conform(element, from.element, to.element, depth + 1));
   }
   if (from.kind === "map" && to.kind === "map") {
     return rebuildMap(sql, depth, (key, value) => [
-      conformAt(key, from.key, to.key, depth + 1),
-      conformAt(value, from.value, to.value, depth + 1),
+      conform(key, from.key, to.key, depth + 1),
+      conform(value, from.value, to.value, depth + 1),
     ]);
   }
   invariant(!isNested(from) && !isNested(to), `${typeName(from)} can grow into ${typeName(to)}`);

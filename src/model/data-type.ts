@@ -2,20 +2,25 @@
 
 export type IntegralKind = "byte" | "short" | "integer" | "long";
 
-export type PrimitiveKind =
-  | IntegralKind
-  | "boolean"
-  | "float"
-  | "double"
-  | "string"
-  | "binary"
-  | "date"
-  | "timestamp"
-  | "timestamp_ntz"
-  | "void"
-  | "variant"
-  // Only expressions have this type; no table stores it.
-  | "interval";
+export const STORED_KINDS = [
+  "boolean",
+  "byte",
+  "short",
+  "integer",
+  "long",
+  "float",
+  "double",
+  "string",
+  "binary",
+  "date",
+  "timestamp",
+  "timestamp_ntz",
+  "void",
+  "variant",
+] as const;
+
+/** Only expressions have the type `interval`; no table stores it. */
+export type PrimitiveKind = (typeof STORED_KINDS)[number] | "interval";
 
 export interface PrimitiveType {
   readonly kind: PrimitiveKind;

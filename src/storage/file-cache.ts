@@ -1,11 +1,10 @@
 import { createHash, randomUUID } from "node:crypto";
 import { existsSync, rmSync } from "node:fs";
-import { mkdir, readdir, rm, stat } from "node:fs/promises";
+import { mkdir, readdir, rename, rm, stat } from "node:fs/promises";
 import { uptime } from "node:os";
 import { join } from "node:path";
 import pLimit from "p-limit";
 import { onDisk } from "./disk-errors.js";
-import { moveFile } from "./move-file.js";
 import type { ObjectClient } from "./object-client.js";
 import { claimFolder, removeUntouched, TOUCH_EVERY_MS, touchFolder } from "./process-folders.js";
 import type { CheckedOutFiles } from "./store.js";
@@ -57,7 +56,7 @@ export class FileCache {
     return join(this.folder, STAGED_PREFIX + randomUUID());
   }
 
-  /** Takes over a local file that equals the one stored at an address. With no tag, no later process will trust it. */
+  /** Takes over a staged file that equals the one stored at an address. With no tag, no later process will trust it. */
   keep(address: string, tag: string | undefined, localPath: string): Promise<string> {
     const key = digest(address);
     const name = `${key}-${digest(tag ?? randomUUID())}`;
@@ -65,7 +64,7 @@ export class FileCache {
     return onDisk("write to the cache", path, async () => {
       this.#drop(key);
       const { size } = await stat(localPath);
-      await moveFile(localPath, path);
+      await rename(localPath, path);
       this.#add(key, { name, size, confirmedAt: address });
       this.#evict();
       return path;

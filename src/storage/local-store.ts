@@ -1,10 +1,9 @@
 import { type Dirent, statSync } from "node:fs";
 import { type FileHandle, link, mkdir, open, opendir, readFile, rename, stat, unlink } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
-import { AlluviumError } from "../model/errors.js";
+import { AlluviumError, invariant } from "../model/errors.js";
 import { codeOf, missingFile, onDisk, unlessMissing } from "./disk-errors.js";
 import { isRemote } from "./location.js";
-import { moveFile } from "./move-file.js";
 import type { ByteRange, CheckedOutFiles, ListOptions, Store, StoredFile } from "./store.js";
 import { temporaryNameFor } from "./temporary-files.js";
 
@@ -127,13 +126,8 @@ export class LocalStore implements Store {
 
   async publish(localPath: string, path: string): Promise<void> {
     const full = this.#resolve(path);
-    await onDisk("write", full, async () => {
-      if (localPath !== full) {
-        await makeFolder(dirname(full));
-        await moveFile(localPath, full);
-      }
-      await Promise.all([flush(full), flush(dirname(full))]);
-    });
+    invariant(localPath === full, `${path} was written at its staging path`);
+    await onDisk("write", full, () => Promise.all([flush(full), flush(dirname(full))]));
   }
 
   distrustCache(): void {

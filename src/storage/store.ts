@@ -47,7 +47,7 @@ export interface Store {
   checkOut(paths: readonly string[]): Promise<CheckedOutFiles>;
   /** A local path, in a folder that exists, at which to write what `publish` will store as `path`. */
   stagingPath(path: string): Promise<string>;
-  /** Stores a finished local file, and takes that file over. Checking it out afterwards downloads nothing. */
+  /** Stores the finished file at `stagingPath`, and takes it over. Checking it out afterwards downloads nothing. */
   publish(localPath: string, path: string): Promise<void>;
   /** The table here was replaced, so a path may now hold other content than a cached copy. */
   distrustCache(): void;

@@ -35,10 +35,10 @@ export async function storedRowsOf(session: Session, table: Table, file: AddFile
   if (known !== undefined) return known;
   const { localPaths, release } = await table.store.checkOut([storePathOf(file)]);
   try {
-    const footers = await session.rows<{ num_rows: bigint }>(
+    const footer = await session.row<{ num_rows: bigint }>(
       `SELECT num_rows FROM parquet_file_metadata(${quotePath(itemAt(localPaths, 0))})`,
     );
-    return Number(itemAt(footers, 0).num_rows);
+    return Number(footer.num_rows);
   } finally {
     release();
   }

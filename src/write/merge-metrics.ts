@@ -1,4 +1,4 @@
-import type { Proposal } from "./commit.js";
+import type { Proposal } from "./proposal.js";
 import type { ChangeCounts } from "./staged.js";
 
 /** What a MERGE did to its target, under the names that Delta gives them. */

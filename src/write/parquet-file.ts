@@ -6,7 +6,7 @@ import { fieldIdsSql, storedFields, storedValueSql } from "../engine/parquet-sch
 import { columnName } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
 import { quoteName, quotePath, quoteText, sqlType } from "../engine/sql-text.js";
-import { AlluviumError, itemAt } from "../model/errors.js";
+import { AlluviumError } from "../model/errors.js";
 import type { RowsSize } from "./row-size.js";
 
 /** A column that a file holds beyond the table's own, such as `_change_type`. */
@@ -93,11 +93,10 @@ export async function writeParquetFile(
     ...(definition.columnMapping === "none" ? [] : [`FIELD_IDS ${fieldIdsSql(definition, fields)}`]),
   ];
   // The subquery keeps an ORDER BY in `source` from seeing the stored names.
-  const results = await session.rows<CopyResult>(
+  const result = await session.row<CopyResult>(
     `COPY (SELECT ${columns.map(({ name, sql }) => `${sql} AS ${quoteName(name)}`).join(", ")}
            FROM (SELECT * FROM ${source}) AS source) TO ${quoteText(localPath)} (${options.join(", ")})`,
   );
-  const result = itemAt(results, 0);
   const rows = Number(result.count);
   const measured = await withMissingBounds(session, localPath, rows, measuredColumns(definition, result));
   return { rows, size: Number(result.file_size_bytes), stats: printStatistics(rows, measured) };

@@ -2,7 +2,6 @@ import { columnName } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
 import { rebuildList, structField } from "../engine/sql-text.js";
 import type { DataType, Schema } from "../model/data-type.js";
-import { itemAt } from "../model/errors.js";
 
 export interface RowsSize {
   readonly rows: number;
@@ -18,12 +17,11 @@ export function rawBytesSql(schema: Schema): string {
   return sumOf(schema.map(({ type }, index) => valueBytesSql(columnName(index), type, 0)));
 }
 
-export async function measureRows(session: Session, sql: string, schema: Schema): Promise<RowsSize> {
-  const sizes = await session.rows<RowsSize>(
+export function measureRows(session: Session, sql: string, schema: Schema): Promise<RowsSize> {
+  return session.row(
     `SELECT CAST(count(*) AS DOUBLE) AS "rows", CAST(coalesce(sum(${rawBytesSql(schema)}), 0) AS DOUBLE) AS "rawBytes"
      FROM (${sql})`,
   );
-  return itemAt(sizes, 0);
 }
 
 /** What a value takes beyond its fixed share. Undefined for a type that takes no more. */

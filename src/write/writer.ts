@@ -111,7 +111,7 @@ async function summarize(session: Session, definition: TableDefinition, rows: Re
   if (!rows) return { inserted: 0, updated: 0, deleted: 0, rawBytes: 0, violation: null };
   invariant(rows.schema.length === definition.schema.length, "the rows to write have the table's columns");
   const count = (condition: string): string => `CAST(count(CASE WHEN ${condition} THEN 1 END) AS DOUBLE)`;
-  const summaries = await session.rows<Summary>(
+  return session.row(
     `SELECT ${count("keep AND file IS NULL")} AS inserted,
        ${count("keep AND file IS NOT NULL")} AS updated,
        ${count("keep IS NOT TRUE AND file IS NOT NULL")} AS deleted,
@@ -119,7 +119,6 @@ async function summarize(session: Session, definition: TableDefinition, rows: Re
        min(CASE WHEN keep THEN ${(await violationSql(definition)) ?? "CAST(NULL AS VARCHAR)"} END) AS violation
      FROM (${rows.sql})`,
   );
-  return itemAt(summaries, 0);
 }
 
 async function removalOf(session: Session, table: Table, changes: RowChanges, namedRows: number): Promise<Removal> {

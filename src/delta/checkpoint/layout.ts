@@ -2,7 +2,6 @@ import {
   arrayOf,
   BOOLEAN,
   type DataType,
-  type Field,
   field,
   INTEGER,
   LONG,
@@ -11,6 +10,7 @@ import {
   type StructType,
   structOf,
 } from "../../model/data-type.js";
+import { groupBy } from "../../model/groups.js";
 import type { AddFile } from "../actions.js";
 import { physicalName } from "../column-mapping.js";
 import { partitionFields, type TableDefinition } from "../definition.js";
@@ -47,8 +47,8 @@ function nested(
   typeOf: (column: StatisticsColumn) => DataType,
   depth = 0,
 ): DataType | undefined {
-  const fields = [...new Set(columns.map(({ physicalPath }) => physicalPath[depth] ?? ""))].flatMap((name) => {
-    const inside = columns.filter(({ physicalPath }) => physicalPath[depth] === name);
+  const byName = groupBy(columns, ({ physicalPath }) => physicalPath[depth] ?? "");
+  const fields = [...byName].flatMap(([name, inside]) => {
     const leaf = inside.find(({ physicalPath }) => physicalPath.length === depth + 1);
     const type = leaf ? typeOf(leaf) : nested(inside, typeOf, depth + 1);
     return type ? field(name, type) : [];
@@ -80,66 +80,51 @@ function typedValue(type: DataType, json: unknown): unknown {
 }
 
 /** The columns of one table's checkpoints. Its properties say whether statistics are there as text, typed, or both. */
-export class CheckpointLayout {
-  readonly rowType: StructType;
-  readonly #definition: TableDefinition;
-  readonly #statistics: StructType | undefined;
-  readonly #partitions: readonly Field[];
-
-  constructor(definition: TableDefinition) {
-    const asJson = flagOf(definition.properties, "delta.checkpoint.writeStatsAsJson", true);
-    // Deletion vectors need `numRecords`, so the statistics are never left out altogether.
-    const asStruct = flagOf(definition.properties, "delta.checkpoint.writeStatsAsStruct") || !asJson;
-    const partitions = partitionFields(definition);
-    this.#definition = definition;
-    this.#statistics = asStruct ? statisticsType(definition) : undefined;
-    this.#partitions = asStruct && partitions.every(({ type }) => type.kind !== "binary") ? partitions : [];
-    const parsedPartitions = this.#partitions.map((column) => field(physicalName(definition, column), column.type));
-    this.rowType = struct({
-      txn: struct({ appId: STRING, version: LONG, lastUpdated: LONG }),
-      add: struct({
-        ...FILE_MEMBERS,
-        modificationTime: LONG,
-        tags: TEXT_MAP,
-        clusteringProvider: STRING,
-        stats: asJson ? STRING : undefined,
-        stats_parsed: this.#statistics,
-        partitionValues_parsed: parsedPartitions.length > 0 ? structOf(parsedPartitions) : undefined,
-      }),
-      remove: struct({ ...FILE_MEMBERS, deletionTimestamp: LONG, extendedFileMetadata: BOOLEAN }),
-      metaData: struct({
-        id: STRING,
-        name: STRING,
-        description: STRING,
-        format: struct({ provider: STRING, options: TEXT_MAP }),
-        schemaString: STRING,
-        partitionColumns: arrayOf(STRING),
-        configuration: TEXT_MAP,
-        createdTime: LONG,
-      }),
-      protocol: struct({
-        minReaderVersion: INTEGER,
-        minWriterVersion: INTEGER,
-        readerFeatures: arrayOf(STRING),
-        writerFeatures: arrayOf(STRING),
-      }),
-      domainMetadata: struct({ domain: STRING, configuration: STRING, removed: BOOLEAN }),
-    });
-  }
-
-  addRow(file: AddFile): object {
-    const definition = this.#definition;
-    const partitions = this.#partitions.map((column) => [
+export function checkpointLayout(definition: TableDefinition): { rowType: StructType; addRow(file: AddFile): object } {
+  const asJson = flagOf(definition.properties, "delta.checkpoint.writeStatsAsJson", true);
+  // Deletion vectors need `numRecords`, so the statistics are never left out altogether.
+  const asStruct = flagOf(definition.properties, "delta.checkpoint.writeStatsAsStruct") || !asJson;
+  const statistics = asStruct ? statisticsType(definition) : undefined;
+  const partitions = partitionFields(definition);
+  const typedPartitions = asStruct && partitions.every(({ type }) => type.kind !== "binary") ? partitions : [];
+  const parsedPartitions = typedPartitions.map((column) => field(physicalName(definition, column), column.type));
+  const rowType = struct({
+    txn: struct({ appId: STRING, version: LONG, lastUpdated: LONG }),
+    add: struct({
+      ...FILE_MEMBERS,
+      modificationTime: LONG,
+      tags: TEXT_MAP,
+      clusteringProvider: STRING,
+      stats: asJson ? STRING : undefined,
+      stats_parsed: statistics,
+      partitionValues_parsed: parsedPartitions.length > 0 ? structOf(parsedPartitions) : undefined,
+    }),
+    remove: struct({ ...FILE_MEMBERS, deletionTimestamp: LONG, extendedFileMetadata: BOOLEAN }),
+    metaData: struct({
+      id: STRING,
+      name: STRING,
+      description: STRING,
+      format: struct({ provider: STRING, options: TEXT_MAP }),
+      schemaString: STRING,
+      partitionColumns: arrayOf(STRING),
+      configuration: TEXT_MAP,
+      createdTime: LONG,
+    }),
+    protocol: struct({
+      minReaderVersion: INTEGER,
+      minWriterVersion: INTEGER,
+      readerFeatures: arrayOf(STRING),
+      writerFeatures: arrayOf(STRING),
+    }),
+    domainMetadata: struct({ domain: STRING, configuration: STRING, removed: BOOLEAN }),
+  });
+  const addRow = (file: AddFile): object => {
+    const values = typedPartitions.map((column) => [
       physicalName(definition, column),
       typedValue(column.type, partitionValueOf(definition, file, column)),
     ]);
-    const add = {
-      ...file,
-      dataChange: false,
-      stats_parsed:
-        this.#statistics && file.stats ? typedValue(this.#statistics, parseStatistics(file.stats)) : undefined,
-      partitionValues_parsed: Object.fromEntries(partitions),
-    };
-    return { add };
-  }
+    const stats_parsed = statistics && file.stats ? typedValue(statistics, parseStatistics(file.stats)) : undefined;
+    return { add: { ...file, dataChange: false, stats_parsed, partitionValues_parsed: Object.fromEntries(values) } };
+  };
+  return { rowType, addRow };
 }

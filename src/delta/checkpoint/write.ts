@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import * as arrow from "apache-arrow";
 import * as parquet from "parquet-wasm";
 import { toArrowField } from "../../model/arrow-types.js";
+import type { Schema } from "../../model/data-type.js";
 import { AlluviumError, invariant } from "../../model/errors.js";
 import type { Store } from "../../storage/store.js";
 import { checkpointPath, LAST_CHECKPOINT, lastCheckpointHint } from "../log-files.js";
@@ -10,17 +11,17 @@ import { deletedFileRetentionMs } from "../properties.js";
 import { anchorHolds } from "../replay.js";
 import type { Snapshot } from "../snapshot.js";
 import { tombstonesOf } from "../tombstones.js";
-import { CheckpointLayout } from "./layout.js";
+import { checkpointLayout } from "./layout.js";
 import { LIVE_ROWS, ROWS_PER_GROUP, ROWS_PER_SLICE } from "./read.js";
 import { columnData } from "./to-arrow.js";
 
 /** Turns rows into Parquet a slice at a time, so that a large checkpoint neither blocks the event loop nor fills memory. */
 async function encode(
-  layout: CheckpointLayout,
+  columns: Schema,
   rows: AsyncIterable<object>,
   liveRows: number,
 ): Promise<{ bytes: Buffer; size: number }> {
-  const fields = layout.rowType.fields.map(({ name, type }) => toArrowField(name, type));
+  const fields = columns.map(({ name, type }) => toArrowField(name, type));
   const schema = new arrow.Schema(fields, new Map([[LIVE_ROWS, String(liveRows)]]));
   const rowType = new arrow.Struct(schema.fields);
   const iterator = rows[Symbol.asyncIterator]();
@@ -73,7 +74,7 @@ export async function writeCheckpoint(
   now: number,
 ): Promise<number> {
   const { version, definition, files } = snapshot;
-  const layout = new CheckpointLayout(definition);
+  const layout = checkpointLayout(definition);
   async function* rows(): AsyncGenerator<object> {
     yield { protocol: definition.protocol };
     yield { metaData: definition.metadata };
@@ -86,7 +87,7 @@ export async function writeCheckpoint(
     }
   }
   const liveRows = 2 + snapshot.transactions.size + snapshot.domains.size + files.length;
-  const { bytes, size } = await encode(layout, rows(), liveRows);
+  const { bytes, size } = await encode(layout.rowType.fields, rows(), liveRows);
   if (!(await anchorHolds(store, snapshot.anchor))) {
     throw new AlluviumError("conflict", `the table was replaced before version ${version} could be checkpointed`, {
       place: store.location,

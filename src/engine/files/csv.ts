@@ -11,10 +11,10 @@ import {
 } from "../../model/data-type.js";
 import { AlluviumError, itemAt } from "../../model/errors.js";
 import { MAX_COLUMNS } from "../../model/limits.js";
-import { columnName } from "../relation.js";
+import { columnName, type Relation } from "../relation.js";
 import type { Session } from "../session.js";
 import { quoteText, sqlType } from "../sql-text.js";
-import { type FileOptions, type FileRows, flagOption, type LocalFile } from "./find.js";
+import { type FileOptions, flagOption, type LocalFile } from "./find.js";
 import { csvReader, linesSql, reading } from "./lines.js";
 
 const HINT = "Each line needs as many cells as the first, and the same line end, in UTF-8. Check sep and quote too.";
@@ -34,7 +34,7 @@ const SPELLINGS: readonly (readonly [DataType, string])[] = [
   [TIMESTAMP, `${DAY}([T ]\\d\\d:\\d\\d:\\d\\d(\\.\\d{1,6})?(Z|[+-]\\d\\d:\\d\\d)?)?`],
 ];
 
-export async function readCsv(session: Session, files: readonly LocalFile[], options: FileOptions): Promise<FileRows> {
+export async function readCsv(session: Session, files: readonly LocalFile[], options: FileOptions): Promise<Relation> {
   const separator = options.get("sep") ?? options.get("delimiter") ?? ",";
   const quote = options.get("quote") ?? '"';
   const escaper = options.get("escape") ?? quote;
@@ -131,8 +131,8 @@ async function inferTypes(session: Session, cells: string, columns: readonly str
       ([type, pattern]) =>
         `bool_and(regexp_full_match(${name}, '${pattern}') AND (${name} IS NULL OR ${converted("TRY_CAST", name, type)} IS NOT NULL))`,
     );
-  const verdicts = await session.rows<{ fits: (boolean | null)[][] }>(
+  const verdict = await session.row<{ fits: (boolean | null)[][] }>(
     `SELECT [${columns.map((name) => `[${fits(name).join(", ")}]`).join(", ")}] AS fits FROM ${cells}`,
   );
-  return itemAt(verdicts, 0).fits.map((byType) => SPELLINGS[byType.indexOf(true)]?.[0] ?? STRING);
+  return verdict.fits.map((byType) => SPELLINGS[byType.indexOf(true)]?.[0] ?? STRING);
 }

@@ -4,7 +4,6 @@ import { AlluviumError, itemAt } from "../../model/errors.js";
 import { isRemote, joinLocation } from "../../storage/location.js";
 import type { Store } from "../../storage/store.js";
 import type { Stores } from "../../storage/stores.js";
-import type { Relation } from "../relation.js";
 import type { Session } from "../session.js";
 
 export interface LocalFile {
@@ -14,9 +13,6 @@ export interface LocalFile {
   readonly location: string;
   readonly localPath: string;
 }
-
-/** With a working column `file`, the index of the row's file. */
-export type FileRows = Relation;
 
 export type FileOptions = ReadonlyMap<string, string>;
 

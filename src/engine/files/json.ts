@@ -13,10 +13,10 @@ import {
 } from "../../model/data-type.js";
 import { AlluviumError, itemAt } from "../../model/errors.js";
 import { MAX_COLUMNS, MAX_NESTING_DEPTH } from "../../model/limits.js";
-import { columnName } from "../relation.js";
+import { columnName, type Relation } from "../relation.js";
 import type { Session } from "../session.js";
 import { quotePath, quoteText, rebuildList, rebuildStruct, structField } from "../sql-text.js";
-import { type FileOptions, type FileRows, flagOption, type LocalFile } from "./find.js";
+import { type FileOptions, flagOption, type LocalFile } from "./find.js";
 import { linesSql, reading } from "./lines.js";
 
 /** As `json_group_structure` gives it. */
@@ -25,7 +25,9 @@ type Structure = string | readonly Structure[] | { readonly [name: string]: Stru
 /** With one DECIMAL among the wanted fields, DuckDB keeps the exact text of every number. */
 const EXACT_NUMBERS = "alluvium exact numbers";
 
-export async function readJson(session: Session, files: readonly LocalFile[], options: FileOptions): Promise<FileRows> {
+const SCALAR_TYPES: Readonly<Record<string, DataType>> = { DOUBLE, BOOLEAN };
+
+export async function readJson(session: Session, files: readonly LocalFile[], options: FileOptions): Promise<Relation> {
   const whole = flagOption(options, "multiLine");
   const texts = await loadTexts(session, files, whole);
   await checkTexts(session, texts, files, whole);
@@ -84,13 +86,7 @@ function typeOf(structure: Structure, asText: boolean, depth: number): DataType 
     throw new AlluviumError("data", `the JSON is nested more than ${MAX_NESTING_DEPTH} deep`);
   if (typeof structure === "string") {
     if (asText) return STRING;
-    return structure.endsWith("INT")
-      ? LONG
-      : structure === "DOUBLE"
-        ? DOUBLE
-        : structure === "BOOLEAN"
-          ? BOOLEAN
-          : STRING;
+    return structure.endsWith("INT") ? LONG : (SCALAR_TYPES[structure] ?? STRING);
   }
   if (Array.isArray(structure)) return arrayOf(typeOf(structure[0] ?? "NULL", asText, depth + 1));
   // Spark puts inferred fields in the order of their names.

@@ -15,10 +15,10 @@ import {
   typeName,
 } from "../../model/data-type.js";
 import { AlluviumError } from "../../model/errors.js";
-import { columnName } from "../relation.js";
+import { columnName, type Relation } from "../relation.js";
 import type { Session } from "../session.js";
 import { quotePath, sqlType } from "../sql-text.js";
-import type { FileRows, LocalFile } from "./find.js";
+import type { LocalFile } from "./find.js";
 
 const KINDS: ReadonlyMap<string, PrimitiveKind> = new Map([
   ["BOOLEAN", "boolean"],
@@ -100,7 +100,7 @@ async function schemaOf(session: Session, paths: readonly string[], plainTimesta
   return columns.map(({ column_name: name, column_type: text }) => field(name, parseType(text, name, plainTimestamp)));
 }
 
-export async function readParquet(session: Session, files: readonly LocalFile[]): Promise<FileRows> {
+export async function readParquet(session: Session, files: readonly LocalFile[]): Promise<Relation> {
   const paths = files.map(({ localPath }) => localPath);
   // One file of each layout. Spark writes its instants as INT96, which DuckDB takes for times without a zone.
   const samples = await session.rows<{ path: string; instants: boolean }>(

@@ -2,6 +2,7 @@ import type { AddFile } from "../../delta/actions.js";
 import { RowSet } from "../../delta/row-set.js";
 import { numRecordsOf } from "../../delta/statistics.js";
 import { itemAt } from "../../model/errors.js";
+import { packInOrder } from "../../model/groups.js";
 import { columnName } from "../relation.js";
 import { scanTable } from "../scan.js";
 import type { Session } from "../session.js";
@@ -49,40 +50,27 @@ export async function* buildBitmaps(
 ): AsyncGenerator<[AddFile, KeyBitmap | null]> {
   const key = columnName(keyColumn);
   const position = `CAST(CASE WHEN ${key} IS NULL THEN ${NO_POSITION} ELSE pos END AS UINTEGER)`;
-  for (const group of groupsOf(files)) {
+  // Small files are read together, and a large one alone.
+  for (const group of packInOrder(files, (file) => numRecordsOf(file) ?? 0, ROWS_AT_A_TIME, FILES_AT_A_TIME)) {
     const { sql } = await scanTable(session, table, group, { columns: [keyColumn], withMaskedRows: true });
     const builders = group.map(() => new BitmapBuilder());
     const rows = numRecordsOf(itemAt(group, 0)) ?? 0;
     for (let from = 0; from === 0 || (from < rows && itemAt(builders, 0).bitmap); from += ROWS_AT_A_TIME) {
       // The last slice is open, so that wrong statistics hide no row.
       const bound = from + ROWS_AT_A_TIME < rows ? `AND pos < ${from + ROWS_AT_A_TIME}` : "";
-      const columns = await session.words(
-        `SELECT CAST(file AS UINTEGER), ${position}, ${halvesSql(key)} FROM (${sql}) WHERE pos >= ${from} ${bound}`,
+      const columns = await session.words<"owner" | "place" | "high" | "low">(
+        `SELECT CAST(file AS UINTEGER) AS "owner", ${position} AS place, ${halvesSql(key)}
+         FROM (${sql}) WHERE pos >= ${from} ${bound}`,
       );
-      const owners = itemAt(columns, 0);
+      const owners = columns.owner;
       for (let start = 0; start < owners.length; ) {
         let end = start + 1;
         while (end < owners.length && owners[end] === owners[start]) end++;
-        const part = (column: number): Uint32Array => itemAt(columns, column).subarray(start, end);
-        itemAt(builders, itemAt(owners, start)).add(part(1), part(2), part(3));
+        const part = (column: Uint32Array): Uint32Array => column.subarray(start, end);
+        itemAt(builders, itemAt(owners, start)).add(part(columns.place), part(columns.high), part(columns.low));
         start = end;
       }
     }
     for (const [index, file] of group.entries()) yield [file, itemAt(builders, index).bitmap ?? null];
   }
-}
-
-/** Small files are read together, and a large one alone. */
-function* groupsOf(files: readonly AddFile[]): Generator<AddFile[]> {
-  let [group, rows] = [[] as AddFile[], 0];
-  for (const file of files) {
-    const more = numRecordsOf(file) ?? 0;
-    if (group.length > 0 && (rows + more > ROWS_AT_A_TIME || group.length === FILES_AT_A_TIME)) {
-      yield group;
-      [group, rows] = [[], 0];
-    }
-    group.push(file);
-    rows += more;
-  }
-  if (group.length > 0) yield group;
 }

@@ -1,9 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { open, rename, rm } from "node:fs/promises";
 import { crc32 } from "node:zlib";
-import { invariant, itemAt } from "../../model/errors.js";
-import type { Session } from "../session.js";
+import { invariant } from "../../model/errors.js";
+import type { Session, Words } from "../session.js";
 import { addToChecksum, ENTRY_WORDS, filterBits, type IndexShape, slotOf } from "./index-format.js";
+
+type EntryWord = "word0" | "word1" | "word2" | "pos";
 
 const ROWS_AT_A_TIME = 1 << 17;
 
@@ -20,12 +22,12 @@ export async function buildIndex(session: Session, sql: string, shape: IndexShap
   try {
     let written = 0;
     for (;;) {
-      const columns = await session.words(
+      const columns = await session.words<EntryWord>(
         `SELECT * FROM ${sorted} WHERE rowid >= ${written} AND rowid < ${written + ROWS_AT_A_TIME}`,
       );
-      if (itemAt(columns, 0).length === 0) break;
+      if (columns.pos.length === 0) break;
       await append(takeIn(columns, written, directory, filter));
-      written += itemAt(columns, 0).length;
+      written += columns.pos.length;
     }
     invariant(
       written === shape.rows,
@@ -43,17 +45,11 @@ export async function buildIndex(session: Session, sql: string, shape: IndexShap
 
 /** Notes some rows in the directory and the filter, and returns their entries. */
 function takeIn(
-  columns: readonly Uint32Array[],
+  { word0: firsts, word1: seconds, word2: thirds, pos: positions }: Words<EntryWord>,
   before: number,
   directory: Uint32Array,
   filter: Uint32Array,
 ): Uint32Array {
-  const [firsts, seconds, thirds, positions] = [
-    itemAt(columns, 0),
-    itemAt(columns, 1),
-    itemAt(columns, 2),
-    itemAt(columns, 3),
-  ];
   const entries = new Uint32Array(firsts.length * ENTRY_WORDS);
   for (let row = 0; row < firsts.length; row++) {
     const word0 = firsts[row] ?? 0;

@@ -1,14 +1,10 @@
-import { type DataType, isIntegral } from "../../model/data-type.js";
+import { isIntegral, type Schema } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
+import { columnName } from "../relation.js";
 import { sqlType } from "../sql-text.js";
 
-export interface KeyValue {
-  readonly sql: string;
-  readonly type: DataType;
-}
-
-export function isOneInteger(types: readonly DataType[]): boolean {
-  return types.length === 1 && types.every(isIntegral);
+export function isOneInteger(key: Schema): boolean {
+  return key.length === 1 && key.every(({ type }) => isIntegral(type));
 }
 
 /**
@@ -17,10 +13,10 @@ export function isOneInteger(types: readonly DataType[]): boolean {
  * An integer is held whole. Any other key is hashed, and a batch of 100,000 keys against 100 million rows meets a
  * false match once in 10^15 times. The salt keeps published MD5 collisions from being ones here.
  */
-export function fingerprintSql(key: readonly KeyValue[], salt: string): string {
-  const values = key.map(({ sql, type }) => `CAST(${sql} AS ${sqlType(type)})`);
+export function fingerprintSql(key: Schema, columns: readonly number[], salt: string): string {
+  const values = key.map(({ type }, part) => `CAST(${columnName(itemAt(columns, part))} AS ${sqlType(type)})`);
   const word = (sql: string, index: number): string => `CAST((${sql}) & 4294967295 AS UINTEGER) AS word${index}`;
-  if (isOneInteger(key.map(({ type }) => type))) {
+  if (isOneInteger(key)) {
     const integer = `CAST(${itemAt(values, 0)} AS BIGINT)`;
     // Null differs from zero by its hash.
     return [`hash(${integer})`, `coalesce(${integer}, 0)`, `coalesce(${integer}, 0) >> 32`].map(word).join(", ");

@@ -1,9 +1,9 @@
 import type { AddFile } from "../../delta/actions.js";
 import { columnRange, leafColumn, numRecordsOf } from "../../delta/statistics.js";
-import type { Field } from "../../model/data-type.js";
+import type { Schema } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import { wordSources } from "../positions.js";
-import { columnName, type Relation } from "../relation.js";
+import type { Relation } from "../relation.js";
 import { scanTable } from "../scan.js";
 import type { Session } from "../session.js";
 import type { TableView } from "../table-view.js";
@@ -19,6 +19,8 @@ export interface KeySearch {
   /** Indexes of the files that may hold a key. */
   readonly candidates: readonly number[];
   readonly keyColumns: readonly number[];
+  /** The table's fields at `keyColumns`. */
+  readonly fields: Schema;
   readonly keys: Relation;
   readonly keyCount: number;
 }
@@ -39,9 +41,8 @@ const MIN_FILE_ROWS_PER_KEY = 4;
 
 /** Answers from per-file key indexes wherever those are ready, and cheaper than a scan. */
 export async function lookUpKeys(session: Session, search: KeySearch): Promise<IndexAnswer> {
-  const { table, files, candidates, keys } = search;
-  const fields = search.keyColumns.map((column) => itemAt(table.definition.schema, column));
-  const worthwhile = worthIndexing(search, fields);
+  const { table, files, candidates, fields, keys } = search;
+  const worthwhile = worthIndexing(search);
   if (worthwhile.length === 0) return { unanswered: candidates };
 
   const { indexes } = session.host;
@@ -54,7 +55,7 @@ export async function lookUpKeys(session: Session, search: KeySearch): Promise<I
     const index = indexes.get(scope, nameOf(file), shape, (path) =>
       session.host.inBackground(async (background) => {
         const stored = await scanTable(background, table, [file], { columns: search.keyColumns, withMaskedRows: true });
-        const words = wordsOf(fields, search.keyColumns, scope);
+        const words = fingerprintSql(fields, search.keyColumns, scope);
         await buildIndex(background, `SELECT ${words}, pos FROM (${stored.sql})`, shape, path);
       }),
     );
@@ -63,10 +64,10 @@ export async function lookUpKeys(session: Session, search: KeySearch): Promise<I
   if (ready.size === 0) return { unanswered: candidates };
 
   const wanted = await session.createTable(
-    `SELECT *, ${wordsOf(fields, [...fields.keys()], scope)} FROM (${keys.sql}) ORDER BY word0`,
+    `SELECT *, ${fingerprintSql(fields, [...fields.keys()], scope)} FROM (${keys.sql}) ORDER BY word0`,
   );
-  const words = await session.words(`SELECT word0, word1, word2 FROM ${wanted}`);
-  const fingerprints = [itemAt(words, 0), itemAt(words, 1), itemAt(words, 2)] as const;
+  const words = await session.words<"word0" | "word1" | "word2">(`SELECT word0, word1, word2 FROM ${wanted}`);
+  const fingerprints = [words.word0, words.word1, words.word2] as const;
   const hits: Uint32Array[][] = [];
   for (const [at, index] of ready) {
     try {
@@ -85,24 +86,17 @@ export async function lookUpKeys(session: Session, search: KeySearch): Promise<I
   };
 }
 
-function worthIndexing({ files, candidates, keyCount }: KeySearch, fields: readonly Field[]): number[] {
+function worthIndexing({ files, candidates, fields, keyCount }: KeySearch): number[] {
   const rowsAt = (at: number): number => numRecordsOf(itemAt(files, at)) ?? 0;
   const large = candidates.filter((at) => rowsAt(at) >= Math.max(MIN_FILE_ROWS, keyCount * MIN_FILE_ROWS_PER_KEY));
-  const rowsPerKey = isOneInteger(fields.map(({ type }) => type)) ? INTEGER_ROWS_PER_KEY : OTHER_ROWS_PER_KEY;
+  const rowsPerKey = isOneInteger(fields) ? INTEGER_ROWS_PER_KEY : OTHER_ROWS_PER_KEY;
   return large.reduce((rows, at) => rows + rowsAt(at), 0) > keyCount * rowsPerKey ? large : [];
 }
 
 /** A null key is held as zero, so a file that may have one gives no range. */
-function integerRangeOf({ definition }: TableView, fields: readonly Field[], file: AddFile): IntegerRange | undefined {
-  const column = isOneInteger(fields.map(({ type }) => type)) && leafColumn(definition, [itemAt(fields, 0).name]);
+function integerRangeOf({ definition }: TableView, fields: Schema, file: AddFile): IntegerRange | undefined {
+  const column = isOneInteger(fields) && leafColumn(definition, [itemAt(fields, 0).name]);
   if (!column) return undefined;
   const { min = -Infinity, max = Infinity, mayHaveNull } = columnRange(file, column);
   return mayHaveNull ? undefined : { min: Number(min), max: Number(max) };
-}
-
-function wordsOf(fields: readonly Field[], columns: readonly number[], salt: string): string {
-  return fingerprintSql(
-    fields.map(({ type }, part) => ({ sql: columnName(itemAt(columns, part)), type })),
-    salt,
-  );
 }

@@ -1,9 +1,10 @@
 import { RowSet } from "../../delta/row-set.js";
 import { numRecordsOf } from "../../delta/statistics.js";
 import { itemAt } from "../../model/errors.js";
+import { groupBy } from "../../model/groups.js";
 import { type PositionsByFile, wordSources } from "../positions.js";
 import { columnName } from "../relation.js";
-import type { Session } from "../session.js";
+import type { Session, Words } from "../session.js";
 import { buildBitmaps, halvesSql } from "./build-bitmaps.js";
 import { nameOf, scopeOf } from "./file-names.js";
 import { isOneInteger } from "./fingerprint.js";
@@ -59,23 +60,17 @@ export async function rankKeys(session: Session, search: KeySearch): Promise<Ran
 
 /** By the index of their file. */
 async function bitmapsOf(session: Session, search: KeySearch): Promise<Map<number, KeyBitmap>> {
-  const { table, files, candidates, keyColumns } = search;
-  const fields = keyColumns.map((column) => itemAt(table.definition.schema, column));
-  if (!isOneInteger(fields.map(({ type }) => type))) return new Map();
+  const { table, files, candidates, keyColumns, fields } = search;
+  if (!isOneInteger(fields)) return new Map();
   const { bitmaps } = session.host;
   const scope = scopeOf(table, fields);
   // A single statement, or a run of one batch, should not pay for what it will never use.
   if (!bitmaps.noteSearch(scope, new Set(files.map(nameOf)))) return new Map();
 
-  const unseen = candidates
+  const unseen = (bitmaps.hasRoom ? candidates : [])
     .map((at) => itemAt(files, at))
     .filter((file) => numRecordsOf(file) !== undefined && bitmaps.get(scope, nameOf(file)) === undefined);
-  for await (const [file, bitmap] of buildBitmaps(
-    session,
-    table,
-    bitmaps.hasRoom ? unseen : [],
-    itemAt(keyColumns, 0),
-  )) {
+  for await (const [file, bitmap] of buildBitmaps(session, table, unseen, itemAt(keyColumns, 0))) {
     bitmaps.set(scope, nameOf(file), bitmap);
     if (!bitmaps.hasRoom) break;
   }
@@ -87,14 +82,8 @@ async function bitmapsOf(session: Session, search: KeySearch): Promise<Map<numbe
   );
 }
 
-function byHighWord(columns: readonly Uint32Array[]): Map<number, RowSet> {
-  const [highs, lows] = [itemAt(columns, 0), itemAt(columns, 1)];
+function byHighWord({ high: highs, low: lows }: Words<"high" | "low">): Map<number, RowSet> {
   if (highs.every((high) => high === highs[0])) return new Map([[highs[0] ?? 0, RowSet.of(lows.sort())]]);
-  const groups = new Map<number, number[]>();
-  highs.forEach((high, row) => {
-    const group = groups.get(high) ?? [];
-    groups.set(high, group);
-    group.push(lows[row] as number);
-  });
-  return new Map([...groups].map(([high, group]) => [high, RowSet.of(group)]));
+  const groups = groupBy(highs.keys(), (row) => highs[row] as number);
+  return new Map([...groups].map(([high, rows]) => [high, RowSet.of(rows.map((row) => lows[row] as number))]));
 }
