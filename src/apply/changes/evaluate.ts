@@ -6,7 +6,7 @@ import { NO_FAULT } from "./row-sql.js";
 /** Finding a change on which an expression fails costs a few statements, so the rest wait for the next round. */
 const MAX_FAILURES_A_ROUND = 250;
 
-type Attempt = (sql: string) => Promise<AlluviumError | undefined>;
+type TrySql = (sql: string) => Promise<AlluviumError | undefined>;
 
 interface Evaluation {
   /** Holds no change that failed, and perhaps none after the last of them. */
@@ -30,7 +30,7 @@ export async function evaluate(
   const table = session.uniqueName();
   const only = (where: string): string => `(SELECT * FROM ${source} WHERE ${where})`;
   const store = (rows: string): Promise<number> => session.run(`CREATE OR REPLACE TEMP TABLE ${table} AS FROM ${rows}`);
-  const failureOf: Attempt = (rows) =>
+  const failureOf: TrySql = (rows) =>
     store(rows).then(
       () => undefined,
       (error: unknown) => (hasKind(error, "data") ? error : Promise.reject(error)),
@@ -62,7 +62,7 @@ export async function evaluate(
 }
 
 /** Tries the settings' expressions one by one, to name the one that failed. */
-async function explain({ layout }: BatchContext, error: AlluviumError, attempt: Attempt): Promise<string> {
+async function explain({ layout }: BatchContext, error: AlluviumError, attempt: TrySql): Promise<string> {
   const suspects = [
     ...Object.values(layout.conditions),
     ...layout.sources.flatMap((source, column) => {

@@ -19,7 +19,7 @@ import { type Formula, inputName } from "./formula.js";
 import { nameWarnings } from "./name-warnings.js";
 import { SEQUENCE, SOURCE_FIELDS } from "./own-columns.js";
 import { includesName, isOwnColumn, passesThrough } from "./shape.js";
-import { dataColumns, growField, pickWider, type Redefinition, redefineTable } from "./table-columns.js";
+import { dataColumns, growField, pickWider, redefineTable, type TablePlan } from "./table-columns.js";
 import { type TableRules, tableRules } from "./table-rules.js";
 import { plainType } from "./type-paths.js";
 
@@ -57,7 +57,7 @@ export interface Sequence {
 }
 
 /** How records of one shape become rows of the table. */
-export interface Layout extends Redefinition {
+export interface Layout extends TablePlan {
   readonly shape: RecordShape;
   readonly sources: readonly ColumnSource[];
   readonly keys: readonly KeyColumn[];

@@ -29,7 +29,7 @@ export interface DataColumns {
   readonly computed: readonly ComputedColumn[];
 }
 
-export interface Redefinition {
+export interface TablePlan {
   readonly definition: TableDefinition;
   /** The type changes that Delta cannot make in place. */
   readonly recast: readonly TypeDifference[];
@@ -94,7 +94,7 @@ export function redefineTable(
   context: TableContext,
   current: TableDefinition | undefined,
   wanted: Schema,
-): Redefinition | undefined {
+): TablePlan | undefined {
   const { settings, state } = context;
   const { partitionBy, properties } = settings.table;
   const schema = arrangeColumns(context, current?.schema ?? [], wanted);
