@@ -23,12 +23,12 @@ async function check(path: string, options: { readonly connect?: boolean }): Pro
 
 /** Runs each pipeline on its first records without keeping anything, and says what it did. */
 async function tryPipelines(bench: Workbench): Promise<void> {
-  const { rehearseRun } = await import("../operations/rehearse-run.js");
+  const { dryRun } = await import("../operations/dry-run.js");
   const { openRuntime } = await import("../table/runtime.js");
   const real = await openRuntime(bench.config, silentLogger);
   try {
     for (const { settings, runtime } of bench.pipelines) {
-      const { starts, tables } = await rehearseRun(runtime, real, settings);
+      const { starts, tables } = await dryRun(runtime, real, settings);
       bench.say(`\npipeline ${settings.name}`);
       for (const [lane, offset] of starts) bench.say(`  would read ${lane} from ${offset}`);
       for (const { location, records, rejected, changes, refusal } of tables) {

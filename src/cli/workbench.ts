@@ -1,9 +1,9 @@
 import { type Config, loadConfig } from "../config/load.js";
 import { AlluviumError } from "../model/errors.js";
 import { shortLocation } from "../monitoring/short-location.js";
-import { type PipelineTable, tablesOf, unfedLanesOf, withSource } from "../operations/pipeline-tables.js";
+import { offsetHoldersOf, type PipelineTable, withSource } from "../operations/pipeline-tables.js";
 import type { PipelineScope } from "../pipeline/context.js";
-import { rehearse } from "../storage/rehearsal.js";
+import { dryRunStores } from "../storage/dry-run.js";
 import { createStores } from "../storage/stores.js";
 import { openRuntime } from "../table/runtime.js";
 import { createLogger } from "./logger.js";
@@ -15,6 +15,8 @@ export interface WorkbenchOptions {
   readonly reason?: string;
   readonly dryRun?: boolean;
 }
+
+const isTable = ({ routing }: PipelineTable): boolean => !routing || routing.route !== undefined;
 
 /** The pipelines and tables that a command was asked to work on. In a dry run, nothing written to them is kept. */
 export class Workbench {
@@ -35,8 +37,8 @@ export class Workbench {
       throw new AlluviumError("config", reason, { place: "--pipeline", hint });
     }
     const logger = createLogger("warn");
-    const rehearsal = options.dryRun ? await rehearse(createStores(config)) : undefined;
-    const runtime = await openRuntime(config, logger, { stores: rehearsal });
+    const stores = options.dryRun ? await dryRunStores(createStores(config)) : undefined;
+    const runtime = await openRuntime(config, logger, { stores });
     try {
       const scopes = chosen.map((settings) => ({
         settings,
@@ -46,7 +48,7 @@ export class Workbench {
       await work(new Workbench(config, scopes, options));
     } finally {
       await runtime.close();
-      await rehearsal?.discard();
+      await stores?.discard();
     }
   }
 
@@ -55,19 +57,19 @@ export class Workbench {
   }
 
   async tables(): Promise<PipelineTable[]> {
-    const all = (await Promise.all(this.pipelines.map(tablesOf))).flat();
-    const { table } = this.options;
-    if (table === undefined) return all;
-    const chosen = all.filter(({ table: { location } }) => location === table || location.endsWith(`/${table}`));
-    if (chosen.length > 0) return chosen;
-    const hint = `There are ${all.map(({ table: { location } }) => this.nameOf(location)).join(", ") || "none yet"}.`;
-    throw new AlluviumError("config", `no table's path is or ends in ${table}`, { place: "--table", hint });
+    return (await this.offsetHolders()).filter(isTable);
   }
 
   /** All that holds offsets: the tables and, unless one was chosen, the lanes of routed pipelines that feed none. */
   async offsetHolders(): Promise<PipelineTable[]> {
-    const unfed = this.options.table === undefined ? await Promise.all(this.pipelines.map(unfedLanesOf)) : [];
-    return [...(await this.tables()), ...unfed.flat()];
+    const holders = (await Promise.all(this.pipelines.map(offsetHoldersOf))).flat();
+    const { table } = this.options;
+    if (table === undefined) return holders;
+    const all = holders.filter(isTable);
+    const chosen = all.filter(({ table: { location } }) => location === table || location.endsWith(`/${table}`));
+    if (chosen.length > 0) return chosen;
+    const hint = `There are ${all.map(({ table: { location } }) => this.nameOf(location)).join(", ") || "none yet"}.`;
+    throw new AlluviumError("config", `no table's path is or ends in ${table}`, { place: "--table", hint });
   }
 
   /** For a change that is too weighty to make to several tables by oversight. */

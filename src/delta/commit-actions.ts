@@ -12,21 +12,21 @@ import { numRecordsOf } from "./statistics.js";
 
 export const ROW_TRACKING_DOMAIN = "delta.rowTracking";
 
-function definitionAfter(read: Snapshot | undefined, actions: readonly Action[]): TableDefinition {
-  const [protocol = read?.definition.protocol, secondProtocol] = actionsOf(actions, "protocol");
-  const [metadata = read?.definition.metadata, secondMetadata] = actionsOf(actions, "metaData");
+function definitionAfter(snapshot: Snapshot | undefined, actions: readonly Action[]): TableDefinition {
+  const [protocol = snapshot?.definition.protocol, secondProtocol] = actionsOf(actions, "protocol");
+  const [metadata = snapshot?.definition.metadata, secondMetadata] = actionsOf(actions, "metaData");
   invariant(protocol && metadata, "a table's first commit has a protocol and metadata");
   invariant(!secondProtocol && !secondMetadata, "a commit has at most one protocol and one metadata");
-  const same = protocol === read?.definition.protocol && metadata === read.definition.metadata;
-  return same ? read.definition : definitionOf(protocol, metadata);
+  const same = protocol === snapshot?.definition.protocol && metadata === snapshot.definition.metadata;
+  return same ? snapshot.definition : definitionOf(protocol, metadata);
 }
 
 /** A slip in any of these would double rows or bring deleted ones back, so it is stopped at the last door. */
-function checkActions(read: Snapshot | undefined, actions: readonly Action[]): void {
+function checkActions(snapshot: Snapshot | undefined, actions: readonly Action[]): void {
   const removed = new Set<string>();
   for (const remove of actionsOf(actions, "remove")) {
     const path = storePathOf(remove);
-    const live = read?.filesByPath.get(path);
+    const live = snapshot?.filesByPath.get(path);
     const cancels = live && deletionVectorId(live.deletionVector) === deletionVectorId(remove.deletionVector);
     invariant(cancels && !removed.has(path), `the remove of ${path} cancels a live file, once`);
     removed.add(path);
@@ -34,7 +34,7 @@ function checkActions(read: Snapshot | undefined, actions: readonly Action[]): v
   const added = new Set<string>();
   for (const add of actionsOf(actions, "add")) {
     const path = storePathOf(add);
-    const live = removed.has(path) ? undefined : read?.filesByPath.get(path);
+    const live = removed.has(path) ? undefined : snapshot?.filesByPath.get(path);
     const doubles = live && deletionVectorId(live.deletionVector) !== deletionVectorId(add.deletionVector);
     invariant(!doubles && !added.has(path), `${path} is in the table only once`);
     added.add(path);
@@ -44,22 +44,22 @@ function checkActions(read: Snapshot | undefined, actions: readonly Action[]): v
 }
 
 /** Files from before row tracking was switched on are added again, to be given ids. */
-function filesToBackfill(read: Snapshot, actions: readonly Action[]): Action[] {
+function filesToBackfill(snapshot: Snapshot, actions: readonly Action[]): Action[] {
   const touched = new Set(actions.flatMap(({ add, remove }) => add ?? remove ?? []).map(storePathOf));
-  return read.files
+  return snapshot.files
     .filter((file) => file.baseRowId === undefined && !touched.has(storePathOf(file)))
     .map((file) => ({ add: { ...file, dataChange: false } }));
 }
 
 function withRowIds(
-  read: Snapshot | undefined,
+  snapshot: Snapshot | undefined,
   definition: TableDefinition,
   actions: readonly Action[],
 ): readonly Action[] {
   const suspended = flagOf(definition.properties, "delta.rowTrackingSuspended");
   if (!supports(definition.protocol, "rowTracking") || suspended) return actions;
-  const version = (read?.version ?? -1) + 1;
-  const oldMark: number = JSON.parse(read?.domains.get(ROW_TRACKING_DOMAIN) ?? "{}").rowIdHighWaterMark ?? -1;
+  const version = (snapshot?.version ?? -1) + 1;
+  const oldMark: number = JSON.parse(snapshot?.domains.get(ROW_TRACKING_DOMAIN) ?? "{}").rowIdHighWaterMark ?? -1;
   let mark = oldMark;
   const numbered = (add: AddFile): AddFile => {
     const defaultRowCommitVersion = add.defaultRowCommitVersion ?? version;
@@ -78,8 +78,8 @@ function withRowIds(
     mark += rows;
     return { ...add, baseRowId: mark - rows + 1, defaultRowCommitVersion };
   };
-  const enabling = read && isEnabled(definition, "rowTracking") && !isEnabled(read.definition, "rowTracking");
-  const all = enabling ? [...actions, ...filesToBackfill(read, actions)] : actions;
+  const enabling = snapshot && isEnabled(definition, "rowTracking") && !isEnabled(snapshot.definition, "rowTracking");
+  const all = enabling ? [...actions, ...filesToBackfill(snapshot, actions)] : actions;
   const stamped = all.map((action) => (action.add ? { add: numbered(action.add) } : action));
   if (mark === oldMark) return stamped;
   const configuration = JSON.stringify({ rowIdHighWaterMark: mark });
@@ -97,31 +97,32 @@ function withEnablement(actions: readonly Action[], version: number, timestamp: 
 
 /** The lines of one attempt to commit on top of `read`: all that depends on the version or the time is set anew. */
 export function completeCommit(
-  read: Snapshot | undefined,
+  snapshot: Snapshot | undefined,
   given: readonly Action[],
   place: string,
   now: number,
 ): Action[] {
-  const definition = definitionAfter(read, given);
-  assertWritable(read?.definition ?? definition, place);
+  const definition = definitionAfter(snapshot, given);
+  assertWritable(snapshot?.definition ?? definition, place);
   assertWritable(definition, place);
-  checkActions(read, given);
+  checkActions(snapshot, given);
   let actions = withRowIds(
-    read,
+    snapshot,
     definition,
     given.filter((action) => !action.commitInfo),
   );
-  if (!read) actions = actions.map((one) => (one.metaData ? { metaData: { createdTime: now, ...one.metaData } } : one));
+  if (!snapshot)
+    actions = actions.map((one) => (one.metaData ? { metaData: { createdTime: now, ...one.metaData } } : one));
   const timed = isEnabled(definition, "inCommitTimestamp");
-  const inCommitTimestamp = timed ? Math.max(now, (read?.timestamp ?? 0) + 1) : undefined;
-  if (read && inCommitTimestamp !== undefined && !isEnabled(read.definition, "inCommitTimestamp")) {
-    actions = withEnablement(actions, read.version + 1, inCommitTimestamp);
+  const inCommitTimestamp = timed ? Math.max(now, (snapshot?.timestamp ?? 0) + 1) : undefined;
+  if (snapshot && inCommitTimestamp !== undefined && !isEnabled(snapshot.definition, "inCommitTimestamp")) {
+    actions = withEnablement(actions, snapshot.version + 1, inCommitTimestamp);
   }
   const own: CommitInfo = {
     inCommitTimestamp,
     timestamp: inCommitTimestamp ?? now,
     txnId: randomUUID(),
-    readVersion: read?.version,
+    readVersion: snapshot?.version,
     // With this, a commit that is cut off at the end of a line cannot pass for a whole one.
     numActions: actions.length + 1,
     engineInfo: `Alluvium/${VERSION}`,

@@ -13,7 +13,7 @@ export interface Reads {
 }
 
 export interface Attempt {
-  readonly read: Snapshot | undefined;
+  readonly snapshot: Snapshot | undefined;
   readonly actions: readonly Action[];
   readonly reads?: Reads;
 }
@@ -43,21 +43,18 @@ export function definitionConflict(winners: readonly Commit[]): AlluviumError | 
   return undefined;
 }
 
-function transactionConflict({ actions }: Attempt, winner: Commit): AlluviumError | undefined {
-  const appIds = new Set(actionsOf(actions, "txn").map(({ appId }) => appId));
-  const txn = actionsOf(winner.actions, "txn").find(({ appId }) => appIds.has(appId));
-  if (txn) return conflict("DELTA_CONCURRENT_TRANSACTION", winner, `advanced ${txn.appId}`);
+function domainConflict({ actions }: Attempt, winner: Commit): AlluviumError | undefined {
   const domains = new Set(actionsOf(actions, "domainMetadata").map(({ domain }) => domain));
   domains.delete(ROW_TRACKING_DOMAIN);
   const shared = actionsOf(winner.actions, "domainMetadata").find(({ domain }) => domains.has(domain));
   return shared && conflict("DELTA_CONCURRENT_TRANSACTION", winner, `changed the domain ${shared.domain}`);
 }
 
-function appendConflict({ read, actions, reads }: Attempt, winner: Commit): AlluviumError | undefined {
+function appendConflict({ snapshot, actions, reads }: Attempt, winner: Commit): AlluviumError | undefined {
   const files = actions.flatMap(({ add, remove }) => add ?? remove ?? []);
   const redefines = actions.some(({ metaData }) => metaData);
   if (files.length > 0 && !redefines && files.every(({ dataChange }) => !dataChange)) return undefined;
-  const lenient = read?.definition.properties["delta.isolationLevel"] === "WriteSerializable" && !redefines;
+  const lenient = snapshot?.definition.properties["delta.isolationLevel"] === "WriteSerializable" && !redefines;
   if (lenient && actionsOf(winner.actions, "commitInfo")[0]?.isBlindAppend) return undefined;
   // Rows that were only moved were in files that it removed, which the rules on removal look at.
   const added = actionsOf(winner.actions, "add").find(
@@ -86,12 +83,12 @@ function removalConflict({ actions, reads }: Attempt, winner: Commit): AlluviumE
   return conflict("DELTA_CONCURRENT_DELETE_DELETE", winner, `changed ${both}, which this one changes too`);
 }
 
-/** Delta's rules on whether a transaction may still commit, after the commits that won since it read. */
+/** Delta's rules on whether a transaction may still commit after these winners. A `txn` is the fence's business. */
 export function findConflict(attempt: Attempt, winners: readonly Commit[]): AlluviumError | undefined {
   for (const winner of winners) {
     const found =
       definitionConflict([winner]) ??
-      transactionConflict(attempt, winner) ??
+      domainConflict(attempt, winner) ??
       appendConflict(attempt, winner) ??
       removalConflict(attempt, winner);
     if (found) return found;

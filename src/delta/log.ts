@@ -129,10 +129,10 @@ export class DeltaLog {
   }
 
   /** What was committed after `read`. */
-  async since(read: Snapshot | undefined): Promise<Since> {
+  async since(snapshot: Snapshot | undefined): Promise<Since> {
     const latest = await this.latest();
-    const from = (read?.version ?? -1) + 1;
-    const continues = read ? await anchorHolds(this.store, read.anchor) : await this.store.stat(commitPath(0));
+    const from = (snapshot?.version ?? -1) + 1;
+    const continues = snapshot ? await anchorHolds(this.store, snapshot.anchor) : await this.store.stat(commitPath(0));
     if (latest && continues)
       return { kind: "advanced", winners: await this.commitsBetween(from, latest.version), latest };
     const error = new AlluviumError("conflict", "the table was replaced, or its log expired, since it was read", {
@@ -174,11 +174,11 @@ export class DeltaLog {
   }
 
   /** An expiry that failed in part can spare one commit and take those after it, so after an old one the log is listed. */
-  async #mayFollow(read: Snapshot): Promise<boolean> {
-    if (!(await anchorHolds(this.store, read.anchor))) return false;
-    if (this.clock.now() - read.timestamp < TOO_YOUNG_TO_EXPIRE_MS) return true;
-    if (((await findSegment(this.store))?.version ?? -1) <= read.version) return true;
-    if (this.#known === read) this.#known = undefined;
+  async #mayFollow(snapshot: Snapshot): Promise<boolean> {
+    if (!(await anchorHolds(this.store, snapshot.anchor))) return false;
+    if (this.clock.now() - snapshot.timestamp < TOO_YOUNG_TO_EXPIRE_MS) return true;
+    if (((await findSegment(this.store))?.version ?? -1) <= snapshot.version) return true;
+    if (this.#known === snapshot) this.#known = undefined;
     return false;
   }
 

@@ -3,10 +3,10 @@ import type { DeltaLog } from "../delta/log.js";
 import { field, LONG, STRING, TIMESTAMP } from "../model/data-type.js";
 import { loadPositions } from "./positions.js";
 import { columnName, columnNames, type Relation } from "./relation.js";
+import type { TableView } from "./scan.js";
 import { scanTable } from "./scan.js";
 import type { Session } from "./session.js";
 import { quoteText } from "./sql-text.js";
-import type { TableView } from "./table-view.js";
 
 const CHANGE_TYPE = field("_change_type", STRING);
 

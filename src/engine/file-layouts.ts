@@ -6,9 +6,9 @@ import { rowTrackingColumns } from "../delta/properties.js";
 import { allFields } from "../delta/schema.js";
 import { AlluviumError, itemAt } from "../model/errors.js";
 import type { StoredName } from "./parquet-schema.js";
+import type { TableView } from "./scan.js";
 import type { Session } from "./session.js";
 import { quotePath } from "./sql-text.js";
-import type { TableView } from "./table-view.js";
 
 /** Files that store the table's fields under the same names. */
 export interface FileLayout {

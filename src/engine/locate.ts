@@ -7,10 +7,10 @@ import { type KeySearch, lookUpKeys } from "./key-index/look-up.js";
 import { rankKeys } from "./key-index/rank-keys.js";
 import { loadPositions, type PositionsByFile, readPositions } from "./positions.js";
 import { columnName, type Relation } from "./relation.js";
+import type { TableView } from "./scan.js";
 import { scanTable } from "./scan.js";
 import type { Session } from "./session.js";
 import { mayHoldAny } from "./skipping.js";
-import type { TableView } from "./table-view.js";
 
 export interface LocatedRows {
   /** What `file` indexes: the files that were given. */

@@ -1,11 +1,13 @@
 import type { AddFile } from "../delta/actions.js";
 import { partitionFields, type TableDefinition } from "../delta/definition.js";
+import type { DeletionVectors } from "../delta/deletion-vectors.js";
 import { partitionValueOf } from "../delta/partition-values.js";
 import { storePathOf } from "../delta/paths.js";
 import { rowTrackingColumns } from "../delta/properties.js";
 import { numRecordsOf } from "../delta/statistics.js";
 import { type DataType, type Field, INTEGER, LONG, type Schema } from "../model/data-type.js";
 import { itemAt } from "../model/errors.js";
+import type { Store } from "../storage/store.js";
 import { phantomRowsSql } from "./duckdb-internals.js";
 import { type FileLayout, layoutsOf } from "./file-layouts.js";
 import { logicalValueSql, type ReadColumn, readSchemaSql } from "./parquet-schema.js";
@@ -13,7 +15,6 @@ import { loadPositions } from "./positions.js";
 import { columnName, type Relation } from "./relation.js";
 import type { Session } from "./session.js";
 import { quotePath, quoteText, sqlType } from "./sql-text.js";
-import type { TableView } from "./table-view.js";
 
 export interface TableScanOptions {
   /** More columns of the files, by their stored names. They follow the table's own in the schema. */
@@ -171,4 +172,11 @@ async function withoutMaskedRows(
   return `SELECT stored.* FROM (${stored}) AS stored
     LEFT JOIN ${blocks} AS mask ON mask.file = stored.file AND mask.block = stored.pos >> ${BLOCK_BITS}
     WHERE get_bit(mask.bits, CAST(stored.pos & ${last} AS INTEGER)) IS DISTINCT FROM 1`;
+}
+
+/** What it takes to read a table's files. The definition may be newer than the files. */
+export interface TableView {
+  readonly store: Store;
+  readonly deletionVectors: DeletionVectors;
+  readonly definition: TableDefinition;
 }

@@ -1,12 +1,12 @@
 import type { ChangeBatch, RecordShape, Rejection, Retype } from "../model/change-batch.js";
 import type { SourceRecord } from "../model/record.js";
 import { ChangeColumns } from "./change-columns.js";
+import type { DecodingContext } from "./change-writer.js";
 import { ChangeWriter } from "./change-writer.js";
 import { describeColumn } from "./columns/column.js";
 import { MAX_COLUMN_BYTES, OutOfSpace } from "./columns/column-space.js";
 import { RowWriter } from "./columns/row-writer.js";
 import { NeedsRetype, pathKey } from "./columns/shape-changes.js";
-import type { DecodingContext } from "./decoding-context.js";
 import { RecordFault } from "./record-fault.js";
 
 /** Why a record was not added. After a retype, or in a full batch, the next batch starts with it. */

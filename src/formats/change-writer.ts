@@ -2,12 +2,14 @@ import { MODES, type Mode } from "../apply/modes/modes.js";
 import { Op } from "../model/change-batch.js";
 import { foldName } from "../model/data-type.js";
 import { keyOf, type SourceRecord } from "../model/record.js";
+import type { ApplySettings } from "../model/settings.js";
+import type { FormatAdapter } from "./adapters/format-adapter.js";
 import { ChangeEvent } from "./adapters/format-adapter.js";
 import type { ChangeColumns } from "./change-columns.js";
 import { Role } from "./columns/name-index.js";
-import type { RowWriter } from "./columns/row-writer.js";
-import type { DecodingContext } from "./decoding-context.js";
+import type { RowWriter, RowWriterOptions } from "./columns/row-writer.js";
 import { KeyNames } from "./key-names.js";
+import type { PayloadReader } from "./payload-reader.js";
 import { RecordFault, shown } from "./record-fault.js";
 import { UNTYPED } from "./schemas/wire-type.js";
 import { Kind, MISSING, type Tape, type Token } from "./tape/tape.js";
@@ -243,4 +245,11 @@ const KEYLESS_TOMBSTONE =
 
 function listKeys(names: readonly string[]): string {
   return names.map(foldName).sort().map(shown).join(", ");
+}
+
+/** What all of one decoder's batches share. */
+export interface DecodingContext extends RowWriterOptions {
+  readonly adapter: FormatAdapter;
+  readonly apply: ApplySettings;
+  readonly payloads: PayloadReader;
 }

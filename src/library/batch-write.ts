@@ -19,7 +19,7 @@ export class BatchWrite {
   constructor(
     readonly table: Table,
     /** What every read and the write see, throughout the callback. */
-    readonly read: Snapshot | undefined,
+    readonly snapshot: Snapshot | undefined,
   ) {}
 
   stage(plan: () => Promise<StagedStatement>): Promise<StagedStatement> {
@@ -63,10 +63,10 @@ function identityOf(location: string): string {
  */
 export async function captureWrite(
   table: Table,
-  read: Snapshot | undefined,
+  snapshot: Snapshot | undefined,
   callback: () => unknown,
 ): Promise<StagedStatement | undefined> {
-  const batch = new BatchWrite(table, read);
+  const batch = new BatchWrite(table, snapshot);
   try {
     await current.run(batch, callback);
     const proposal = await batch.finish();

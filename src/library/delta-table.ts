@@ -11,9 +11,9 @@ import { planRelation } from "../sql/render/plan.js";
 import { queryOf, selectAll } from "../sql/shorthand.js";
 import type { Insert, Merge, RowStatement } from "../sql/statements.js";
 import { missingTable } from "../statements/catalog.js";
+import { commitStatement, type Planner } from "../statements/commit-statement.js";
 import { catalogBeside, type StagedStatement, stageAliasedStatement } from "../statements/stage-statement.js";
 import { stageCreate } from "../statements/tables/create.js";
-import { commitStatement, type Planner } from "../statements/transact.js";
 import type { Runtime } from "../table/runtime.js";
 import type { Table } from "../table/table.js";
 import { isAlreadyApplied } from "../write/proposal.js";
@@ -65,8 +65,8 @@ export class DeltaTable {
     return DeltaTable.#opened(path, settings, async (runtime, table) => {
       // Looking first takes no lock, which a stream holds while its callback runs.
       const present = await table.refresh();
-      const plan: Planner = (session, read) =>
-        stageCreate(catalogBeside(session, table, { runtime, alias: TARGET }), table, read, statement, {});
+      const plan: Planner = (session, snapshot) =>
+        stageCreate(catalogBeside(session, table, { runtime, alias: TARGET }), table, snapshot, statement, {});
       await (present
         ? runtime.engine.withSession((session) => plan(session, present))
         : commitStatement(runtime, table, {}, plan));
@@ -99,7 +99,7 @@ export class DeltaTable {
     return runtime.engine.withSession(async (session) => {
       const catalog = catalogBeside(session, this.#table, { runtime, alias: TARGET });
       const batch = batchWriteTo(this.location);
-      if (batch) catalog.pin(this.#table, batch.read);
+      if (batch) catalog.pin(this.#table, batch.snapshot);
       return relationToArrow(session, await planRelation(session, await bindQuery(query, catalog)));
     });
   }
@@ -184,10 +184,10 @@ export class DeltaTable {
     const runtime = this.#runtime();
     checkKeys(options, "transaction", "userMetadata");
     const recorded = { idempotency: idempotencyOf(options), userMetadata: options.userMetadata };
-    const plan = async (session: Session, read: Snapshot | undefined): Promise<StagedStatement> => {
+    const plan = async (session: Session, snapshot: Snapshot | undefined): Promise<StagedStatement> => {
       const relations = new Map<string, Relation>();
       for (const [name, rows] of Object.entries(sources)) relations.set(name, await relationFromArrow(session, rows));
-      return stageAliasedStatement(session, this.#table, read, statement, { runtime, alias: TARGET, relations });
+      return stageAliasedStatement(session, this.#table, snapshot, statement, { runtime, alias: TARGET, relations });
     };
     const batch = batchWriteTo(this.location);
     if (!batch) {
@@ -196,11 +196,11 @@ export class DeltaTable {
         ? { ...reportOf("committed", result.counts), version: result.version }
         : reportOf(result.kind);
     }
-    if (isAlreadyApplied(recorded, batch.read)) return reportOf("alreadyApplied");
+    if (isAlreadyApplied(recorded, batch.snapshot)) return reportOf("alreadyApplied");
     // Recorded as a plain `txn`: as the commit's own idempotency key it could hold back the stream's offsets.
     const sets = new Map(recorded.idempotency && [[recorded.idempotency.appId, recorded.idempotency.version]]);
     const { staged } = await batch.stage(async () => ({
-      ...(await runtime.engine.withSession((session) => plan(session, batch.read))),
+      ...(await runtime.engine.withSession((session) => plan(session, batch.snapshot))),
       sets,
       userMetadata: recorded.userMetadata,
     }));

@@ -1,13 +1,13 @@
 /** The options of `DeltaTable.create` and `scan`, and the statements that they stand for. */
+
 import type { Schema as ArrowSchema } from "apache-arrow";
 import { fromArrowField } from "../model/arrow-types.js";
-import { typeName } from "../model/data-type.js";
+import { bareSchema, typeName } from "../model/data-type.js";
 import { AlluviumError } from "../model/errors.js";
 import { parseName, parseTableElements } from "../sql/parse/parse.js";
 import { queryOf, selectAll } from "../sql/shorthand.js";
 import type { ColumnDefinition, CreateTable } from "../sql/statements.js";
 import type { Query, TimeTravel } from "../sql/syntax.js";
-import { bareSchema } from "../statements/rows/evolution.js";
 import { checkKeys } from "./check-keys.js";
 import { optional, START, TARGET, tableNamed, written } from "./syntax-of.js";
 

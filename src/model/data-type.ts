@@ -173,3 +173,14 @@ export function typeName(type: DataType): string {
 export function sparkName(name: string): string {
   return /^[A-Za-z_]\w*$/.test(name) ? name : `\`${name.replaceAll("`", "``")}\``;
 }
+
+/** The type alone: nullable throughout, and without the defaults, mapping and rules of the table that it came from. */
+export function bareType(type: DataType): DataType {
+  if (type.kind === "array") return arrayOf(bareType(type.element));
+  if (type.kind === "map") return mapOf(bareType(type.key), bareType(type.value));
+  return type.kind === "struct" ? structOf(bareSchema(type.fields)) : type;
+}
+
+export function bareSchema(schema: Schema): Schema {
+  return schema.map(({ name, type }) => field(name, bareType(type)));
+}

@@ -18,28 +18,19 @@ export interface PipelineTable {
   readonly routing?: { readonly routes: Routes; readonly route?: Route };
 }
 
-export async function tablesOf(scope: PipelineScope): Promise<PipelineTable[]> {
-  const { settings, runtime } = scope;
-  if (!isRouted(settings)) return [{ scope, settings, table: await runtime.table(settings.table.path) }];
+/** A pipeline's tables. A routed one also gets an entry for its lanes that feed no table, which comes last. */
+export async function offsetHoldersOf(scope: PipelineScope): Promise<PipelineTable[]> {
+  const open = async (settings: TargetSettings, routing?: PipelineTable["routing"]): Promise<PipelineTable> => ({
+    scope,
+    settings,
+    table: await scope.runtime.table(settings.table.path),
+    routing,
+  });
+  if (!isRouted(scope.settings)) return [await open(scope.settings)];
   const routes = await Routes.open(scope);
   await routes.refresh();
   const known = [...routes.starts.keys()].sort((left, right) => left.id.localeCompare(right.id));
-  return Promise.all(
-    known.map(async (route) => ({
-      scope,
-      settings: route.settings,
-      table: await runtime.table(route.settings.table.path),
-      routing: { routes, route },
-    })),
-  );
-}
-
-export async function unfedLanesOf(scope: PipelineScope): Promise<PipelineTable[]> {
-  const { settings, runtime } = scope;
-  if (!isRouted(settings)) return [];
-  const routes = await Routes.open(scope);
-  await routes.refresh();
-  return [{ scope, settings, table: await runtime.table(settings.table.path), routing: { routes } }];
+  return Promise.all([...known, undefined].map((route) => open((route ?? scope).settings, { routes, route })));
 }
 
 /** Where a run would resume each of the table's lanes. */

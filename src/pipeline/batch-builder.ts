@@ -12,14 +12,6 @@ export interface Slice {
   readonly endOffsets: Positions;
 }
 
-export interface Batch extends Slice {
-  readonly bytes: number;
-}
-
-function positionOf(record: SourceRecord): LanePosition {
-  return { offset: record.offset, fingerprint: record.lane.fingerprint(record) };
-}
-
 export function startOf({ lane, after }: { readonly lane: Lane; readonly after: number }): Positions {
   return new Map([[lane.id, { offset: after, fingerprint: lane.fingerprint(undefined) }]]);
 }
@@ -28,7 +20,9 @@ export function startOf({ lane, after }: { readonly lane: Lane; readonly after: 
 export function endOffsetsOf(records: readonly SourceRecord[]): Positions {
   const lasts = new Map<string, SourceRecord>();
   for (const record of records) lasts.set(record.lane.id, record);
-  return new Map([...lasts].map(([id, last]) => [id, positionOf(last)]));
+  return new Map(
+    [...lasts].map(([id, last]) => [id, { offset: last.offset, fingerprint: last.lane.fingerprint(last) }]),
+  );
 }
 
 /** The further position of each lane. */
@@ -88,7 +82,7 @@ export class BatchBuilder {
     this.moved.set(lane.id, { lane, offset, last });
   }
 
-  take(): Batch {
+  take(): Slice & { readonly bytes: number } {
     const endOffsets = new Map<string, LanePosition>();
     for (const { lane, offset, last } of this.moved.values()) {
       endOffsets.set(lane.id, { offset, fingerprint: lane.fingerprint(last) });

@@ -2,13 +2,12 @@ import { BehaviorSubject, first, firstValueFrom, merge, Observable, type Subscri
 import type { Clock } from "../model/clock.js";
 import type { BatchSettings } from "../model/settings.js";
 import type { SourceEvent } from "../sources/source.js";
-import { type Batch, BatchBuilder } from "./batch-builder.js";
-import type { MemoryBudget } from "./memory-budget.js";
+import { BatchBuilder, type Slice } from "./batch-builder.js";
 
 /** One batch is written while the next is read and decoded. */
 const BATCHES_IN_FLIGHT = 2;
 
-export interface HeldBatch extends Batch {
+export interface HeldBatch extends Slice {
   /** Says that the batch is merged, which makes room for another. */
   release(): void;
 }
@@ -129,5 +128,31 @@ class Cutter {
     if (this.closed) return;
     this.charged += bytes;
     this.budget.charge(bytes);
+  }
+}
+
+/** Raw records may take this share of `memoryLimit`; decoded rows, the engine and the runtime need the rest. */
+const RECORD_SHARE = 1 / 6;
+
+/** The bytes of raw records that all of a process's pipelines hold between reading and committing. */
+export class MemoryBudget {
+  private readonly held$ = new BehaviorSubject(0);
+  private readonly limit: number;
+
+  constructor(memoryBytes: number) {
+    this.limit = memoryBytes * RECORD_SHARE;
+  }
+
+  get changes$(): Observable<unknown> {
+    return this.held$;
+  }
+
+  get isSpent(): boolean {
+    return this.held$.value >= this.limit;
+  }
+
+  /** A negative amount gives bytes back. */
+  charge(bytes: number): void {
+    if (bytes !== 0) this.held$.next(this.held$.value + bytes);
   }
 }

@@ -4,7 +4,7 @@ import type { LanePosition } from "../model/record.js";
 import type { PipelineSettings } from "../model/settings.js";
 import type { Source } from "../sources/source.js";
 import type { Runtime } from "../table/runtime.js";
-import type { MemoryBudget } from "./memory-budget.js";
+import type { MemoryBudget } from "./batches.js";
 import type { Reports } from "./reports.js";
 
 /** What it takes to work on a pipeline's tables, whether or not it runs. */

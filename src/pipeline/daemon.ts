@@ -1,12 +1,23 @@
 import { setMaxListeners } from "node:events";
 import { isDeepStrictEqual } from "node:util";
-import { concat, concatMap, defer, fromEvent, isObservable, Observable, of, take, takeUntil } from "rxjs";
+import {
+  concatMap,
+  concatWith,
+  defer,
+  fromEvent,
+  ignoreElements,
+  isObservable,
+  Observable,
+  of,
+  take,
+  takeUntil,
+} from "rxjs";
 import type { PipelineEvent } from "../model/progress.js";
 import type { PipelineSettings } from "../model/settings.js";
 import { openSource } from "../sources/source-kinds.js";
 import type { Runtime } from "../table/runtime.js";
+import { MemoryBudget } from "./batches.js";
 import type { PipelineScope } from "./context.js";
-import { MemoryBudget } from "./memory-budget.js";
 import { Reports } from "./reports.js";
 import { supervise } from "./supervise.js";
 
@@ -37,28 +48,24 @@ export function runPipelines(
 ): Observable<PipelineEvent> {
   return new Observable<PipelineEvent>((subscriber) => {
     const daemon = new Daemon(runtime, options, (event) => subscriber.next(event));
-    const configs$ = isObservable(pipelines) ? pipelines : of(pipelines);
     const stopped$ = options.signal.aborted ? of(undefined) : fromEvent(options.signal, "abort");
-    const reconfiguring$ = configs$.pipe(
-      take(options.once ? 1 : Number.POSITIVE_INFINITY),
-      takeUntil(stopped$),
-      concatMap((config) => daemon.configure(config)),
-    );
-    const subscription = concat(
-      reconfiguring$,
-      defer(() => daemon.ended()),
-    ).subscribe({ error: (error) => subscriber.error(error), complete: () => subscriber.complete() });
-    return () => {
-      subscription.unsubscribe();
-      daemon.stop();
-    };
+    subscriber.add(() => daemon.unsubscribed.abort());
+    return (isObservable(pipelines) ? pipelines : of(pipelines))
+      .pipe(
+        take(options.once ? 1 : Number.POSITIVE_INFINITY),
+        takeUntil(stopped$),
+        concatMap((config) => daemon.configure(config)),
+        concatWith(defer(() => daemon.ended())),
+        ignoreElements(),
+      )
+      .subscribe(subscriber);
   });
 }
 
 class Daemon {
   private readonly running = new Map<string, Running>();
   private readonly budget: MemoryBudget;
-  private readonly unsubscribed = new AbortController();
+  readonly unsubscribed = new AbortController();
 
   constructor(
     private readonly runtime: Runtime,
@@ -83,10 +90,6 @@ class Daemon {
 
   async ended(): Promise<void> {
     await Promise.all([...this.running.values()].map(({ ended }) => ended));
-  }
-
-  stop(): void {
-    this.unsubscribed.abort();
   }
 
   private start(settings: PipelineSettings): void {

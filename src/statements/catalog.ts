@@ -3,10 +3,10 @@ import type { TableDefinition } from "../delta/definition.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import { readChanges } from "../engine/change-feed.js";
 import { type FileFormat, readFiles } from "../engine/files.js";
+import type { TableView } from "../engine/scan.js";
 import { scanTable } from "../engine/scan.js";
 import type { Session } from "../engine/session.js";
 import { filesThatMayMatch } from "../engine/skipping.js";
-import type { TableView } from "../engine/table-view.js";
 import { AlluviumError, itemAt } from "../model/errors.js";
 import type { Plan } from "../model/plan.js";
 import type { Catalog, TableFunction } from "../sql/bind/catalog.js";
@@ -54,9 +54,9 @@ export class StatementCatalog implements Catalog {
   ) {}
 
   /** The table that the statement writes is read as the writer reads it: empty, if it is only being created. */
-  pin(table: Table, read: Snapshot | undefined, definition?: TableDefinition): void {
-    this.snapshots.set(table, read);
-    if (!read && definition) this.unborn = { table, definition };
+  pin(table: Table, snapshot: Snapshot | undefined, definition?: TableDefinition): void {
+    this.snapshots.set(table, snapshot);
+    if (!snapshot && definition) this.unborn = { table, definition };
   }
 
   /** Whether a query read this table's latest rows. */

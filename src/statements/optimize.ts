@@ -6,13 +6,14 @@ import { statisticsColumns } from "../delta/statistics.js";
 import { filesWithDroppedColumns } from "../engine/file-layouts.js";
 import { AlluviumError, itemAt } from "../model/errors.js";
 import { referencedColumns } from "../model/expressions.js";
+import { packInOrder } from "../model/groups.js";
 import { bindCondition } from "../sql/bind/expression.js";
 import { scopeOf } from "../sql/bind/scope.js";
 import type { StoredExpression } from "../sql/statements.js";
 import type { Runtime } from "../table/runtime.js";
 import type { Table } from "../table/table.js";
 import { type CompactionProgress, compact } from "../write/compaction.js";
-import { byPartition, deadShare, liveBytes, packInOrder, targetBytesOf } from "../write/file-groups.js";
+import { byPartition, deadShare, liveBytes, targetBytesOf } from "../write/file-groups.js";
 import { liesOnOneCurve, MAX_Z_COLUMNS } from "../write/z-order.js";
 import { partitionsWhere } from "./rows/row-filter.js";
 
@@ -37,12 +38,12 @@ export interface OptimizeMetrics {
 const MAX_DEAD_SHARE = 0.05;
 
 export async function optimize(runtime: Runtime, table: Table, options: OptimizeOptions): Promise<OptimizeMetrics> {
-  const read = await table.refresh();
-  if (!read) throw refusal(table, "DELTA_MISSING_DELTA_TABLE", "there is no Delta table here", "Check the path.");
-  const { definition } = read;
+  const snapshot = await table.refresh();
+  if (!snapshot) throw refusal(table, "DELTA_MISSING_DELTA_TABLE", "there is no Delta table here", "Check the path.");
+  const { definition } = snapshot;
   const { where, purge = false, onProgress } = options;
   const zorderBy = zorderColumns(table, definition, options);
-  const files = where ? await filesWhere(runtime, table, read, where) : read.files;
+  const files = where ? await filesWhere(runtime, table, snapshot, where) : snapshot.files;
 
   const curve = zorderBy.length > 0 || purge ? zorderBy : definition.clusterBy;
   const groups = purge
@@ -57,7 +58,11 @@ export async function optimize(runtime: Runtime, table: Table, options: Optimize
     : { predicate, zOrderBy: namesOf(zorderBy), clusterBy: namesOf(definition.clusterBy), auto: "false" };
 
   const operation = { name: purge ? "REORG" : "OPTIMIZE", parameters };
-  const { added, removed } = await compact(runtime, table, read, groups, { zorderBy: curve, operation, onProgress });
+  const { added, removed } = await compact(runtime, table, snapshot, groups, {
+    zorderBy: curve,
+    operation,
+    onProgress,
+  });
   return {
     numFilesAdded: added.length,
     numFilesRemoved: removed.length,
@@ -110,10 +115,10 @@ function packPartitions(definition: TableDefinition, files: readonly AddFile[]):
 async function filesWhere(
   runtime: Runtime,
   table: Table,
-  read: Snapshot,
+  snapshot: Snapshot,
   where: StoredExpression,
 ): Promise<readonly AddFile[]> {
-  const { definition } = read;
+  const { definition } = snapshot;
   if (definition.clusterBy.length > 0) {
     const reason = "a clustered table has no partitions to choose from";
     throw refusal(table, "DELTA_CLUSTERING_WITH_PARTITION_PREDICATE", reason, "Leave WHERE out.");
@@ -130,7 +135,7 @@ async function filesWhere(
       hint,
     );
   }
-  return runtime.engine.withSession((session) => partitionsWhere({ session, definition }, read.files, predicate));
+  return runtime.engine.withSession((session) => partitionsWhere({ session, definition }, snapshot.files, predicate));
 }
 
 /** Checks the columns, and spells them as the schema does. */

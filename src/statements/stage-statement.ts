@@ -14,10 +14,9 @@ import { stageChanges } from "../write/writer.js";
 import { missingTable, StatementCatalog } from "./catalog.js";
 import { planMerge } from "./merge/merge.js";
 import { Namespace } from "./namespace.js";
-import { planDelete } from "./rows/delete.js";
 import { planInsert } from "./rows/insert.js";
 import type { PlannedChanges, WriteTarget } from "./rows/target.js";
-import { planUpdate } from "./rows/update.js";
+import { planDelete, planUpdate } from "./rows/update-and-delete.js";
 
 export type StagedStatement = Proposal & { readonly staged: StagedChanges };
 
@@ -44,7 +43,7 @@ export function catalogBeside(session: Session, table: Table, options: Statement
 export async function stageAliasedStatement(
   session: Session,
   table: Table,
-  read: Snapshot | undefined,
+  snapshot: Snapshot | undefined,
   statement: RowStatement,
   options: StatementOptions,
 ): Promise<StagedStatement> {
@@ -53,25 +52,25 @@ export async function stageAliasedStatement(
     const hint = `It must write to ${options.alias}, which is the table at ${table.location}.`;
     throw refusal("TABLE_OR_VIEW_NOT_FOUND", `the statement writes to ${nameText(name)}`, at, hint);
   }
-  return stageStatement(catalogBeside(session, table, options), table, read, statement, options.definition);
+  return stageStatement(catalogBeside(session, table, options), table, snapshot, statement, options.definition);
 }
 
 /** Writes a statement's files and does not commit them, so that the caller can add its offsets to the same commit. */
 export async function stageStatement(
   catalog: StatementCatalog,
   table: Table,
-  read: Snapshot | undefined,
+  snapshot: Snapshot | undefined,
   statement: RowStatement,
   newTable?: TableDefinition,
 ): Promise<StagedStatement> {
   try {
-    const definition = read?.definition ?? newTable;
+    const definition = snapshot?.definition ?? newTable;
     if (!definition) throw missingTable(statement.target.name, table);
     assertWritable(definition, table.location);
-    catalog.pin(table, read, definition);
-    const target = { session: catalog.session, catalog, table, definition, files: read?.files ?? [] };
+    catalog.pin(table, snapshot, definition);
+    const target = { session: catalog.session, catalog, table, definition, files: snapshot?.files ?? [] };
     const { changes, reads, metrics, ...planned } = await planRowChanges(target, statement);
-    const staged = await stageChanges(catalog.session, table, read, planned.definition, changes);
+    const staged = await stageChanges(catalog.session, table, snapshot, planned.definition, changes);
     return {
       ...planned,
       staged,

@@ -7,18 +7,18 @@ import type { Name } from "../sql/syntax.js";
 import type { Table } from "../table/table.js";
 import type { Proposal } from "../write/proposal.js";
 import { missingTable, StatementCatalog } from "./catalog.js";
+import { type CountedProposal, commitStatement, type WriteResult } from "./commit-statement.js";
 import { locationOf, writtenTable } from "./namespace.js";
 import type { ScriptContext } from "./script-context.js";
 import { stageStatement } from "./stage-statement.js";
 import { planAlter } from "./tables/alter.js";
 import { stageCreate } from "./tables/create.js";
 import { planRestore } from "./tables/restore.js";
-import { type CountedProposal, commitStatement, type WriteResult } from "./transact.js";
 
 type Prepare = (
   catalog: StatementCatalog,
   table: Table,
-  read: Snapshot | undefined,
+  snapshot: Snapshot | undefined,
 ) => Promise<CountedProposal | undefined>;
 
 function summaryOf(result: WriteResult): string {
@@ -45,7 +45,7 @@ async function commitAndReport(
     runtime,
     table,
     { idempotency, userMetadata: settings.userMetadata },
-    (session, read) => prepare(new StatementCatalog(session, context), table, read),
+    (session, snapshot) => prepare(new StatementCatalog(session, context), table, snapshot),
   );
   context.notice(`${verb} ${nameText(name)}: ${summaryOf(result)}`);
   return result;
@@ -54,7 +54,7 @@ async function commitAndReport(
 export async function runRowStatement(context: ScriptContext, written: RowStatement): Promise<void> {
   const { evolvesSchemas, idempotency } = context.settings;
   const statement = evolvesSchemas && "schemaEvolution" in written ? { ...written, schemaEvolution: true } : written;
-  const prepare: Prepare = (catalog, table, read) => stageStatement(catalog, table, read, statement);
+  const prepare: Prepare = (catalog, table, snapshot) => stageStatement(catalog, table, snapshot, statement);
   await commitAndReport(context, statement.kind.toUpperCase(), statement.target.name, prepare, idempotency);
 }
 
@@ -67,18 +67,18 @@ export async function createTable(context: ScriptContext, statement: CreateTable
     names.set(name, { kind: "table", location: locationOf(location) });
     context.notice(`there is no catalog: after this call, ${nameText(name)} is delta.${sparkName(location)}`);
   }
-  await commitAndReport(context, "CREATE TABLE", name, async (catalog, table, read) => {
+  await commitAndReport(context, "CREATE TABLE", name, async (catalog, table, snapshot) => {
     // With no columns of its own, it only gives a name to a table that is there.
-    const isNaming = read && location !== undefined && !statement.query && statement.columns.length === 0;
-    return isNaming ? undefined : stageCreate(catalog, table, read, statement, settings.newTableProperties);
+    const isNaming = snapshot && location !== undefined && !statement.query && statement.columns.length === 0;
+    return isNaming ? undefined : stageCreate(catalog, table, snapshot, statement, settings.newTableProperties);
   });
 }
 
 export async function alterTable(context: ScriptContext, statement: AlterTable): Promise<void> {
   await context.names.locate(statement.table);
-  await commitAndReport(context, "ALTER TABLE", statement.table, async ({ session }, table, read) => {
-    if (!read) throw missingTable(statement.table, table);
-    return planAlter(session, table, read, statement);
+  await commitAndReport(context, "ALTER TABLE", statement.table, async ({ session }, table, snapshot) => {
+    if (!snapshot) throw missingTable(statement.table, table);
+    return planAlter(session, table, snapshot, statement);
   });
 }
 
@@ -88,10 +88,10 @@ export async function restore(
 ): Promise<void> {
   await context.names.locate(statement.table);
   let holdsProgress = false;
-  const result = await commitAndReport(context, "RESTORE", statement.table, async ({ session }, table, read) => {
-    if (!read) throw missingTable(statement.table, table);
-    holdsProgress = read.transactions.size > 0;
-    return planRestore(session, table, read, statement.to);
+  const result = await commitAndReport(context, "RESTORE", statement.table, async ({ session }, table, snapshot) => {
+    if (!snapshot) throw missingTable(statement.table, table);
+    holdsProgress = snapshot.transactions.size > 0;
+    return planRestore(session, table, snapshot, statement.to);
   });
   if (result.kind === "committed" && holdsProgress) {
     context.notice(

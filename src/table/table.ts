@@ -5,7 +5,7 @@ import type { TableDefinition } from "../delta/definition.js";
 import { assertWhole } from "../delta/integrity.js";
 import { DeltaLog } from "../delta/log.js";
 import type { Snapshot } from "../delta/snapshot.js";
-import type { TableView } from "../engine/table-view.js";
+import type { TableView } from "../engine/scan.js";
 import { type Clock, systemClock } from "../model/clock.js";
 import { messageOf } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
@@ -46,12 +46,12 @@ export class Table {
   }
 
   /** Before this process first writes, since a write may read none of the files. Those that it drops may be broken. */
-  async assertWholeOnce(read: Snapshot, dropped: readonly AddFile[]): Promise<void> {
+  async assertWholeOnce(snapshot: Snapshot, dropped: readonly AddFile[]): Promise<void> {
     if (this.wasWhole) return;
     const going = new Set(dropped.map(({ path }) => path));
     await assertWhole(
       this.log,
-      read.files.filter(({ path }) => !going.has(path)),
+      snapshot.files.filter(({ path }) => !going.has(path)),
     );
     this.wasWhole = true;
   }

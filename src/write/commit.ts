@@ -11,8 +11,6 @@ import { brokenFence, isAlreadyApplied, type Proposal, txnActions } from "./prop
 import { lostRace, type Rebase, rebaseByDeltaRules } from "./rebase.js";
 import { type FileChanges, fileActions } from "./staged.js";
 
-export type { Proposal };
-
 export type CommitOutcome =
   | { readonly kind: "committed"; readonly snapshot: Snapshot }
   | { readonly kind: "unchanged" }

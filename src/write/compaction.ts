@@ -56,17 +56,17 @@ const AUTOMATIC = { name: "OPTIMIZE", parameters: { predicate: "[]", zOrderBy: "
 export async function compact(
   runtime: Runtime,
   table: Table,
-  read: Snapshot,
+  snapshot: Snapshot,
   groups: readonly (readonly AddFile[])[],
   options: CompactionOptions = {},
 ): Promise<Compacted> {
-  assertWritable(read.definition, table.location);
+  assertWritable(snapshot.definition, table.location);
   const compaction = new Compaction(table, groups, options);
   try {
     for (const batch of packInOrder(groups, totalBytes, SOURCE_BYTES_PER_COMMIT)) {
       await runtime.engine.inBackground((session) => {
         if (options.signal) session.abortOn(options.signal);
-        return compaction.run(session, read.definition, batch);
+        return compaction.run(session, snapshot.definition, batch);
       });
     }
   } catch (error) {

@@ -5,8 +5,6 @@ import { targetFileBytes } from "../delta/properties.js";
 import { numRecordsOf } from "../delta/statistics.js";
 import { groupBy } from "../model/groups.js";
 
-export { packInOrder } from "../model/groups.js";
-
 const DEFAULT_TARGET_FILE_BYTES = 128 * 1024 * 1024;
 
 /** The table's own `delta.targetFileSize` comes before any setting. */

@@ -20,11 +20,9 @@ export interface Race {
 /** Gives the proposal as it must be on top of the winners, or the conflict that rules it out. */
 export type Rebase = (proposal: Proposal, race: Race) => Promise<Proposal | AlluviumError>;
 
-export const rebaseByDeltaRules: Rebase = async (proposal, race) => {
-  // A winner's `txn` is a conflict only where the proposal's fence says so.
-  const actions = race.actions.filter(({ txn }) => !txn);
-  return findConflict({ read: race.base, actions, reads: proposal.reads }, race.winners) ?? mergeMasks(proposal, race);
-};
+export const rebaseByDeltaRules: Rebase = async (proposal, race) =>
+  findConflict({ snapshot: race.base, actions: race.actions, reads: proposal.reads }, race.winners) ??
+  mergeMasks(proposal, race);
 
 /**
  * The data files stay as they are, and masks merge with the winners'. It is a conflict if a row that the proposal

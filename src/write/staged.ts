@@ -1,5 +1,6 @@
 import { type Action, type AddFile, type CdcFile, removalOf } from "../delta/actions.js";
 import type { RowSet } from "../delta/row-set.js";
+import type { Proposal } from "./proposal.js";
 
 /** Rows of one file that a change removes. */
 export interface Mask {
@@ -89,4 +90,23 @@ export function fileActions({ dataChange, added, removed, masks, changeFiles }: 
     ...coming.map((file) => ({ add: { ...file, dataChange } })),
     ...changeFiles.map((cdc) => ({ cdc })),
   ];
+}
+
+/** What a MERGE did to its target, under the names that Delta gives them. */
+export function mergeMetrics(counts: ChangeCounts): Proposal["metrics"] {
+  return {
+    numTargetRowsInserted: counts.rowsInserted,
+    numTargetRowsUpdated: counts.rowsUpdated,
+    numTargetRowsDeleted: counts.rowsDeleted,
+    numTargetRowsCopied: counts.rowsCopied,
+    numOutputRows: counts.rowsInserted + counts.rowsUpdated + counts.rowsCopied,
+    numTargetFilesAdded: counts.filesAdded,
+    numTargetFilesRemoved: counts.filesRemoved,
+    numTargetBytesAdded: counts.bytesAdded,
+    numTargetBytesRemoved: counts.bytesRemoved,
+    numTargetChangeFilesAdded: counts.changeFilesAdded,
+    numTargetDeletionVectorsAdded: counts.vectorsAdded,
+    numTargetDeletionVectorsRemoved: counts.vectorsRemoved,
+    numTargetDeletionVectorsUpdated: counts.vectorsUpdated,
+  };
 }

@@ -39,20 +39,20 @@ interface Summary {
 export async function stageChanges(
   session: Session,
   table: Table,
-  read: Snapshot | undefined,
+  snapshot: Snapshot | undefined,
   definition: TableDefinition,
   changes: RowChanges,
   options: StageOptions = {},
 ): Promise<StagedChanges> {
   assertWritable(definition, table.location);
-  if (read) await table.assertWholeOnce(read, changes.dropFiles ?? []);
+  if (snapshot) await table.assertWholeOnce(snapshot, changes.dropFiles ?? []);
   const { rows } = changes;
   const summary = await summarize(session, definition, rows);
   if (summary.violation !== null) throw violationError(summary.violation, table.location);
   const removal = await removalOf(session, table, changes, summary.updated + summary.deleted);
   const masks = [...removal.masks.values()];
   const dropped = removal.dropped.map((index) => itemAt(removal.files, index));
-  if (masks.length + dropped.length > 0 && read) assertNotAppendOnly(table, read.definition);
+  if (masks.length + dropped.length > 0 && snapshot) assertNotAppendOnly(table, snapshot.definition);
 
   const targetFileBytes = targetBytesOf(definition, options.targetFileBytes);
   const rewritten = isEnabled(definition, "deletionVectors") ? [] : [...removal.masks.keys()];
@@ -74,7 +74,7 @@ export async function stageChanges(
 
   // Plain adds and removes speak for themselves, except to delta-rs, which overlooks a removed file's vector.
   const namesRows = summary.updated + summary.deleted > 0;
-  const dropsMasked = dropped.some((file) => file.deletionVector) && read?.definition.schema === definition.schema;
+  const dropsMasked = dropped.some((file) => file.deletionVector) && snapshot?.definition.schema === definition.schema;
   const changeFiles =
     isEnabled(definition, "changeDataFeed") && (namesRows || dropsMasked)
       ? await writeChangeFiles(session, table, definition, rows, removal, targetFileBytes)

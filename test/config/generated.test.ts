@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { configJsonSchema } from "../../src/config/json-schema.js";
-import { settingsReference } from "../../src/config/reference.js";
+import { configJsonSchema } from "./json-schema.js";
+import { settingsReference } from "./reference.js";
 
 const STALE = "run `npm run generate`";
 

@@ -15,8 +15,7 @@ test.each<[string, Action[], Reads | undefined, Action[], string | undefined]>([
   ["blind appends", [add("x")], undefined, [add("y"), remove("z")], undefined],
   ["a new protocol", [add("x")], undefined, [{ metaData: metadata }, { protocol }], "DELTA_PROTOCOL_CHANGED"],
   ["new metadata", [add("x")], undefined, [{ metaData: metadata }], "DELTA_METADATA_CHANGED"],
-  ["one application", [txn("job")], undefined, [txn("job")], "DELTA_CONCURRENT_TRANSACTION"],
-  ["two applications", [txn("job")], undefined, [txn("other")], undefined],
+  ["a txn, which only a fence guards", [txn("job")], undefined, [txn("job")], undefined],
   ["one domain", [domain("delta.clustering")], undefined, [domain("delta.clustering")], "DELTA_CONCURRENT_TRANSACTION"],
   ["row ids", [domain("delta.rowTracking")], undefined, [domain("delta.rowTracking")], undefined],
   ["an append where we read", [add("x")], EAST, [add("east/b")], "DELTA_CONCURRENT_APPEND"],
@@ -39,14 +38,14 @@ test.each<[string, Action[], Reads | undefined, Action[], string | undefined]>([
   ["two removals of one file", [remove("a")], undefined, [remove("a")], "DELTA_CONCURRENT_DELETE_DELETE"],
 ])("%s", (_, actions, reads, theirs, errorClass) => {
   const winners = [[], theirs].map((won, index) => ({ version: index + 1, timestamp: 0, actions: won }));
-  expect(findConflict({ read: undefined, actions, reads }, winners)?.errorClass).toBe(errorClass);
+  expect(findConflict({ snapshot: undefined, actions, reads }, winners)?.errorClass).toBe(errorClass);
 });
 
 test.each([
   ["Serializable", "DELTA_CONCURRENT_APPEND"],
   ["WriteSerializable", undefined],
 ])("a blind append under %s", async (level, errorClass) => {
-  const read = await (await newTable({ "delta.isolationLevel": level })).latest();
+  const snapshot = await (await newTable({ "delta.isolationLevel": level })).latest();
   const winner = { version: 1, timestamp: 0, actions: [{ commitInfo: { isBlindAppend: true } }, add("east/b")] };
-  expect(findConflict({ read, actions: [add("x")], reads: EAST }, [winner])?.errorClass).toBe(errorClass);
+  expect(findConflict({ snapshot, actions: [add("x")], reads: EAST }, [winner])?.errorClass).toBe(errorClass);
 });

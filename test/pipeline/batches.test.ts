@@ -1,8 +1,7 @@
 import { concatMap } from "rxjs";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { recordOf } from "../../src/model/record.js";
-import { batches$ } from "../../src/pipeline/batches.js";
-import { MemoryBudget } from "../../src/pipeline/memory-budget.js";
+import { batches$, MemoryBudget } from "../../src/pipeline/batches.js";
 
 const lane = { id: "l:0", fingerprint: () => undefined };
 const clock = { sleep: (ms) => new Promise((resolve) => setTimeout(resolve, ms)) };

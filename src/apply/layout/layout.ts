@@ -1,6 +1,7 @@
 import { columnName } from "../../engine/relation.js";
 import type { RecordShape } from "../../model/change-batch.js";
 import {
+  bareType,
   type DataType,
   type Field,
   field,
@@ -21,7 +22,6 @@ import { SEQUENCE, SOURCE_FIELDS } from "./own-columns.js";
 import { includesName, isOwnColumn, passesThrough } from "./shape.js";
 import { dataColumns, growField, pickWider, redefineTable, type TablePlan } from "./table-columns.js";
 import { type TableRules, tableRules } from "./table-rules.js";
-import { plainType } from "./type-paths.js";
 
 /** Where the values of a table's column come from. */
 export type ColumnSource =
@@ -87,7 +87,7 @@ export async function layoutOf(context: TableContext, shape: RecordShape): Promi
   const [kind, sequenceNames] = typeof sequenceBy === "string" ? [sequenceBy, []] : (["columns", sequenceBy] as const);
   const sequenceFields = sequenceNames.flatMap((name) => {
     const type = findField(data.fields, name)?.type ?? formulaFor(name)?.type ?? findField(inputs, name)?.type;
-    return type && type.kind !== "void" ? [field(name, plainType(type))] : [];
+    return type && type.kind !== "void" ? [field(name, bareType(type))] : [];
   });
   const untypedSequence = sequenceNames.filter((name) => !findField(sequenceFields, name));
   const isKnown = sequenceNames.length > 0 && untypedSequence.length === 0;
@@ -129,7 +129,7 @@ export async function layoutOf(context: TableContext, shape: RecordShape): Promi
       keys: keyNames,
       inputs: inputs
         .filter(({ name }) => !passesThrough(context, name))
-        .map(({ name, type }) => field(name, plainType(type))),
+        .map(({ name, type }) => field(name, bareType(type))),
       inferred: shape.inferred,
       computed: data.computed,
       awaitsPartitioning: table.awaitsPartitioning,

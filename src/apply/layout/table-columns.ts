@@ -6,6 +6,7 @@ import { printSchema } from "../../delta/schema.js";
 import { canWiden } from "../../delta/type-widening.js";
 import { isNested } from "../../engine/sql-text.js";
 import {
+  bareType,
   type DataType,
   type Field,
   field,
@@ -22,7 +23,7 @@ import type { ComputedColumn } from "../state/state.js";
 import { alterColumnSql } from "./alter.js";
 import type { Formulas } from "./expressions.js";
 import { includesName, isOwnColumn, passesThrough } from "./shape.js";
-import { mergeTypes, plainType, storableType, type TypeDifference, typeDifferences, withTypeAt } from "./type-paths.js";
+import { mergeTypes, storableType, type TypeDifference, typeDifferences, withTypeAt } from "./type-paths.js";
 
 export interface DataColumns {
   readonly fields: Schema;
@@ -75,7 +76,7 @@ export function dataColumns(context: TableContext, stored: Schema, inputs: Schem
 
 export function growField(stored: Schema, wanted: Field, choose: (difference: TypeDifference) => DataType): Field {
   const old = findField(stored, wanted.name);
-  return old ? { ...old, type: mergeTypes(old.type, wanted.type, choose) } : field(wanted.name, plainType(wanted.type));
+  return old ? { ...old, type: mergeTypes(old.type, wanted.type, choose) } : field(wanted.name, bareType(wanted.type));
 }
 
 /** New columns go before the computed and own ones that end the table, so batch cuts do not alter their order. */

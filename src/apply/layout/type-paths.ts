@@ -1,6 +1,7 @@
 /** Walking and changing nested types, by the paths that the decoder uses. */
+
 import type { FieldPath } from "../../model/change-batch.js";
-import { type DataType, field, findField, type Schema, sameType, structOf } from "../../model/data-type.js";
+import { bareType, type DataType, field, findField, type Schema, sameType, structOf } from "../../model/data-type.js";
 
 /** A place where two schemas both have a value, but of types that differ. */
 export interface TypeDifference {
@@ -20,7 +21,7 @@ export function mergeTypes(stored: DataType, wanted: DataType, choose: Choice, p
       return other ? { ...member, type: mergeTypes(member.type, other.type, choose, [...path, member.name]) } : member;
     });
     const added = wanted.fields.filter(({ name }) => !findField(stored.fields, name));
-    return structOf([...kept, ...added.map(({ name, type }) => field(name, plainType(type)))]);
+    return structOf([...kept, ...added.map(({ name, type }) => field(name, bareType(type)))]);
   }
   if (stored.kind === "array" && wanted.kind === "array") {
     return { ...stored, element: mergeTypes(stored.element, wanted.element, choose, [...path, "element"]) };
@@ -39,20 +40,6 @@ export function typeDifferences(from: Schema, to: Schema): TypeDifference[] {
     return difference.from;
   });
   return differences;
-}
-
-/** The type with every part nullable and no Delta metadata, as a new column needs it. */
-export function plainType(type: DataType): DataType {
-  switch (type.kind) {
-    case "struct":
-      return structOf(type.fields.map((member) => field(member.name, plainType(member.type))));
-    case "array":
-      return { kind: "array", element: plainType(type.element), containsNull: true };
-    case "map":
-      return { kind: "map", key: plainType(type.key), value: plainType(type.value), valueContainsNull: true };
-    default:
-      return type;
-  }
 }
 
 /** The type without the parts that are known only as null, which wait for a value. Nothing, if no part is left. */

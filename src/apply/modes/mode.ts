@@ -1,9 +1,9 @@
 /** Config, sources and formats ask modes too, so nothing that a mode's `mode.ts` imports may load the engine. */
 import type { DataType, Schema } from "../../model/data-type.js";
 import type { ApplySettings } from "../../model/settings.js";
-import { mergeMetrics } from "../../write/merge-metrics.js";
 import type { Proposal } from "../../write/proposal.js";
 import type { ChangeCounts } from "../../write/staged.js";
+import { mergeMetrics } from "../../write/staged.js";
 import type { Changes } from "../changes/interpret.js";
 import type { FaultRule } from "../changes/row-sql.js";
 import type { BatchContext } from "../context.js";

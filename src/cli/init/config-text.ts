@@ -4,7 +4,7 @@ import type { Findings } from "../../operations/sample.js";
 import { printable } from "../terminal-text.js";
 
 /** A pipeline as a config spells it, before anything is known of its records. */
-export interface Draft {
+export interface ConfigDraft {
   readonly name: string;
   readonly source: {
     readonly file?: { readonly path: string; readonly framing?: "kcat" };
@@ -25,7 +25,7 @@ function quoteYaml(text: string): string {
   return /^[A-Za-z_][\w/.-]*$/.test(text) && !/^(true|false|null)$/i.test(text) ? text : JSON.stringify(text);
 }
 
-export function configText({ name, source, table }: Draft, findings: Findings, sampled: number): string {
+export function configText({ name, source, table }: ConfigDraft, findings: Findings, sampled: number): string {
   const { format, shape, bad } = findings;
   const columns = shape.columns.map((column) => `  #   ${quoteYaml(column.name)}: ${quoteYaml(typeName(column.type))}`);
   const pipeline = [

@@ -8,7 +8,7 @@ import { examine, sampleRecords } from "../../operations/sample.js";
 import { isRemote } from "../../storage/location.js";
 import { openRuntime } from "../../table/runtime.js";
 import { createLogger } from "../logger.js";
-import { configText, type Draft, escapeVariables } from "./config-text.js";
+import { type ConfigDraft, configText, escapeVariables } from "./config-text.js";
 
 export interface InitOptions {
   readonly file?: string;
@@ -27,7 +27,7 @@ const KCAT_LINE = /^\s*\{"topic":.*"partition":.*"offset":.*"payload":/;
 
 export async function writeConfig(options: InitOptions): Promise<void> {
   const folder = options.output ? dirname(resolve(options.output)) : process.cwd();
-  const sample = async (draft: Draft): Promise<string> => {
+  const sample = async (draft: ConfigDraft): Promise<string> => {
     const config = await settingsFrom({ pipelines: [draft] }, folder, process.env);
     const runtime = await openRuntime(config, createLogger("warn"));
     const scope = { settings: itemAt(config.pipelines, 0), runtime, logger: runtime.logger };
@@ -46,7 +46,10 @@ export async function writeConfig(options: InitOptions): Promise<void> {
   process.stderr.write(`Wrote ${options.output}. Next: alluvium check --connect ${options.output}\n`);
 }
 
-function draftPipeline({ file, brokers, topic, ssl, sasl, schemaRegistry, table }: InitOptions, folder: string): Draft {
+function draftPipeline(
+  { file, brokers, topic, ssl, sasl, schemaRegistry, table }: InitOptions,
+  folder: string,
+): ConfigDraft {
   const fromFolder = (path: string): string =>
     escapeVariables(isRemote(path) ? path : relative(folder, resolve(path)) || ".");
   const stem = topic?.split(".").at(-1) ?? basename(file ?? "").split(".")[0] ?? "";

@@ -4,9 +4,9 @@ import { numRecordsOf } from "../../delta/statistics.js";
 import { itemAt } from "../../model/errors.js";
 import { packInOrder } from "../../model/groups.js";
 import { columnName } from "../relation.js";
+import type { TableView } from "../scan.js";
 import { scanTable } from "../scan.js";
 import type { Session } from "../session.js";
-import type { TableView } from "../table-view.js";
 import type { KeyBitmap } from "./key-bitmaps.js";
 
 const ROWS_AT_A_TIME = 1 << 19;

@@ -4,7 +4,7 @@ import { version as duckdbVersion } from "@duckdb/node-api";
 import type { AddFile } from "../../delta/actions.js";
 import { physicalName } from "../../delta/column-mapping.js";
 import type { Field } from "../../model/data-type.js";
-import type { TableView } from "../table-view.js";
+import type { TableView } from "../scan.js";
 import { INDEX_FORMAT } from "./index-format.js";
 
 /** A search may be of some files only, so one absence does not show that a file has left the table. */

@@ -33,10 +33,8 @@ function passedSql(positions: Positions): string {
 export class DeadLetters {
   /** How the letters name their table. */
   readonly address: string;
-  /** The offsets, by lane, of the letters that lay ahead of their table in this snapshot of the letters. */
-  private ahead:
-    | { readonly snapshot: Snapshot; readonly offsets: ReadonlyMap<string, ReadonlySet<number>> }
-    | undefined;
+  /** The letters that lay ahead of their table in this snapshot of the letters, as `offset:lane`. */
+  private ahead: { readonly snapshot: Snapshot; readonly places: ReadonlySet<string> } | undefined;
 
   private constructor(
     private readonly scope: PipelineScope,
@@ -81,11 +79,15 @@ export class DeadLetters {
   async withdraw(taken: readonly SourceRecord[], bad: readonly BadRecord[], reached: Positions): Promise<void> {
     const snapshot = await this.table.refresh();
     if (!snapshot) return;
-    if (this.ahead?.snapshot !== snapshot) this.ahead = { snapshot, offsets: await this.lettersAhead(reached) };
-    const ahead = this.ahead.offsets;
-    if (ahead.size === 0) return;
+    if (this.ahead?.snapshot !== snapshot) {
+      const place = `${letterColumn("position")} || ':' || ${letterColumn("lane")} AS place`;
+      const letters = await this.select<{ place: string }>(place, `NOT (${passedSql(reached)})`);
+      this.ahead = { snapshot, places: new Set(letters.map(({ place }) => place)) };
+    }
+    const { places } = this.ahead;
+    if (places.size === 0) return;
     const stillBad = new Set(bad.map(({ record }) => record));
-    const good = taken.filter((record) => ahead.get(record.lane.id)?.has(record.offset) && !stillBad.has(record));
+    const good = taken.filter((record) => places.has(`${record.offset}:${record.lane.id}`) && !stillBad.has(record));
     if (good.length === 0) return;
     const among = amongSql(good.map((record) => this.idOf(record)));
     await this.change("WITHDRAW", (session, { sql, schema }) =>
@@ -138,18 +140,6 @@ export class DeadLetters {
       }),
     );
     return numOutputRows;
-  }
-
-  private async lettersAhead(reached: Positions): Promise<Map<string, Set<number>>> {
-    const [lane, position] = [letterColumn("lane"), letterColumn("position")];
-    const letters = await this.select<{ lane: string; position: bigint }>(
-      `${lane} AS lane, ${position} AS "position"`,
-      `NOT (${passedSql(reached)})`,
-    );
-    const byLane = new Map<string, Set<number>>();
-    for (const letter of letters)
-      byLane.set(letter.lane, (byLane.get(letter.lane) ?? new Set<number>()).add(Number(letter.position)));
-    return byLane;
   }
 
   private idOf(record: SourceRecord): string {

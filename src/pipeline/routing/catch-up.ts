@@ -30,6 +30,7 @@ export async function catchUp(context: PipelineContext, { id }: Route, limit: Po
 }
 
 class CatchUp implements Destination<void> {
+  readonly report: TableReport;
   readonly tables: readonly TableCursor[] = [];
   hasApplied = false;
   hasLeft = false;
@@ -40,10 +41,8 @@ class CatchUp implements Destination<void> {
     private readonly router: Router,
     private readonly table: Pick<RoutedTable, "route" | "starts">,
     private readonly limit: Positions,
-  ) {}
-
-  get report(): TableReport {
-    return this.sink.report;
+  ) {
+    this.report = sink.report;
   }
 
   get reached(): Positions {

@@ -17,12 +17,9 @@ export class LaneProgress {
   }
 
   notice(event: LaneEvent): void {
-    if (event.kind === "opened") {
-      this.open.add(event.lane.id);
-      this.advance(startOf(event));
-    } else {
-      this.open.delete(event.lane.id);
-    }
+    if (event.kind !== "opened") return void this.open.delete(event.lane.id);
+    this.open.add(event.lane.id);
+    this.advance(startOf(event));
   }
 
   advance(positions: Positions): void {

@@ -162,14 +162,8 @@ export class RoutedTables implements Destination<Promise<RoutedDecoding | undefi
     // Once a start is registered, `startFrom` no longer counts. So a table that needs it stops the whole pipeline.
     for (const route of new Set(starts.map(({ route }) => route).filter((route) => !this.routes.starts.has(route)))) {
       const { path } = route.settings.table;
-      assertStartIsKnown(
-        settings,
-        path,
-        await runtime
-          .table(path)
-          .then((table) => table.refresh())
-          .catch(ownFailure),
-      );
+      const reading = runtime.table(path).then((table) => table.refresh());
+      assertStartIsKnown(settings, path, await reading.catch(ownFailure));
     }
     if (traitsOf(settings.source).startFrom === "given") await this.lanes.store("first");
     const rejected = (await this.deadLetters?.add(unrouted)) ?? 0;

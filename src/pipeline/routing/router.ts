@@ -34,14 +34,12 @@ export class Router {
     const byRoute = new Map<Route, SourceRecord[]>();
     const skipped: SourceRecord[] = [];
     const unrouted: BadRecord[] = [];
-    if (this.byTopic) await this.learnTopics(records);
-    const unknown = this.withUnknownTopic(records);
-    const names = await this.decoder.routesOf(unknown);
-    let next = 0;
-    for (const record of records) {
+    // Where the topic decides, one record settles it, and the values of the rest need not be read.
+    const names = this.byTopic ? [] : await this.decoder.routesOf(records);
+    for (const [index, record] of records.entries()) {
       const topic = record.lane.topicOf(record);
-      const named = record === unknown[next] ? names[next++] : undefined;
-      const verdict = this.topicRoutes.get(topic) ?? this.judge(named ?? "none", topic);
+      const known = this.topicRoutes.get(topic);
+      const verdict = known ?? this.judge(names[index] ?? itemAt(await this.decoder.routesOf([record]), 0), topic);
       if (verdict === "skipped") skipped.push(record);
       else if ("fault" in verdict) unrouted.push({ record, reason: verdict.fault });
       else if (!byRoute.get(verdict)?.push(record)) byRoute.set(verdict, [record]);
@@ -65,21 +63,6 @@ export class Router {
     this.byId.set(route.id, route);
     this.byNames.set(key, route);
     return route;
-  }
-
-  /** Where the topic decides, one record settles it, and the values of the rest need not be read. */
-  private async learnTopics(records: readonly SourceRecord[]): Promise<void> {
-    const firsts = new Map(
-      this.withUnknownTopic(records)
-        .reverse()
-        .map((record) => [record.lane.topicOf(record), record]),
-    );
-    const names = await this.decoder.routesOf([...firsts.values()]);
-    for (const [index, topic] of [...firsts.keys()].entries()) this.judge(itemAt(names, index), topic);
-  }
-
-  private withUnknownTopic(records: readonly SourceRecord[]): SourceRecord[] {
-    return records.filter((record) => !this.topicRoutes.has(record.lane.topicOf(record)));
   }
 
   private judge(names: RouteOutcome, topic: string | undefined): Verdict {

@@ -1,4 +1,6 @@
 import type { Decoder } from "../../formats/decoder.js";
+import { itemAt } from "../../model/errors.js";
+import { groupBy } from "../../model/groups.js";
 import type { LanePosition, SourceRecord } from "../../model/record.js";
 import type { PipelineScope } from "../context.js";
 import { decoderFor } from "../target.js";
@@ -53,31 +55,26 @@ export class Routes {
 
   /** The tables in these records whose start in a lane is not registered yet, in the order of their first records. */
   newStarts(byRoute: RoutedRecords["byRoute"]): { route: Route; first: SourceRecord }[] {
-    const starts: { route: Route; first: SourceRecord }[] = [];
-    for (const [route, records] of byRoute) {
-      const known = new Set(this.starts.get(route)?.keys());
-      for (const first of records) {
-        if (!known.has(first.lane.id)) starts.push({ route, first });
-        known.add(first.lane.id);
-      }
-    }
+    const starts = [...byRoute].flatMap(([route, records]) => {
+      const unregistered = records.filter(({ lane }) => !this.starts.get(route)?.has(lane.id));
+      return [...groupBy(unregistered, ({ lane }) => lane.id).values()].map((own) => ({
+        route,
+        first: itemAt(own, 0),
+      }));
+    });
     return starts.sort((left, right) => left.first.offset - right.first.offset);
   }
 
   /** Within a lane one at a time, since a reading that resumes at a later table's start must miss no earlier one. */
   async enterAll(starts: ReturnType<Routes["newStarts"]>): Promise<void> {
-    const laneIds = new Set(starts.map(({ first }) => first.lane.id));
-    await Promise.all(
-      [...laneIds].map((laneId) => this.enterInOrder(starts.filter(({ first }) => first.lane.id === laneId))),
-    );
-  }
-
-  private async enterInOrder(starts: ReturnType<Routes["newStarts"]>): Promise<void> {
-    for (const { route, first } of starts) {
-      const position = { offset: first.offset - 1, fingerprint: first.lane.fingerprint(undefined) };
-      await this.register.enter(route.id, { laneId: first.lane.id, names: route.names, position });
-      this.lanesOf(route).set(first.lane.id, position);
-    }
+    const byLane = [...groupBy(starts, ({ first }) => first.lane.id)].map(async ([laneId, inLane]) => {
+      for (const { route, first } of inLane) {
+        const position = { offset: first.offset - 1, fingerprint: first.lane.fingerprint(undefined) };
+        await this.register.enter(route.id, { laneId, names: route.names, position });
+        this.lanesOf(route).set(laneId, position);
+      }
+    });
+    await Promise.all(byLane);
   }
 
   /** Moves the start of a table that has no commit to hold a position, or of a lane that has no table. */

@@ -3,7 +3,7 @@ import { bindQuery } from "../../sql/bind/query.js";
 import { planRelation } from "../../sql/render/plan.js";
 import { queryOf, selectAll, withTables } from "../../sql/shorthand.js";
 import type { MatchKind, Merge } from "../../sql/statements.js";
-import { mergeMetrics } from "../../write/merge-metrics.js";
+import { mergeMetrics } from "../../write/staged.js";
 import { predicateParameter } from "../rows/row-filter.js";
 import type { PlannedChanges, WriteTarget } from "../rows/target.js";
 import { checkClauses, MergeBinder } from "./bind-merge.js";

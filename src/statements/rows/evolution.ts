@@ -1,3 +1,5 @@
+import { bareSchema } from "../../model/data-type.js";
+import { reject } from "../../sql/bind/errors.js";
 /** Schema evolution: how a table grows to take what a statement assigns. */
 
 import type { TableDefinition } from "../../delta/definition.js";
@@ -7,32 +9,17 @@ import { typesWithin } from "../../delta/schema.js";
 import { widensAutomatically } from "../../delta/type-widening.js";
 import { isNested } from "../../engine/sql-text.js";
 import {
-  arrayOf,
+  bareType,
   type DataType,
   decimal,
-  field,
   findField,
   MAX_DECIMAL_PRECISION,
-  mapOf,
   type Schema,
   sameType,
-  structOf,
   typeName,
 } from "../../model/data-type.js";
-import { reject } from "../../sql/bind/errors.js";
 import { nameText } from "../../sql/refusal.js";
 import type { Name } from "../../sql/syntax.js";
-
-/** The type alone: nullable throughout, and without the defaults, mapping and rules of the table that it came from. */
-function bareType(type: DataType): DataType {
-  if (type.kind === "array") return arrayOf(bareType(type.element));
-  if (type.kind === "map") return mapOf(bareType(type.key), bareType(type.value));
-  return type.kind === "struct" ? structOf(bareSchema(type.fields)) : type;
-}
-
-export function bareSchema(schema: Schema): Schema {
-  return schema.map(({ name, type }) => field(name, bareType(type)));
-}
 
 /** New columns and fields go last. An existing one keeps its type, unless the table lets it widen. */
 export function evolved(definition: TableDefinition, assigned: Schema): TableDefinition {

@@ -36,14 +36,14 @@ interface Alteration extends Redefinition {
 export async function planAlter(
   session: Session,
   table: Table,
-  read: Snapshot,
+  snapshot: Snapshot,
   statement: AlterTable,
 ): Promise<Omit<Proposal, "staged">> {
-  assertWritable(read.definition, table.location);
-  const { operation, parameters, tests = [], ...change } = await alterationOf(session, read.definition, statement);
-  const definition = redefine(read.definition, change);
+  assertWritable(snapshot.definition, table.location);
+  const { operation, parameters, tests = [], ...change } = await alterationOf(session, snapshot.definition, statement);
+  const definition = redefine(snapshot.definition, change);
   for (const { test, errorClass, fault } of tests) {
-    const { sql } = await scanTable(session, table.view(read.definition), read.files);
+    const { sql } = await scanTable(session, table.view(snapshot.definition), snapshot.files);
     const counted = await session.rows<{ failing: bigint }>(
       `SELECT count(*) AS failing FROM (${sql}) WHERE (${renderExpression(test)}) IS NOT TRUE`,
     );

@@ -5,6 +5,7 @@ import { MANAGED_PROPERTIES } from "../../delta/property-check.js";
 import { type NewTable, replaceDefinition } from "../../delta/redefine.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import type { Schema } from "../../model/data-type.js";
+import { bareSchema } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import { reject } from "../../sql/bind/errors.js";
 import { bindQuery } from "../../sql/bind/query.js";
@@ -17,41 +18,40 @@ import type { Table } from "../../table/table.js";
 import { insertionOf } from "../../write/row-changes.js";
 import { assertNotAppendOnly, stageChanges } from "../../write/writer.js";
 import { missingTable, type StatementCatalog } from "../catalog.js";
+import type { CountedProposal } from "../commit-statement.js";
 import { isPathName } from "../namespace.js";
-import { bareSchema } from "../rows/evolution.js";
 import { writeMetrics } from "../rows/metrics.js";
-import type { CountedProposal } from "../transact.js";
 import { boundConstraint, checkDefault, checkGenerated, constraintExists, constraintKey, fieldOf } from "./columns.js";
 
 /** `defaults` are properties that the statement's own override. */
 export async function stageCreate(
   catalog: StatementCatalog,
   table: Table,
-  read: Snapshot | undefined,
+  snapshot: Snapshot | undefined,
   statement: CreateTable,
   defaults: Properties,
 ): Promise<CountedProposal | undefined> {
   const { session } = catalog;
   const { ifPresent, mustExist, query, columns, at } = statement;
-  if (read && ifPresent === "keep") return undefined;
-  if (read && ifPresent === "fail") {
+  if (snapshot && ifPresent === "keep") return undefined;
+  if (snapshot && ifPresent === "fail") {
     const reason = `the table ${nameText(statement.table)} already exists at ${table.location}`;
     reject("TABLE_OR_VIEW_ALREADY_EXISTS", reason, "Write IF NOT EXISTS to keep it, or OR REPLACE to replace it.");
   }
-  if (!read && mustExist) throw missingTable(statement.table, table);
+  if (!snapshot && mustExist) throw missingTable(statement.table, table);
   if ([query, statement.like, columns[0]].filter(Boolean).length !== 1) {
     const reason = "CREATE TABLE takes either a list of columns, or AS and a query, or LIKE and a table";
     throw refusal(query ? "PARSE_SYNTAX_ERROR" : "DELTA_CREATE_TABLE_WITHOUT_SCHEMA", reason, at);
   }
-  if (read) {
-    assertWritable(read.definition, table.location);
-    assertNotAppendOnly(table, read.definition);
+  if (snapshot) {
+    assertWritable(snapshot.definition, table.location);
+    assertNotAppendOnly(table, snapshot.definition);
   } else await assertOwnFolder(catalog, table, statement.table);
-  catalog.pin(table, read);
+  catalog.pin(table, snapshot);
 
   const plan = query && (await bindQuery(query, catalog));
   const model: NewTable = plan ? { schema: bareSchema(plan.schema) } : await declared(catalog, statement);
-  const definition = replaceDefinition(read?.definition, {
+  const definition = replaceDefinition(snapshot?.definition, {
     schema: model.schema,
     partitionBy: statement.partitionBy ?? model.partitionBy,
     clusterBy: statement.clusterBy ?? model.clusterBy,
@@ -63,10 +63,10 @@ export async function stageCreate(
       ...constraintsOf(statement, model.schema),
     },
   });
-  const dropFiles = read?.files ?? [];
-  const verb = !read ? "CREATE" : mustExist ? "REPLACE" : "CREATE OR REPLACE";
+  const dropFiles = snapshot?.files ?? [];
+  const verb = !snapshot ? "CREATE" : mustExist ? "REPLACE" : "CREATE OR REPLACE";
   const rows = plan && insertionOf(await session.materialize(await planRelation(session, plan))).rows;
-  const staged = await stageChanges(session, table, read, definition, {
+  const staged = await stageChanges(session, table, snapshot, definition, {
     rows: rows && { ...rows, schema: definition.schema },
     files: [],
     dropFiles,
@@ -82,7 +82,7 @@ export async function stageCreate(
     metrics: query ? writeMetrics(staged.counts) : {},
     definition,
     staged,
-    reads: read && { wholeTable: true },
+    reads: snapshot && { wholeTable: true },
   };
 }
 
@@ -140,5 +140,3 @@ function constraintsOf({ constraints, properties }: CreateTable, schema: Schema)
   }
   return Object.fromEntries(checked);
 }
-
-export { stageCreate as planCreate };

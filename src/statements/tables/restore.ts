@@ -25,13 +25,13 @@ function onlyIn(snapshot: Snapshot, other: Snapshot): AddFile[] {
 export async function planRestore(
   session: Session,
   table: Table,
-  read: Snapshot,
+  snapshot: Snapshot,
   to: TimeTravel,
 ): Promise<Omit<Proposal, "staged">> {
-  assertWritable(read.definition, table.location);
+  assertWritable(snapshot.definition, table.location);
   const earlier = await snapshotAsOf(session, table, to);
-  const [restored, removed] = [onlyIn(earlier, read), onlyIn(read, earlier)];
-  if (removed.length > 0) assertNotAppendOnly(table, read.definition);
+  const [restored, removed] = [onlyIn(earlier, snapshot), onlyIn(snapshot, earlier)];
+  if (removed.length > 0) assertNotAppendOnly(table, snapshot.definition);
   await assertWhole(table.log, restored, (path) => vacuumedFile(path, earlier.version));
   const now = table.clock.now();
   return {
@@ -45,7 +45,7 @@ export async function planRestore(
       numOfFilesAfterRestore: earlier.files.length,
       tableSizeAfterRestore: totalBytes(earlier.files),
     },
-    definition: restoreDefinition(read.definition, earlier.definition),
+    definition: restoreDefinition(snapshot.definition, earlier.definition),
     actions: [
       ...removed.map((file) => ({ remove: removalOf(file, true, now) })),
       ...restored.map((file) => ({ add: { ...file, dataChange: true } })),

@@ -1,9 +1,11 @@
 /** The rows that a statement or a callback gets as `batch`. */
+
 import { columnName, type Relation } from "../../../engine/relation.js";
 import { quoteText } from "../../../engine/sql-text.js";
 import {
   arrayOf,
   BOOLEAN,
+  bareType,
   type Field,
   field,
   findField,
@@ -17,7 +19,6 @@ import { Action, faultSql, IS_UPSERT } from "../../changes/row-sql.js";
 import type { BatchContext } from "../../context.js";
 import { POSITION, SNAPSHOT, SOURCE_TIME } from "../../layout/own-columns.js";
 import { includesName } from "../../layout/shape.js";
-import { plainType } from "../../layout/type-paths.js";
 import { replaceColumns, selectList } from "../../sql-parts.js";
 import { withPlaceholderFaults } from "../append/plan.js";
 
@@ -66,7 +67,7 @@ export function batchRelation(context: BatchContext, { batch, rows }: Changes, n
       !findField(schema, name) && !includesName([...settings.apply.exceptColumns, ...all.slice(0, index)], name),
   );
   const columns: [Field, string][] = [
-    ...schema.map(({ name, type }, index): [Field, string] => [field(name, plainType(type)), columnName(index)]),
+    ...schema.map(({ name, type }, index): [Field, string] => [field(name, bareType(type)), columnName(index)]),
     ...untyped.map((name): [Field, string] => [field(name, VOID), "NULL::INTEGER"]),
     ...own.filter(([{ name }]) => names(name)),
   ];

@@ -1,14 +1,13 @@
 import type { Relation } from "../../../engine/relation.js";
-import { field, findField } from "../../../model/data-type.js";
+import { bareType, field, findField } from "../../../model/data-type.js";
 import { AlluviumError, hasKind } from "../../../model/errors.js";
 import { parseRowStatement } from "../../../sql/parse/parse.js";
-import { planStatement } from "../../../statements/plan-statement.js";
+import { stageAliasedStatement } from "../../../statements/stage-statement.js";
 import { type Changes, rejectionsOf } from "../../changes/interpret.js";
 import type { BatchContext } from "../../context.js";
 import { NO_COUNTS } from "../../effect.js";
 import { inSetting } from "../../layout/expressions.js";
 import { includesName, passesThrough } from "../../layout/shape.js";
-import { plainType } from "../../layout/type-paths.js";
 import type { PlanOutcome, StatementWrite } from "../../outcome.js";
 import { hasRows, oneRow } from "../../sql-parts.js";
 import { recordState } from "../../state/pending-state.js";
@@ -64,7 +63,12 @@ function runStatement(context: BatchContext, text: string, rows: Relation): Prom
   const statement = inSetting("apply.sql", () => parseRowStatement(text));
   const definition = snapshot ? undefined : layout.definition;
   const relations = new Map([["batch", rows]]);
-  return planStatement(session, table, snapshot, statement, { runtime, alias: "target", relations, definition });
+  return stageAliasedStatement(session, table, snapshot, statement, {
+    runtime,
+    alias: "target",
+    relations,
+    definition,
+  });
 }
 
 /** Nothing leads from a statement's output back to a record, so the batch is halved until one record fails alone. */
@@ -97,7 +101,7 @@ function memoryOf(context: BatchContext, { definition = context.snapshot?.defini
     !findField(definition?.schema ?? [], name) || !passesThrough(context, name);
   return {
     keys: [],
-    inputs: columns.filter(({ name }) => isInput(name)).map(({ name, type }) => field(name, plainType(type))),
+    inputs: columns.filter(({ name }) => isInput(name)).map(({ name, type }) => field(name, bareType(type))),
     inferred: inferred.filter(([name = ""]) => isInput(name)),
     computed: [],
     awaitsPartitioning: false,

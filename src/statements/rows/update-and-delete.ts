@@ -1,12 +1,12 @@
 import { bindExpression } from "../../sql/bind/expression.js";
 import { columnsHint, nameText, refusal } from "../../sql/refusal.js";
 import { openSubqueries } from "../../sql/render/plan.js";
-import type { Update } from "../../sql/statements.js";
+import type { Delete, Update } from "../../sql/statements.js";
 import { assertNotAppendOnly } from "../../write/writer.js";
 import { assignedPath, type BoundAssignment, isDefaultKeyword } from "./assignments.js";
 import { rewriteMetrics } from "./metrics.js";
 import { newRow, updatedRowsSql } from "./new-row.js";
-import { conditionOf, predicateParameter, qualifierOf, selectRows, targetScope } from "./row-filter.js";
+import { conditionOf, deletionOf, predicateParameter, qualifierOf, selectRows, targetScope } from "./row-filter.js";
 import type { PlannedChanges, WriteTarget } from "./target.js";
 
 export async function planUpdate(target: WriteTarget, statement: Update): Promise<PlannedChanges> {
@@ -38,5 +38,18 @@ export async function planUpdate(target: WriteTarget, statement: Update): Promis
     changes: { rows, files: reads.files },
     reads,
     metrics: (counts) => ({ numUpdatedRows: counts.rowsUpdated, ...rewriteMetrics(counts) }),
+  };
+}
+
+export async function planDelete(target: WriteTarget, statement: Delete): Promise<PlannedChanges> {
+  assertNotAppendOnly(target.table, target.definition);
+  const { where } = statement;
+  const scope = await targetScope(target, statement, where ? [where.expression] : []);
+  return {
+    operation: "DELETE",
+    parameters: predicateParameter(where),
+    definition: target.definition,
+    ...(await deletionOf(target, conditionOf(where, scope))),
+    metrics: (counts) => ({ numDeletedRows: counts.rowsDeleted, ...rewriteMetrics(counts) }),
   };
 }

@@ -1,7 +1,7 @@
-import { isSection, NOTES, type Section, type Setting } from "./declaration.js";
-import { placeWithin } from "./problems.js";
-import { CONFIG } from "./schema/config.js";
-import { PIPELINE } from "./schema/pipeline.js";
+import { isSection, NOTES, type Section, type Setting } from "../../src/config/declaration.js";
+import { placeWithin } from "../../src/config/problems.js";
+import { CONFIG } from "../../src/config/schema/config.js";
+import { PIPELINE } from "../../src/config/schema/pipeline.js";
 
 /** The tables of docs/settings.md, in Markdown. */
 export function settingsReference(): string {

@@ -11,7 +11,7 @@ const RECORDS_A_LANE = 1000;
 /** Enough records from each lane are worth reading past, but not a whole backlog. */
 const RECORDS_READ_IN_ALL = 500_000;
 
-export interface TableRehearsal {
+export interface DryRunTable {
   readonly location: string;
   records: number;
   rejected: number;
@@ -20,19 +20,19 @@ export interface TableRehearsal {
   changes: string[];
 }
 
-export interface RunRehearsal {
+export interface DryRunReport {
   /** The first offset that a run would snapshot, by lane. */
   readonly starts: ReadonlyMap<string, number>;
-  readonly tables: readonly TableRehearsal[];
+  readonly tables: readonly DryRunTable[];
 }
 
 /**
- * Runs a pipeline on the first records of each lane. `runtime` must be on a rehearsal's stores, and `real` on the real
+ * Runs a pipeline on the first records of each lane. `runtime` must be on a dry run's stores, and `real` on the real
  * ones, which it only reads.
  */
-export async function rehearseRun(runtime: Runtime, real: Runtime, settings: PipelineSettings): Promise<RunRehearsal> {
+export async function dryRun(runtime: Runtime, real: Runtime, settings: PipelineSettings): Promise<DryRunReport> {
   const starts = new Map<string, number>();
-  const tables = new Map<string, TableRehearsal>();
+  const tables = new Map<string, DryRunTable>();
   const overrides = new Map([...settings.overrides].map(([name, override]) => [name, withoutUpkeep(override)]));
   await runPipelines(runtime, [{ ...withoutUpkeep(settings), overrides }], {
     once: true,

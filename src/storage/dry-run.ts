@@ -9,13 +9,13 @@ import type { Stores } from "./stores.js";
 
 const COMMIT = /^_delta_log\/\d+\.json$/;
 
-export interface Rehearsal extends Stores {
+export interface DryRunStores extends Stores {
   discard(): Promise<void>;
 }
 
 /** Stores that read the real ones but write to a temporary folder, so that a dry run takes the real run's every step. */
-export async function rehearse(real: Stores): Promise<Rehearsal> {
-  const folder = await mkdtemp(join(tmpdir(), "alluvium-rehearsal-"));
+export async function dryRunStores(real: Stores): Promise<DryRunStores> {
+  const folder = await mkdtemp(join(tmpdir(), "alluvium-dry-run-"));
   const opened = new Map<string, Store>();
   return {
     async open(location: string): Promise<Store> {
@@ -30,7 +30,7 @@ export async function rehearse(real: Stores): Promise<Rehearsal> {
 
 class Overlay implements Store {
   readonly location: string;
-  /** The first commit rehearsed. Real log entries from there on tell another history, and are hidden. */
+  /** The dry run's first commit. Real log entries from there on tell another history, and are hidden. */
   private forkedAt: string | undefined;
 
   constructor(

@@ -1,7 +1,7 @@
-import { isSection, NOTES, type Section, type Setting } from "./declaration.js";
-import type { JsonSchema } from "./formats/format.js";
-import { CONFIG } from "./schema/config.js";
-import { PIPELINE } from "./schema/pipeline.js";
+import { isSection, NOTES, type Section, type Setting } from "../../src/config/declaration.js";
+import type { JsonSchema } from "../../src/config/formats/format.js";
+import { CONFIG } from "../../src/config/schema/config.js";
+import { PIPELINE } from "../../src/config/schema/pipeline.js";
 
 const SUBSTITUTION: JsonSchema = { type: "string", pattern: "\\$\\{" };
 

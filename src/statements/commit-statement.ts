@@ -9,7 +9,7 @@ import { transact } from "../write/transact.js";
 export type CountedProposal = Proposal & { readonly staged?: StagedChanges };
 
 /** Undefined where there is nothing to do. */
-export type Planner = (session: Session, read: Snapshot | undefined) => Promise<CountedProposal | undefined>;
+export type Planner = (session: Session, snapshot: Snapshot | undefined) => Promise<CountedProposal | undefined>;
 
 export type WriteResult =
   | { readonly kind: "committed"; readonly version: number; readonly counts: ChangeCounts | undefined }

@@ -1,1 +1,0 @@
-export { catalogBeside, type StagedStatement, stageAliasedStatement as planStatement } from "./stage-statement.js";
