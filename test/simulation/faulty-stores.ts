@@ -1,88 +1,105 @@
-import { setTimeout as sleep } from "node:timers/promises";
+import { basename } from "node:path";
 import { AlluviumError } from "../../src/model/errors.js";
 import type { Store } from "../../src/storage/store.js";
 import type { Stores } from "../../src/storage/stores.js";
 import type { Dice } from "../support/dice.js";
-
-export const CRASH = "simulated crash";
+import { SECOND, type Time } from "./clock.js";
+import { type Disk, kindOf, operationOf } from "./disk.js";
 
 export interface Faults {
   /** The chance, at each write, of each kind of fault. */
-  readonly crash: number;
-  readonly lostReply: number;
-  readonly delay: number;
-  /** Runs just before a commit is tried, while the process that tries it stands still. */
-  beforeCommit(dice: Dice): Promise<void>;
-  /** Told of each fault, to show that they all happen. */
-  note(fault: string): void;
+  rates(): { readonly crash: number; readonly lostReply: number; readonly refusal: number };
+  /** What happens, if anything, while the process stands still just before this commit. */
+  rivalAt(operation: string, dice: Dice): (() => Promise<void>) | undefined;
+  note(event: string): void;
+}
+
+export const NO_FAULTS = { crash: 0, lostReply: 0, refusal: 0 };
+
+export function isSimulated(error: Error) {
+  return error.message.includes("simulated");
 }
 
 /**
- * One process's view of the stores. A write may be delayed, may land with its reply lost, or may be the process's last
- * deed, landing or not: after that every request fails. Each kind of file in each table throws its own dice.
+ * One process's view of the disk. A write may land with its reply lost, may find its table closed to it for a while,
+ * or may be the process's last deed, landing or not. Each kind of file in each table throws its own dice.
  */
-export function faultyStores(real: Stores, dice: Dice, faults: Faults): Stores {
-  let crashed = false;
-  const diceByStep = new Map<string, Dice>();
-  const assertAlive = () => {
-    if (crashed) throw new AlluviumError("storage", CRASH);
-  };
+export class FaultyStores implements Stores {
+  private readonly crashing = new AbortController();
+  readonly crashed = this.crashing.signal;
+  private frozen: Promise<void> | undefined;
+  private readonly refusedUntil = new Map<string, number>();
+  private readonly diceByStep = new Map<string, Dice>();
 
-  async function write<T>(store: Store, path: string, land: () => Promise<T>) {
-    assertAlive();
-    const kind = kindOf(store, path);
-    const step = `${store.location.split("/").at(-1)} ${kind}`;
-    if (!diceByStep.has(step)) diceByStep.set(step, dice.fork(step));
-    const own = diceByStep.get(step);
-    const [crashes, landsFirst] = [own.chance(faults.crash), own.chance(0.5)];
-    const [losesReply, retried, isDelayed] = [own.chance(faults.lostReply), own.chance(0.7), own.chance(faults.delay)];
-    if (kind === "commit") await faults.beforeCommit(own.fork(String(own.next())));
-    if (isDelayed) await sleep(2);
-    assertAlive();
-    if (crashes) {
-      faults.note(`crash ${landsFirst ? "after" : "before"} ${kind}`);
+  constructor(
+    private readonly disk: Disk,
+    private readonly time: Time,
+    private readonly dice: Dice,
+    private readonly faults: Faults,
+    /** Wraps every request, so that the process knows when it is at rest. */
+    private readonly track: <T>(work: () => Promise<T>) => Promise<T>,
+  ) {}
+
+  async open(location: string): Promise<Store> {
+    const store = this.disk.open(location);
+    const request = <T>(work: () => Promise<T>) => this.track(() => this.whenAwake().then(work));
+    const write = <T>(path: string, land: () => Promise<T>, body?: Uint8Array) =>
+      request(() => this.write(location, kindOf(location, path), land, body));
+    return {
+      location: store.location,
+      read: (path, range) => request(() => store.read(path, range)),
+      stat: (path) => request(() => store.stat(path)),
+      checkOut: (paths) => request(() => store.checkOut(paths)),
+      stagingPath: (path) => request(() => store.stagingPath(path)),
+      async *list(folder, options) {
+        const files = store.list(folder, options);
+        for (let next = await request(() => files.next()); !next.done; next = await request(() => files.next()))
+          yield next.value;
+      },
+      createIfAbsent: (path, body) => write(path, () => store.createIfAbsent(path, body), body),
+      put: (path, body) => write(path, () => store.put(path, body)),
+      publish: (localPath, path) => write(path, () => store.publish(localPath, path)),
+      remove: (paths) => request(() => this.write(location, "removal", () => store.remove(paths))),
+      distrustCache: () => store.distrustCache(),
+    };
+  }
+
+  private async write<T>(location: string, kind: string, land: () => Promise<T>, body?: Uint8Array) {
+    const { faults, time } = this;
+    const operation = kind === "commit" ? operationOf(body) : "";
+    const dice = this.diceFor(`${basename(location)} ${kind} ${operation}`);
+    while (this.frozen) await this.frozen;
+    const rival = kind === "commit" ? faults.rivalAt(operation, dice.fork("rival")) : undefined;
+    if (rival) this.frozen = rival().finally(() => (this.frozen = undefined));
+    await this.whenAwake();
+
+    const rates = faults.rates();
+    if (dice.chance(rates.refusal) && !this.refusedUntil.has(location))
+      this.refusedUntil.set(location, time.now + dice.between(1, 15) * SECOND);
+    if (time.now < this.refusedUntil.get(location)) throw new AlluviumError("storage", "simulated refusal");
+    if (dice.chance(rates.crash)) {
+      const landsFirst = dice.chance(0.5);
+      faults.note(`crash at ${kind}`);
       if (landsFirst) await land();
-      crashed = true;
-      assertAlive();
+      this.crashing.abort(new AlluviumError("storage", "simulated crash"));
+      this.crashed.throwIfAborted();
     }
     const reply = await land();
-    if (!losesReply) return reply;
+    if (!dice.chance(rates.lostReply)) return reply;
     faults.note(`lost reply to ${kind}`);
     // A client that retries by itself then finds its own file there.
-    if (retried) return reply === "created" ? "exists" : reply;
+    if (dice.chance(0.7)) return reply === "created" ? ("exists" as T) : reply;
     throw new AlluviumError("transient", "simulated timeout");
   }
 
-  return {
-    async open(location) {
-      const store = await real.open(location);
-      const writes = {
-        createIfAbsent: (path, body) => write(store, path, () => store.createIfAbsent(path, body)),
-        put: (path, body) => write(store, path, () => store.put(path, body)),
-        publish: (localPath, path) => write(store, path, () => store.publish(localPath, path)),
-        remove: (paths) => write(store, "removal", () => store.remove(paths)),
-      };
-      return new Proxy(store, {
-        get(target, name) {
-          const member = writes[name] ?? target[name];
-          if (typeof member !== "function") return member;
-          const call = (...args) => {
-            assertAlive();
-            return member.apply(target, args);
-          };
-          // A real store rejects. To throw at once would orphan the requests started beside this one.
-          return name === "list" || name === "distrustCache" ? call : async (...args) => call(...args);
-        },
-      });
-    },
-  };
-}
+  private async whenAwake() {
+    while (this.frozen) await this.frozen;
+    this.crashed.throwIfAborted();
+  }
 
-function kindOf({ location }: Store, path: string) {
-  if (location.includes("_alluvium_routes")) return "route";
-  if (/^_delta_log\/\d+\.json$/.test(path)) return "commit";
-  if (path.startsWith("_delta_log/")) return "checkpoint";
-  if (path.startsWith("_dv/")) return "deletion vector";
-  if (path.startsWith("_alluvium/")) return "state";
-  return path === "removal" ? "removal" : "data";
+  private diceFor(step: string) {
+    if (!this.diceByStep.has(step)) this.diceByStep.set(step, this.dice.fork(step));
+    const dice = this.diceByStep.get(step);
+    return dice.fork(String(dice.next()));
+  }
 }

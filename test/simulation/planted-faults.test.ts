@@ -1,75 +1,142 @@
 import { afterEach, expect, test, vi } from "vitest";
+import * as vacuuming from "../../src/delta/vacuum.js";
 import { DeadLetters } from "../../src/pipeline/dead-letters/dead-letters.js";
 import { RouteRegister } from "../../src/pipeline/routing/route-register.js";
+import { TableRetries } from "../../src/pipeline/routing/table-retries.js";
 import { TableProgress } from "../../src/pipeline/table-progress.js";
+import { Upkeep } from "../../src/pipeline/upkeep.js";
 import { LocalStore } from "../../src/storage/local-store.js";
-import * as commits from "../../src/write/commit.js";
+import * as committing from "../../src/write/commit.js";
 import { txnVersion } from "../../src/write/proposal.js";
+import { Rewrite } from "../../src/write/rewrite.js";
 import { testRuntime } from "../support/runtime.js";
-import { type Options, simulate } from "./simulate.js";
+import { type Conditions, PIPELINE, THEMES } from "./conditions.js";
+import { simulate } from "./simulate.js";
+import { LATEST_MS } from "./topic.js";
 
-const { transactionsFor } = TableProgress.prototype;
-const { enter } = RouteRegister.prototype;
-const { scan } = DeadLetters.prototype;
-const { commit } = commits;
-
-/** Changes every proposal just before it is committed. */
-function tamper(change) {
-  vi.spyOn(commits, "commit").mockImplementation((table, snapshot, proposal, rebase) =>
-    commit(table, snapshot, change(proposal, snapshot), rebase),
-  );
+interface PlantedFault {
+  plant(): void;
+  /** How the simulation must fail. */
+  readonly symptom: RegExp;
+  /** A fault shows only under some conditions. Fixing those shortens the search. */
+  readonly bias: Partial<Conditions>;
+  /** Where the search begins: a seed that has caught it. */
+  readonly seed: number;
 }
 
-const FAULTS = {
-  "no fencing": () =>
-    vi.spyOn(TableProgress.prototype, "transactionsFor").mockImplementation(function (endOffsets) {
-      return { sets: transactionsFor.call(this, endOffsets).sets };
-    }),
-  "a batch id that is not taken anew after a lost race": () =>
-    tamper((proposal, snapshot) => {
-      if (!proposal.sets?.has("sim")) return proposal;
-      return { ...proposal, sets: new Map(proposal.sets).set("sim", (txnVersion(snapshot, "sim") ?? -1n) + 1n) };
-    }),
-  "deletes that are not remembered": () =>
-    tamper((proposal) => ({
-      ...proposal,
-      sets: new Map([...(proposal.sets ?? [])].filter(([appId]) => !appId.includes(":state:"))),
-    })),
-  "a store that ignores the condition on a write": () =>
-    vi.spyOn(LocalStore.prototype, "createIfAbsent").mockImplementation(async function (path, body) {
-      await this.put(path, body);
-      return "created";
-    }),
-  "dead letters that are stored again after a crash": () =>
-    vi.spyOn(DeadLetters.prototype, "scan").mockImplementation(function (session, read) {
-      return scan.call(this, session, read && { ...read, files: [] });
-    }),
-  "a routed table that does not record where it starts": () =>
-    vi.spyOn(RouteRegister.prototype, "enter").mockImplementation(async function (routeId, start) {
-      if (routeId !== "berths") await enter.call(this, routeId, start);
-    }),
-};
+const SEEDS_TO_TRY = 40;
+const ROWS = /the rows of/;
+const QUIET = { daemons: 0, tables: ["boats"], badRate: 0, crash: 0, lostReply: 0, refusal: 0, rival: 0, optimize: 0 };
+const APPENDS = { ...QUIET, mode: "append" } as const;
+const LATE_CHANGES = { ...QUIET, mode: "upsert", keys: 12, lateRate: 0.5, jump: 0 } as const;
 
-const RACES = { routed: false, badRate: 0, crash: 0, lostReply: 0, rival: 0.6 };
-const CRASHES = { routed: false, badRate: 0, crash: 0.15, lostReply: 0, rival: 0 };
+/** Puts `replacement`, which is given the real function, in the place of a method or an export. */
+function replace(owner, name: string, replacement) {
+  const real = owner[name];
+  vi.spyOn(owner, name).mockImplementation(function (...args) {
+    return replacement.call(this, real.bind(this), ...args);
+  });
+}
 
-/** Each fault shows only under some conditions. Fixing those among the ones that seeds draw shortens the search. */
-const BIASES: Record<keyof typeof FAULTS, Options["bias"]> = {
-  "no fencing": { ...RACES, mode: "append", partitions: 1 },
-  "a batch id that is not taken anew after a lost race": { ...RACES, mode: "append", partitions: 3 },
-  "deletes that are not remembered": { ...RACES, mode: "upsert", rival: 0 },
-  "a store that ignores the condition on a write": { ...RACES, mode: "append", partitions: 1 },
-  "dead letters that are stored again after a crash": { ...CRASHES, mode: "append", badRate: 0.1 },
-  "a routed table that does not record where it starts": { ...CRASHES, mode: "append", routed: true, partitions: 1 },
+/** Changes the `txn` versions that each commit is to set. */
+function tamper(change) {
+  replace(committing, "commit", (commit, table, snapshot, proposal, rebase) => {
+    const sets = new Map(proposal.sets);
+    change(sets, snapshot);
+    return commit(table, snapshot, { ...proposal, sets }, rebase);
+  });
+}
+
+const FAULTS: Record<string, PlantedFault> = {
+  "no fencing": {
+    plant: () => replace(TableProgress.prototype, "transactionsFor", (real, ends) => ({ sets: real(ends).sets })),
+    symptom: ROWS,
+    bias: { ...APPENDS, rival: 0.9 },
+    seed: 1,
+  },
+  "a batch id that is not taken anew after a lost race": {
+    plant: () =>
+      tamper(
+        (sets, snapshot) => sets.has(PIPELINE) && sets.set(PIPELINE, (txnVersion(snapshot, PIPELINE) ?? -1n) + 1n),
+      ),
+    symptom: /the batch ids of/,
+    bias: { ...APPENDS, ...THEMES.races },
+    seed: 1,
+  },
+  "deletes that are not remembered": {
+    plant: () => tamper((sets) => sets.delete(`_alluvium:state:${PIPELINE}`)),
+    symptom: ROWS,
+    bias: LATE_CHANGES,
+    seed: 2,
+  },
+  "markers that expire too early": {
+    plant: () =>
+      replace(Upkeep.prototype, "noteProgress", (real, reached, { epochMs, extents }) =>
+        real(reached, { epochMs: epochMs + 2 * LATEST_MS, extents }),
+      ),
+    symptom: ROWS,
+    bias: LATE_CHANGES,
+    seed: 1,
+  },
+  "a store that ignores the condition on a write": {
+    plant: () =>
+      replace(LocalStore.prototype, "createIfAbsent", async function (_, path, body) {
+        await this.put(path, body);
+        return "created";
+      }),
+    symptom: /the rows of|the batch ids of/,
+    bias: { ...APPENDS, rival: 0.9 },
+    seed: 1,
+  },
+  "dead letters that are stored again after a crash": {
+    plant: () =>
+      replace(DeadLetters.prototype, "scan", (scan, session, read) => scan(session, read && { ...read, files: [] })),
+    symptom: /the dead letters/,
+    bias: { ...APPENDS, crash: 0.2, badRate: 0.2 },
+    seed: 5,
+  },
+  "a routed table that does not record where it starts": {
+    plant: () =>
+      replace(RouteRegister.prototype, "enter", async (enter, id, start) => id !== "berths" && enter(id, start)),
+    symptom: ROWS,
+    bias: { ...APPENDS, tables: ["boats", "berths"], partitions: 1, crash: 0.2 },
+    seed: 4,
+  },
+  "a stopped routed table that is never tried again": {
+    plant: () => replace(TableRetries.prototype, "add", () => undefined),
+    symptom: /does not catch up/,
+    bias: { ...APPENDS, ...THEMES.stoppedTables },
+    seed: 1,
+  },
+  "a compaction that loses the masks which came meanwhile": {
+    plant: () =>
+      replace(Rewrite.prototype, "carryTo", async (carryTo, latest) => {
+        const carried = await carryTo(latest);
+        return carried && { ...carried, masks: [] };
+      }),
+    symptom: ROWS,
+    bias: { ...QUIET, ...THEMES.compactions },
+    seed: 2,
+  },
+  "a vacuum that overlooks a live file": {
+    plant: () =>
+      replace(vacuuming, "vacuum", (vacuum, log, options) => {
+        const existing = () => log.existing().then((snapshot) => ({ ...snapshot, files: snapshot.files.slice(1) }));
+        return vacuum({ store: log.store, clock: log.clock, segmentOf: log.segmentOf.bind(log), existing }, options);
+      }),
+    symptom: /needs this file/,
+    bias: { ...APPENDS, jump: 1 },
+    seed: 1,
+  },
 };
 
 afterEach(() => vi.restoreAllMocks());
 
-test.each(Object.keys(FAULTS))("the simulation catches %s", async (fault) => {
-  const runtime = await testRuntime();
-  FAULTS[fault]();
-  const run = async () => {
-    for (let seed = 1; seed <= 80; seed++) await simulate(runtime, seed, { bias: BIASES[fault] });
+test.each(Object.entries(FAULTS))("the simulation catches %s", async (_, { plant, symptom, bias, seed }) => {
+  const runtime = await testRuntime({ spareCores: 1 });
+  plant();
+  const search = async () => {
+    for (let tried = 0; tried < SEEDS_TO_TRY; tried++) await simulate(runtime, seed + tried, { bias });
   };
-  await expect(run()).rejects.toThrow(/^seed \d+: (the (rows|batch ids|dead letters)|.*needs this file)/);
+  await expect(search()).rejects.toThrow(symptom);
 });

@@ -1,197 +1,235 @@
 import assert from "node:assert/strict";
-import { readdir, rm, utimes } from "node:fs/promises";
+import { rm } from "node:fs/promises";
 import { join } from "node:path";
-import pLimit from "p-limit";
 import { settingsFrom } from "../../src/config/load.js";
-import { vacuum } from "../../src/delta/vacuum.js";
-import { AlluviumError, hasKind } from "../../src/model/errors.js";
-import { runPipelines } from "../../src/pipeline/daemon.js";
-import type { Stores } from "../../src/storage/stores.js";
+import { hasKind } from "../../src/model/errors.js";
+import type { PipelineSettings } from "../../src/model/settings.js";
 import type { Runtime } from "../../src/table/runtime.js";
-import { Table } from "../../src/table/table.js";
 import { compact } from "../../src/write/compaction.js";
 import { Dice } from "../support/dice.js";
-import { batchIds } from "../support/project.js";
 import { readRows, type TestRuntime } from "../support/runtime.js";
-import { Workload } from "../support/workload.js";
-import { faultySource } from "./faulty-source.js";
-import { CRASH, faultyStores } from "./faulty-stores.js";
+import { DAY, HOUR, MINUTE, SECOND, Time } from "./clock.js";
+import { type Conditions, conditionsOf, PIPELINE, pipelineOf } from "./conditions.js";
+import { Disk } from "./disk.js";
+import { type Faults, NO_FAULTS } from "./faulty-stores.js";
+import { Instance } from "./instance.js";
+import { comparable, expectedLetters, expectedRows } from "./oracle.js";
+import { type Machine, PATIENCE_MS, Process } from "./process.js";
+import { Topic } from "./topic.js";
 
-function conditionsOf(dice: Dice) {
-  return {
-    mode: dice.pick(["upsert", "upsert", "append"] as const),
-    routed: dice.chance(0.25),
-    partitions: dice.between(1, 3),
-    badRate: dice.pick([0, 0, 0.1]),
-    crash: dice.pick([0, 0.05, 0.15]),
-    lostReply: dice.pick([0, 0.1]),
-    delay: 0.05,
-    rival: dice.pick([0, 0.3, 0.6]),
-  };
-}
+const ERAS = 2;
+const STEPS_IN_AN_ERA = 2;
+const RIVALS_IN_AN_ERA = { atCompactions: 1, atOthers: 4 };
+/** Vacuum relies on no attempt at a commit lasting an hour, so an era's freezes together stay below that. */
+const FREEZES = [0, 0, 10.5 * MINUTE];
+const JUMPS = [6 * MINUTE, 3 * HOUR, 20 * HOUR, 2 * DAY, 40 * DAY];
+/** Enough for a fetch, a batch and a tick. */
+const TURN_MS = 7 * SECOND;
 
 export interface Options {
-  /** Told of each fault, to show that they all happen. */
-  readonly note?: (fault: string) => void;
+  /** Told of all that happens, to show that it does. */
+  readonly note?: (event: string) => void;
   /** Conditions that are fixed, and not drawn from the seed. */
-  readonly bias?: Partial<ReturnType<typeof conditionsOf>>;
+  readonly bias?: Partial<Conditions>;
 }
 
 /**
- * Runs the real pipeline as a series of short-lived processes over a faulty store and source, then once without
- * faults, and throws unless the tables equal the model. Rivals run while another process stands still just before its
- * commit, so the order of commits follows from the seed and not from timing.
+ * Runs the real pipeline over a faulty store and source, in simulated time. Each era of faults ends in a calm, in which
+ * the tables must come to equal the model. One process moves at a time, and rivals move while another stands still
+ * just before its commit, so the seed decides the order of their commits.
  */
-export async function simulate(host: TestRuntime, seed: number, options: Options = {}) {
+export async function simulate(host: TestRuntime, seed: number, { note = () => undefined, bias }: Options = {}) {
   const folder = join(host.folder, `seed-${seed}`);
+  const dice = new Dice(String(seed));
+  const conditions = { ...conditionsOf(seed, dice.fork("conditions")), ...bias };
+  const { pipelines } = await settingsFrom({ pipelines: [pipelineOf(conditions)] }, folder);
+  const world = new World(host, folder, dice, conditions, pipelines, note);
   try {
-    const world = await World.create(host, folder, new Dice(String(seed)), options);
     await world.live();
-    await world.check();
   } catch (cause) {
-    throw new Error(`seed ${seed}: ${cause.message}`, { cause });
+    throw new Error(`seed ${seed}: ${cause.message}\n${JSON.stringify(conditions)}`, { cause });
   } finally {
+    await world.end();
     await rm(folder, { recursive: true, force: true });
   }
 }
 
-async function age(table: string) {
-  const paths = (await readdir(table, { recursive: true })).filter((path) => !path.startsWith("_delta_log"));
-  await Promise.all(paths.map((path) => utimes(join(table, path), 0, 0)));
-}
-
 class World {
-  private constructor(
-    private readonly host: TestRuntime,
+  private readonly time = new Time();
+  private readonly machine: Machine;
+  private readonly topic: Topic;
+  private daemons: Instance[] = [];
+  private started = 0;
+  private isCalm = false;
+  private rivalsLeft = { ...RIVALS_IN_AN_ERA };
+  /** The process whose turn it is, unless it is frozen. */
+  private exposed: Process | undefined;
+
+  constructor(
+    host: Runtime,
     private readonly folder: string,
     private readonly dice: Dice,
-    private readonly note: (fault: string) => void,
-    private readonly plan,
-  ) {}
-
-  static async create(host: TestRuntime, folder: string, dice: Dice, { note = () => undefined, bias }: Options) {
-    const { mode, routed, partitions, badRate, ...rates } = { ...conditionsOf(dice.fork("conditions")), ...bias };
-    const tables = routed ? ["boats", "berths"] : ["boats"];
-    const shape = { partitions, tables, keys: dice.between(3, 12), badRate };
-    const properties = {
-      "delta.enableDeletionVectors": String(dice.chance(0.8)),
-      "delta.checkpointInterval": String(dice.pick([2, 2, 10])),
-    };
-    const pipeline = {
-      name: "sim",
-      source: { file: { path: "unused" } },
-      table: { path: tables.length > 1 ? "{table}" : "boats", columns: { n: "BIGINT" }, properties },
-      apply: mode === "append" ? { mode } : { mode, keys: ["id"] },
-      batch: { maxRecords: dice.between(5, 12), maxWait: "1h" },
-      errors: { deadLetter: "dead" },
-      upkeep: { enabled: false },
-    };
-    const { pipelines } = await settingsFrom({ pipelines: [pipeline] }, folder);
-    const workload = new Workload(dice.fork("workload"), shape);
-    return new World(host, folder, dice, note, { mode, tables, pipelines, rates, workload });
+    private readonly conditions: Conditions,
+    private readonly pipelines: readonly PipelineSettings[],
+    private readonly note: (event: string) => void,
+  ) {
+    this.machine = { host, time: this.time, disk: new Disk(this.time, PIPELINE, note) };
+    this.topic = new Topic(dice.fork("topic"), this.time, conditions, note);
   }
 
   async live() {
-    for (let round = 0; round < 3; round++) {
-      const dice = this.dice.fork(`round ${round}`);
-      this.plan.workload.produce(dice.between(3, 9));
-      await this.ingest(dice.fork("ingest"), 1);
-      if (dice.chance(0.25)) await this.tidy(dice.fork("tidy"), 1);
+    for (let era = 0; era < ERAS; era++) {
+      this.isCalm = false;
+      this.rivalsLeft = { ...RIVALS_IN_AN_ERA };
+      for (let step = 0; step < STEPS_IN_AN_ERA; step++) await this.step(this.dice.fork(`step ${era}.${step}`));
+      const dice = this.dice.fork(`optimize ${era}`);
+      if (dice.chance(this.conditions.optimize)) await this.expose(this.optimizer(dice), PATIENCE_MS);
+      this.isCalm = true;
+      await this.settle();
+      await this.check();
     }
-    await this.ingest(this.dice.fork("last"), "no faults");
+    for (const { process } of this.daemons) await process.stop();
+    await this.check();
+    this.note(`${this.conditions.mode} mode`);
   }
 
-  async check() {
-    const { tables, workload, mode } = this.plan;
-    for (const table of tables) {
-      const rows = (await this.rowsOf(table)).map(({ id, n, note = null }) => `${id} ${n} ${note}`);
-      assert.deepEqual(rows.sort(), workload.expectedRows(table, mode).sort(), `the rows of ${table}`);
-      const ids = await batchIds(join(this.folder, table), "sim");
-      assert.deepEqual(ids, [...ids.keys()], `the batch ids of ${table}`);
-    }
-    const letters = (await this.rowsOf("dead")).map(({ lane, position }) => `${lane}@${position}`);
-    assert.deepEqual(letters.sort(), workload.badRecords.sort(), "the dead letters");
+  /** After a failure. What the processes then make of it is of no interest. */
+  async end() {
+    this.isCalm = true;
+    for (const { process } of this.daemons) await process.stop().catch(() => undefined);
   }
 
-  /** `rivalry` is how many levels of rivals may interrupt it. A rival mostly holds just the partitions that its victim lacks. */
-  private async ingest(dice: Dice, rivalry: number | "no faults", victimHolds?: ReadonlySet<number>) {
-    const { workload, pipelines } = this.plan;
-    const all = [...workload.partitions.entries()].map(([index, entries]) => [index, [...entries]] as const);
-    const isPeer = victimHolds && dice.chance(0.65);
-    const holds = (index: number) => (isPeer ? !victimHolds.has(index) : index === 0 || dice.chance(0.4));
-    const partitions = new Map(all.filter(([index]) => rivalry === "no faults" || holds(index)));
-    const stores = rivalry === "no faults" ? this.host.stores : this.faulty(dice, rivalry, new Set(partitions.keys()));
-    await this.asProcess(stores, async (runtime) => {
-      const options = {
-        once: true,
-        signal: new AbortController().signal,
-        openSource: async () => faultySource(dice.fork("source"), partitions),
+  private async step(dice: Dice) {
+    this.topic.produce(dice.between(4, 10));
+    if (dice.chance(this.conditions.jump)) this.time.pass(dice.pick(JUMPS));
+    if (this.conditions.daemons === 0) return this.expose(this.instance({ once: true }).process, PATIENCE_MS);
+
+    if (this.daemons.length > 0 && dice.chance(0.1)) await dice.pick(this.daemons).process.stop();
+    this.restartDaemons();
+    if (dice.chance(0.3)) this.rebalance(dice);
+    const holders = this.daemons.filter(({ partitions }) => partitions.length > 0);
+    await this.expose(dice.pick(holders).process, dice.pick([SECOND, TURN_MS, 2 * TURN_MS]));
+  }
+
+  private async expose(process: Process, ms: number) {
+    this.exposed = process;
+    await process.run(ms);
+    this.exposed = undefined;
+  }
+
+  /** Daemons that are still up get no restart to help them. */
+  private async settle() {
+    if (this.conditions.daemons === 0) return this.instance({ once: true }).process.runToEnd();
+    this.restartDaemons();
+    let behind = this.daemons;
+    for (let waited = 0; behind.length > 0; waited += TURN_MS) {
+      if (waited > PATIENCE_MS) throw new Error("no progress: a daemon does not catch up");
+      const still = [];
+      for (const daemon of behind) if (!(await daemon.catchesUpIn(TURN_MS))) still.push(daemon);
+      behind = still;
+    }
+  }
+
+  private async check() {
+    const { tables, mode } = this.conditions;
+    const checker = this.job(async (runtime) => {
+      const rowsOf = async (name: string) => {
+        const table = await runtime.table(join(this.folder, name));
+        return (await table.refresh()) ? readRows(runtime, table.location) : [];
       };
-      await runPipelines(runtime, pipelines, options).forEach((event) => {
-        if (event.kind === "conflict") this.note("conflict");
-        if (event.kind === "state" && event.state === "stopped" && !event.error.message.includes(CRASH))
-          throw event.error;
-      });
+      for (const table of tables) {
+        assert.deepEqual(
+          comparable(await rowsOf(table)),
+          expectedRows(this.topic, table, mode),
+          `the rows of ${table}`,
+        );
+        const ids = this.machine.disk.batchIdsOf(table);
+        assert.deepEqual(ids, [...ids.keys()], `the batch ids of ${table}`);
+      }
+      const letters = (await rowsOf("dead")).map(({ lane, position }) => `${lane}@${position}`);
+      assert.deepEqual(letters.sort(), expectedLetters(this.topic), "the dead letters");
     });
+    await checker.runToEnd();
   }
 
-  /** Compacts every file of a table, and vacuums it. */
-  private async tidy(dice: Dice, rivalry: number) {
-    const location = join(this.folder, dice.pick(this.plan.tables));
-    await this.asProcess(this.faulty(dice, rivalry), async (runtime) => {
-      const table = await runtime.table(location);
+  private restartDaemons() {
+    const running = this.daemons.filter(({ process }) => !process.hasEnded);
+    const missing = this.conditions.daemons - running.length;
+    this.daemons = [...running, ...Array.from({ length: missing }, () => this.instance({ once: false }))];
+    if (missing > 0) this.rebalance(this.dice.fork(`rebalance ${this.started}`));
+  }
+
+  private rebalance(dice: Dice, among = this.daemons) {
+    const first = dice.between(0, 1);
+    for (const daemon of this.daemons) {
+      const isOwn = (partition: number) => among[(first + partition) % among.length] === daemon;
+      const partitions = [...this.topic.partitions.keys()].filter(isOwn);
+      if (daemon.partitions.some((partition) => !isOwn(partition))) this.note("lane moved");
+      daemon.partitions = partitions;
+    }
+  }
+
+  private rivalAt(victim: Process, operation: string, dice: Dice) {
+    if (victim !== this.exposed) return undefined;
+    const isCompaction = operation === "OPTIMIZE";
+    const kind = isCompaction ? "atCompactions" : "atOthers";
+    if (this.rivalsLeft[kind] === 0 || !dice.chance(isCompaction ? 0.8 : this.conditions.rival)) return undefined;
+    this.rivalsLeft[kind]--;
+    return async () => {
+      this.exposed = undefined;
+      this.time.pass(dice.pick(FREEZES));
+      await this.interrupt(victim, dice).catch((error) => victim.fail(error));
+      this.exposed = victim;
+    };
+  }
+
+  private async interrupt(victim: Process, dice: Dice) {
+    const peer = this.daemons.find(({ process }) => process !== victim && !process.hasEnded);
+    if (dice.chance(0.1)) return this.optimizer(dice).runToEnd();
+    if (!peer) {
+      this.topic.produce(dice.between(0, 5));
+      return this.instance({ once: true }).process.runToEnd();
+    }
+    if (peer.partitions.length === 0 || dice.chance(0.15)) {
+      this.note("old owner woke late");
+      this.rebalance(dice, [peer]);
+    }
+    this.topic.produce(dice.between(2, 5), [...peer.partitions]);
+    await peer.process.run(TURN_MS);
+  }
+
+  /** Someone's OPTIMIZE, of every file. */
+  private optimizer(dice: Dice) {
+    const name = dice.pick(this.conditions.tables);
+    return this.job(async (runtime) => {
+      const table = await runtime.table(join(this.folder, name));
       const snapshot = await table.refresh();
       if (!snapshot?.files.length) return;
-      this.note("compaction");
-      await compact(runtime, table, snapshot, [[...snapshot.files]], { targetFileBytes: 2 ** 20 });
-      // With no other process standing still, no file is part of a commit to come, and all can be made to look old.
-      if (rivalry > 0) await age(location);
-      if ((await vacuum(table.log, {})).paths.length > 0) this.note("vacuum removed files");
-    }).catch((error) => {
-      if (!hasKind(error, "conflict", "transient") && !error.message.includes(CRASH)) throw error;
+      await compact(runtime, table, snapshot, [[...snapshot.files]]).catch((error) => {
+        if (!hasKind(error, "conflict")) throw error;
+      });
     });
   }
 
-  /** A compaction `holds` no partition. The shared engine runs one at a time, so its rivals only ingest. */
-  private faulty(dice: Dice, rivalry: number, holds?: ReadonlySet<number>) {
-    const { rates, workload } = this.plan;
-    let rivalsLeft = rivalry > 0 ? 2 : 0;
-    const turns = pLimit(1);
-    const beforeCommit = async (own: Dice) => {
-      if (!own.chance(rates.rival) || rivalsLeft-- <= 0) return;
-      this.note("rival");
-      await turns(() => {
-        workload.produce(own.between(0, 4));
-        return holds && own.chance(0.2) ? this.tidy(own, rivalry - 1) : this.ingest(own, rivalry - 1, holds);
-      }).catch((cause) => {
-        throw new AlluviumError("bug", `a rival failed: ${cause.message}`, { cause });
-      });
-    };
-    return faultyStores(this.host.stores, dice.fork("faults"), { ...rates, beforeCommit, note: this.note });
+  private job(main: (runtime: Runtime) => Promise<void>) {
+    const faults = this.faultsOf(() => process);
+    const process = new Process(this.machine, this.dice.fork(`process ${this.started++}`), faults, main);
+    return process;
   }
 
-  /** A process remembers nothing of the others. They share an engine only because opening one is slow. */
-  private async asProcess<T>(stores: Stores, work: (runtime: Runtime) => Promise<T>) {
-    const tables = new Map<string, Promise<Table>>();
-    const table = (location: string) => {
-      if (!tables.has(location))
-        tables.set(
-          location,
-          stores.open(location).then((store) => new Table(store, this.host.logger)),
-        );
-      return tables.get(location);
-    };
-    try {
-      return await work({ ...this.host, stores, table });
-    } finally {
-      for (const opened of tables.values()) await (await opened).finish();
-    }
+  private instance({ once }: { once: boolean }) {
+    const { machine, topic, pipelines } = this;
+    const dice = this.dice.fork(`process ${this.started++}`);
+    const faults = this.faultsOf(() => instance.process);
+    const instance = new Instance(machine, { topic, pipelines, once }, dice, faults);
+    return instance;
   }
 
-  private rowsOf(name: string) {
-    const location = join(this.folder, name);
-    return this.asProcess(this.host.stores, async (runtime) =>
-      (await (await runtime.table(location)).refresh()) ? readRows(runtime, location) : [],
-    );
+  private faultsOf(victim: () => Process): Faults {
+    return {
+      rates: () => (this.isCalm ? NO_FAULTS : this.conditions),
+      rivalAt: (operation, dice) => this.rivalAt(victim(), operation, dice),
+      note: this.note,
+    };
   }
 }
