@@ -26,11 +26,24 @@ class SlowestFirst extends BaseSequencer {
   }
 }
 
+/** So that all files share one broker, one Kafka Connect and one of each database. Vitest runs such a group last. */
+const ONE_WORKER = { maxWorkers: 1, sequence: { groupOrder: 1 } };
+
 /** The limit only ends a hung test, even on a busy machine. Speed is the benchmark's business. */
 function project(name: string, limitMs: number, files: { include: string[]; exclude?: string[] }) {
   const globalSetup = name in GROUPS ? ["test/support/require-tools.ts"] : [];
   // A worker keeps its modules, its broker and its Spark from one file to the next.
-  return { test: { name, ...files, testTimeout: limitMs, hookTimeout: limitMs, globalSetup, isolate: false } };
+  return {
+    test: {
+      name,
+      ...files,
+      testTimeout: limitMs,
+      hookTimeout: limitMs,
+      globalSetup,
+      isolate: false,
+      ...(name === "databases" && ONE_WORKER),
+    },
+  };
 }
 
 const groups = Object.keys(GROUPS);

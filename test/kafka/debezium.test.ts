@@ -1,8 +1,8 @@
-import { readFile, writeFile } from "node:fs/promises";
+import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { ROOT } from "../support/cli.js";
-import { startConnect } from "../support/connect.js";
+import { sharedConnect } from "../support/connect.js";
 import { readWithDeltaRs } from "../support/delta-rs.js";
 import { Dice } from "../support/dice.js";
 import { sharedKafka } from "../support/kafka.js";
@@ -21,7 +21,7 @@ async function connectorFor(port: number) {
     // Debezium leaves truncates out by default.
     "skipped.operations": "none",
     // PostgreSQL then keeps its log, so that the connector can be set back to resend it.
-    "flush.lsn.source": "false",
+    "lsn.flush.mode": "manual",
   };
   return { name, config: { ...config, ...ours } };
 }
@@ -40,8 +40,10 @@ test("tables fed by PostgreSQL, Debezium and Kafka equal their sources, value fo
   onTestFinished(() => postgres.stop());
   const dice = new Dice("postgres");
   await postgres.sql(SCHEMA + workload(dice, 150));
-  const connect = await startConnect(kafka, await connectorFor(postgres.port));
-  onTestFinished(() => connect.stop());
+  const { name, config } = await connectorFor(postgres.port);
+  const connector = await (await sharedConnect()).add(name, config);
+  onTestFinished(connector.remove);
+  await connector.streaming();
 
   const project = await testProject({
     source: { kafka: { brokers: kafka.brokers, topicPattern: "shop\\.public\\..*" } },
@@ -52,7 +54,7 @@ test("tables fed by PostgreSQL, Debezium and Kafka equal their sources, value fo
   const daemon = await project.start();
   const expectEqualTables = async () => {
     for (const table of TABLES) {
-      const expected = comparable(JSON.parse(await postgres.sql(rowsQuery(table))));
+      const expected = comparable(JSON.parse((await postgres.sql(rowsQuery(table)))[0].coalesce));
       expect(expected.length).toBeGreaterThan(3);
       const stored = async () => daemon.error(table) ?? comparable(await readWithDeltaRs(join(project.folder, table)));
       await eventually(stored, 500).toEqual(expected);
@@ -61,18 +63,16 @@ test("tables fed by PostgreSQL, Debezium and Kafka equal their sources, value fo
   await postgres.sql(workload(dice, 200));
   await expectEqualTables();
 
-  const savedOffsets = async () => await readFile(connect.offsetsFile);
-  await eventually(async () => String(await savedOffsets())).toContain("lsn_proc");
-  const earlierOffsets = await savedOffsets();
+  await eventually(async () => JSON.stringify(await connector.offsets())).toContain("lsn_proc");
+  const offsets = await connector.offsets();
   await postgres.sql(`${workload(dice, 100)}
     ALTER TABLE seats ADD COLUMN paid date; UPDATE seats SET paid = '2031-05-06' WHERE seat % 2 = 0;
     TRUNCATE documents; ${workload(dice, 150)}`);
   await expectEqualTables();
 
-  await connect.kill();
-  await writeFile(connect.offsetsFile, earlierOffsets);
+  await connector.stop();
   await postgres.sql(workload(dice, 100));
-  await connect.restart();
+  await connector.resume({ offsets });
   await expectEqualTables();
 
   // Partitions are read in no set order, so resent events may still have been on their way.

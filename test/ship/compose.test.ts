@@ -53,6 +53,6 @@ test("on PostgreSQL, the stack's load inserts, updates and deletes", async () =>
   onTestFinished(postgres.stop);
   const [tables, load] = ["shop", "load"].map((name) => readFileSync(`docker/compose/${name}.sql`, "utf8"));
   await postgres.sql(`SELECT setseed(0.5); ${tables} ${load.repeat(10)}`);
-  const outcome = "SELECT max(id) > count(*) AND bool_or(status = 'shipped') FROM orders";
-  expect((await postgres.sql(outcome)).trim()).toBe("t");
+  const outcome = "SELECT max(id) > count(*) AND bool_or(status = 'shipped') AS traded FROM orders";
+  expect(await postgres.sql(outcome)).toEqual([{ traded: "t" }]);
 });

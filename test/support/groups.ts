@@ -7,6 +7,7 @@ export const TOOLS = {
   maven: { name: "Maven (mvn)", find: () => programOnPath("mvn") },
   conda: { name: "micromamba, mamba or conda", find: () => programOnPath("micromamba", "mamba", "conda") },
   openssl: { name: "OpenSSL (openssl)", find: () => programOnPath("openssl") },
+  apt: { name: "apt-get, to download Debian's MariaDB", find: () => programOnPath("apt-get") },
   git: { name: "Git (git)", find: () => programOnPath("git") },
   // It needs system libraries, so it cannot live in the cache.
   chromium: {
@@ -23,6 +24,7 @@ export const TOOLS = {
 export const GROUPS = {
   interop: [TOOLS.python, TOOLS.conda],
   kafka: [TOOLS.java, TOOLS.maven, TOOLS.python, TOOLS.conda, TOOLS.openssl, TOOLS.prometheus],
+  databases: [TOOLS.java, TOOLS.maven, TOOLS.python, TOOLS.conda, TOOLS.openssl, TOOLS.apt],
   spark: [TOOLS.java, TOOLS.maven, TOOLS.python],
   ship: [TOOLS.conda, TOOLS.git, TOOLS.chromium, TOOLS.prometheus],
 };

@@ -1,8 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { rmSync } from "node:fs";
-import { mkdtemp, readFile, writeFile } from "node:fs/promises";
+import { mkdtemp, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { type Certificate, makeCertificate } from "./certificate.js";
 import { resolveJars } from "./maven.js";
 import { freePort, type Running, runProcess, startProcess } from "./processes.js";
 
@@ -24,7 +25,7 @@ export interface Broker {
   readonly brokers: string[];
   readonly ports: Readonly<Record<string, number>>;
   /** Self-signed, and trusted by the broker in turn. */
-  readonly certificate: { readonly cert: string; readonly key: string } | undefined;
+  readonly certificate: Certificate | undefined;
   /** Settles when the running broker process ends. */
   ended(): Promise<unknown>;
   /** SIGKILL. The data stays. */
@@ -152,16 +153,4 @@ function securityProperties(folder: string): object {
     "connections.max.reauth.ms": 3_600_000,
     ...Object.fromEntries(logins),
   };
-}
-
-async function makeCertificate(folder: string): Promise<{ cert: string; key: string }> {
-  const subject = ["-subj", "/CN=127.0.0.1", "-addext", "subjectAltName=IP:127.0.0.1"];
-  const files = ["-keyout", "key.pem", "-out", "cert.pem"];
-  await runProcess("openssl", ["req", "-x509", "-newkey", "rsa:2048", "-nodes", ...subject, ...files], { cwd: folder });
-  const [cert, key] = [
-    await readFile(join(folder, "cert.pem"), "utf8"),
-    await readFile(join(folder, "key.pem"), "utf8"),
-  ];
-  await writeFile(join(folder, "both.pem"), key + cert);
-  return { cert, key };
 }

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import kafkajs, { type Admin, type Kafka as Client, type Message } from "kafkajs";
 import { type Broker, type BrokerOptions, startBroker } from "./kafka-broker.js";
 import { waitFor } from "./processes.js";
+import { shared } from "./shared.js";
 
 export interface TopicOptions {
   /** A new name by default. */
@@ -56,17 +57,8 @@ export async function startKafka(options: BrokerOptions = {}): Promise<Kafka> {
   return { ...broker, client, withAdmin, createTopic, produce, deleteBefore };
 }
 
-let shared: Promise<Kafka> | undefined;
-
-/** One broker, with every kind of listener, for all tests of a process. Leave it running. */
-export function sharedKafka(): Promise<Kafka> {
-  shared ??= startKafka({ secure: true }).then((kafka) => {
-    // Vitest ends its workers with a signal, so no `exit` handler runs.
-    process.once("SIGTERM", () => kafka.stop().finally(() => process.kill(process.pid, "SIGTERM")));
-    return kafka;
-  });
-  return shared;
-}
+/** One broker, with every kind of listener, for all tests of a process. */
+export const sharedKafka = shared(() => startKafka({ secure: true }));
 
 async function whileConnected<C extends Pick<Admin, "connect" | "disconnect">, T>(
   client: C,

@@ -1,70 +1,103 @@
-import { rmSync } from "node:fs";
-import { chown, mkdtemp, readFile, writeFile } from "node:fs/promises";
+import { chown, mkdtemp, readdir, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import pg from "pg";
 import { globSync } from "tinyglobby";
+import { makeCertificate } from "./certificate.js";
 import { condaBin } from "./conda.js";
-import { freePort, runProcess, startProcess } from "./processes.js";
-
-export interface Postgres {
-  readonly port: number;
-  /** Runs statements as the superuser, in the database of the same name, and gives what `psql` prints. */
-  sql(text: string): Promise<string>;
-  stop(): Promise<void>;
-}
+import {
+  asFlags,
+  type Database,
+  READER,
+  type Replica,
+  type Server,
+  type ServerOptions,
+  type Session,
+  SHOP,
+  serverOf,
+} from "./database.js";
+import { freePort, runProcess, startProcess, waitFor } from "./processes.js";
 
 const NOBODY = 65_534;
+
+const SETTINGS = {
+  listen_addresses: "127.0.0.1",
+  unix_socket_directories: "",
+  wal_level: "logical",
+  max_replication_slots: 100,
+  max_wal_senders: 30,
+  fsync: "off",
+  timezone: "UTC",
+};
+
+/** PostgreSQL with logical decoding on loopback: Debian's if it is installed, or else conda-forge's. */
+export async function startPostgres(options: ServerOptions = {}): Promise<Server> {
+  const identity = [`--username=${SHOP}`, "--pwfile=password", "--auth=scram-sha-256"];
+  const server = await startServer(options, "initdb", ["--encoding=UTF8", "--locale=C", "--no-sync", ...identity]);
+  await server.database("postgres").sql(`CREATE DATABASE ${SHOP}`);
+  await server.sql(`CREATE USER ${READER} PASSWORD '${READER}' IN ROLE pg_read_all_data`);
+  return server;
+}
 
 async function binFolder(): Promise<string> {
   const [debians] = globSync("*/bin/initdb", { cwd: "/usr/lib/postgresql", absolute: true });
   return debians ? dirname(debians) : condaBin("postgresql=17");
 }
 
-/** PostgreSQL with logical decoding on loopback: Debian's if it is installed, or else conda-forge's. */
-export async function startPostgres({ user = "shop", password = "shop" } = {}): Promise<Postgres> {
+async function connectTo(connectionString: string): Promise<Session> {
+  const client = new pg.Client({ connectionString, ssl: false, types: { getTypeParser: () => String } });
+  // A statement in hand fails by itself when the server stops.
+  client.on("error", () => {});
+  await client.connect();
+  return { sql: async (text) => [await client.query(text)].flat().at(-1).rows, close: () => client.end() };
+}
+
+/** `program` makes the data folder. */
+async function startServer(options: ServerOptions, program: string, args: readonly string[]): Promise<Server> {
   const bin = await binFolder();
   const folder = await mkdtemp(join(tmpdir(), "alluvium-postgres-"));
-  const port = await freePort();
+  await writeFile(join(folder, "password"), SHOP);
+  if (options.tls) await makeCertificate(folder);
   // PostgreSQL refuses to run as root.
   const asOwner = { cwd: folder, ...(process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : {}) };
-  if (asOwner.uid) await chown(folder, NOBODY, NOBODY);
-  await writeFile(join(folder, "password"), password, { mode: 0o644 });
-  const identity = [`--username=${user}`, "--pwfile=password", "--auth=scram-sha-256"];
-  await runProcess(
-    join(bin, "initdb"),
-    ["-D", "data", "--encoding=UTF8", "--locale=C", "--no-sync", ...identity],
-    asOwner,
-  );
+  if (asOwner.uid)
+    for (const name of [".", ...(await readdir(folder))]) await chown(join(folder, name), NOBODY, NOBODY);
+  await runProcess(join(bin, program), ["-D", "data", ...args], asOwner);
 
-  const settings = [
-    "listen_addresses=127.0.0.1",
-    "unix_socket_directories=",
-    "wal_level=logical",
-    "fsync=off",
-    "timezone=UTC",
-  ];
-  const server = startProcess(
-    join(bin, "postgres"),
-    ["-D", "data", "-p", `${port}`, ...settings.map((each) => `--${each}`)],
-    asOwner,
-  );
-  let scripts = 0;
-  const run = async (database: string, text: string): Promise<string> => {
-    const script = join(folder, `${scripts++}.sql`);
-    await writeFile(script, text);
-    const address = `postgresql://${user}:${password}@127.0.0.1:${port}/${database}?client_encoding=UTF8`;
-    const quietly = ["--no-psqlrc", "--quiet", "--tuples-only", "--no-align", "--set=ON_ERROR_STOP=1"];
-    await runProcess(join(bin, "psql"), [...quietly, `--file=${script}`, `--output=${script}.out`, address]);
-    return readFile(`${script}.out`, "utf8");
-  };
-  await server.until("PostgreSQL started", () => server.output().includes("ready to accept connections"));
-  await run("postgres", `CREATE DATABASE ${user}`);
-  return {
+  const port = await freePort();
+  const certificateFile = options.tls ? join(folder, "cert.pem") : undefined;
+  const tls = options.tls && { ssl: "on", ssl_cert_file: certificateFile, ssl_key_file: join(folder, "key.pem") };
+  const flags = asFlags({ ...SETTINGS, port, ...tls, ...options.settings });
+  const server = startProcess(join(bin, "postgres"), ["-D", "data", ...flags], asOwner);
+  await server.until("PostgreSQL started", () => /ready to accept (read-only )?connections/.test(server.output()));
+  return serverOf({
+    kind: "postgres",
     port,
-    sql: (text) => run(user, text),
+    certificateFile,
+    connectTo,
+    startReplica: (primary) => startReplica(primary, options),
     async stop() {
       await server.stop("SIGQUIT");
-      rmSync(folder, { recursive: true, force: true });
+      await rm(folder, { recursive: true, force: true });
     },
+  });
+}
+
+async function startReplica(primary: Database, options: ServerOptions): Promise<Replica> {
+  const copying = [`--dbname=${primary.url}`, "--write-recovery-conf", "--checkpoint=fast", "--no-sync"];
+  const standby = await startServer(options, "pg_basebackup", copying);
+  const holds = async (condition: string) => (await standby.sql(`SELECT ${condition} AS holds`))[0].holds === "t";
+  return {
+    ...standby,
+    async catchUp() {
+      const [{ lsn }] = await primary.sql("SELECT pg_current_wal_flush_lsn() AS lsn");
+      await waitFor("the replica to catch up", () => holds(`pg_last_wal_replay_lsn() >= '${lsn}'`));
+    },
+    async pause() {
+      await standby.sql("SELECT pg_wal_replay_pause()");
+      await waitFor("the replica to pause", () => holds("pg_get_wal_replay_pause_state() = 'paused'"));
+    },
+    resume: async () => void (await standby.sql("SELECT pg_wal_replay_resume()")),
+    promote: async () => void (await standby.sql("SELECT pg_promote()")),
   };
 }

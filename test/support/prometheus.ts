@@ -1,24 +1,17 @@
-import { copyFileSync, existsSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { installed } from "./cache.js";
+import { unpackDebian } from "./debian.js";
 import { temporaryFolder } from "./folders.js";
 import { programOnPath } from "./path.js";
-import { freePort, runProcess, startProcess } from "./processes.js";
+import { freePort, startProcess } from "./processes.js";
 
-/** Unpacks Debian's build, which needs no root and starts no service. conda-forge's has no promtool. */
-async function unpackPrometheus(cwd: string) {
-  if (!programOnPath("apt-get")) throw new Error("This test needs prometheus and promtool. Put them on the PATH.");
-  mkdirSync(join(cwd, "lists/partial"), { recursive: true });
-  const options = ["-qq", "-o", `Dir::State::Lists=${cwd}/lists`, "-o", `Dir::Cache=${cwd}/lists`];
-  await runProcess("apt-get", [...options, "update"], { cwd });
-  for (const name of ["prometheus", "promtool"]) {
-    // Before Debian 13, the first package holds both.
-    if (existsSync(join(cwd, "usr/bin", name))) continue;
-    await runProcess("apt-get", [...options, "download", name], { cwd });
-    await runProcess("sh", ["-c", `dpkg-deb --extract ${name}_*.deb . && rm ${name}_*.deb`], { cwd });
-  }
-  rmSync(join(cwd, "lists"), { recursive: true });
+/** Debian's build, since conda-forge's has no promtool. */
+async function unpackPrometheus(folder: string) {
+  await unpackDebian(folder, async () => ["prometheus"]);
+  // Before Debian 13, the first package holds both.
+  if (!existsSync(join(folder, "usr/bin/promtool"))) await unpackDebian(folder, async () => ["promtool"]);
 }
 
 export async function prometheusProgram(name: "prometheus" | "promtool") {
