@@ -12,6 +12,8 @@ export interface SourceTable {
   readonly db?: string | undefined;
   readonly schema?: string | undefined;
   readonly table?: string | undefined;
+  /** Debezium's `source.name`, which tells apart servers whose databases have one name. */
+  readonly server?: string | undefined;
 }
 
 /** The values of a change's `op` column. */
@@ -21,6 +23,16 @@ export const Op = {
   truncate: 2,
   /** The delete of the old key in an update that changed the key. The upsert of the new key is the next row. */
   moveOut: 3,
+  /** A delete of which only the key is known, because Kafka has compacted away the record that told of it. */
+  loneTombstone: 4,
+  /** The source table was dropped. Like a truncate, it has no row. */
+  drop: 5,
+  /** The source table was created, which after a drop is a truncate. It has no row. */
+  create: 6,
+  /** A delete whose row lives on under another key, which a record of its own inserts. */
+  departure: 7,
+  /** Changes nothing. It names the old key of the insert in the next row, which needs unchanged values from there. */
+  oldKey: 8,
 } as const;
 
 /** Names from a top-level column down to a nested field; `element`, `key` and `value` step into arrays and maps. */
@@ -61,10 +73,11 @@ export interface Retype {
  * - `change` INT: the row's number, from 0.
  * - `record` INT: the index of its record.
  * - `op` TINYINT: an `Op`.
- * - `position` STRING: the database's log position, whose byte order is the log's order; null if there is none.
+ * - `position` STRING: the database's log position, as docs/stored-formats.md encodes it; null if there is none.
  * - `source_time` TIMESTAMP: the database's time of the change; null if there is none.
  * - `snapshot` BOOLEAN: whether the row comes from a snapshot.
  * - `unchanged` ARRAY<SMALLINT>, only if `hasUnchanged`: indexes of the columns that keep their previous value.
+ * - `source_table` INT, only if there are several `sourceTables`: the index of the change's.
  */
 export interface ChangeBatch {
   /** The shape that decoding began with, plus new columns and nested fields, each at the end of its struct. */
@@ -72,6 +85,10 @@ export interface ChangeBatch {
   readonly rows: ArrowTable;
   /** Top-level names seen only as null, and hence not in `shape`. */
   readonly nullColumns?: readonly string[];
+  /** The source tables that the changes name, each once. Changes that name none have `{}`. */
+  readonly sourceTables?: readonly SourceTable[];
+  /** The STRING columns that hold numbers because no DECIMAL is sure to fit them. They order as numbers. */
+  readonly numbersAsText?: readonly string[];
   readonly hasUnchanged: boolean;
   /** Whether an unchanged column with no previous value makes its record bad (TOAST), or is just null (`ogg`). */
   readonly unchangedNeedsPrevious: boolean;
