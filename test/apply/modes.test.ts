@@ -43,5 +43,5 @@ test("the table of modes loads no library, and so neither the engine nor the par
     }
   }
   expect([...loaded].filter((file) => file.endsWith("/mode.ts"))).toHaveLength(MODE_NAMES.length + 1);
-  expect([...loaded].filter((file) => !/^src\/(apply|write|model)\//.test(file))).toEqual([]);
+  expect([...loaded].filter((file) => !/^src\/(apply|write|delta|model)\//.test(file))).toEqual([]);
 });

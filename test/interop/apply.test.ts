@@ -11,13 +11,14 @@ test.each([
   ["an array, in an appended table", "append", {}, (part) => [part]],
   ["an array in an array in a struct", "upsert", {}, (part) => ({ rows: [[part]] })],
   ["an array, with mapped columns", "upsert", { "delta.columnMapping.mode": "name" }, (part) => [part]],
-])("delta-rs reads older files after a struct has gained a field inside %s", async (_, mode, properties, wrap) => {
+])("delta-rs reads the table after a struct has gained a field inside %s", async (_, mode, properties, wrap) => {
   const subject = pipeline({ format: "json", apply: { mode }, table: { properties } });
   await subject.feed([{ id: 1, parts: wrap(OLD) }]);
   const [older] = (await subject.snapshot()).files;
   const { warnings } = await subject.feed([{ id: 2, parts: wrap(NEW) }]);
-  expect(warnings).toEqual([]);
-  expect((await subject.snapshot()).files.map(({ path }) => path)).toContain(older.path);
+  const isKept = (await subject.snapshot()).files.some(({ path }) => path === older.path);
+  expect(isKept).toBe(mode === "append");
+  expect(warnings).toEqual(isKept ? [expect.stringContaining("delta-rs 1.5")] : []);
   expect(await readWithDeltaRs(subject.location, undefined, { sql: "select id, parts from t order by id" })).toEqual([
     { id: 1, parts: wrap({ ...OLD, qty: null }) },
     { id: 2, parts: wrap(NEW) },
