@@ -22,11 +22,6 @@ export class BatchMeter {
     private readonly clock: Clock,
   ) {}
 
-  /** The time since the newest plan was begun. */
-  get attemptMs(): number {
-    return performance.now() - this.beganAt;
-  }
-
   async time(planning: () => Promise<BatchPlan>): Promise<BatchPlan> {
     this.beganAt = performance.now();
     const plan = await planning();

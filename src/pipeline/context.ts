@@ -14,6 +14,8 @@ export interface PipelineScope {
   readonly logger: Logger;
   /** Stands in for `apply.sql`, where a program applies the batches itself. */
   readonly batchWriter?: BatchWriter;
+  /** Asks for a clean stop. */
+  readonly signal?: AbortSignal;
 }
 
 /** What all the parts of one running pipeline share. */
@@ -24,7 +26,6 @@ export interface PipelineContext extends PipelineScope {
   readonly budget: MemoryBudget;
   /** Apply what the source holds at the start, then end. */
   readonly once: boolean;
-  /** Asks for a clean stop. */
   readonly signal: AbortSignal;
   openSource(): Promise<Source>;
 }

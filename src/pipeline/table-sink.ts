@@ -2,19 +2,17 @@ import type { Subscription } from "rxjs";
 import type { Snapshot } from "../delta/snapshot.js";
 import type { Session } from "../engine/session.js";
 import type { Clock } from "../model/clock.js";
-import { AlluviumError } from "../model/errors.js";
 import type { SourceRecord } from "../model/record.js";
 import { traitsOf } from "../sources/source-kinds.js";
 import { fileHealthOf } from "../table/file-health.js";
 import { withTransactions } from "../write/proposal.js";
-import { type ConflictPolicy, type Draft, transact } from "../write/transact.js";
+import { type Draft, transact } from "../write/transact.js";
 import { endOffsetsOf, type Positions, type Slice, startOf } from "./batch-builder.js";
 import { BatchMeter } from "./batch-meter.js";
 import type { BatchPlan, EarlyDecoding } from "./batch-planner.js";
 import type { PipelineContext } from "./context.js";
 import { stopError } from "./dead-letters/bad-record.js";
 import type { Destination, LaneEvent, SourceExtents, StepListener, TableCursor } from "./destination.js";
-import { Lease } from "./lease.js";
 import { outlastOutage } from "./outage.js";
 import { lastBatchId } from "./positions.js";
 import type { TableReport } from "./reports.js";
@@ -24,12 +22,11 @@ import { Upkeep } from "./upkeep.js";
 
 /** An idle table's positions are committed this often, so that Kafka's retention never overtakes them. */
 const IDLE_COMMIT_INTERVAL_MS = 300_000;
-const CONFLICTS_BEFORE_A_LEASE = 3;
-const LEASE_POLL_MS = 100;
 
-/** A commit of as many of a batch's pending records as one can hold. It has no plan while another holds the lease. */
+/** A commit of as many of a batch's pending records as one can hold. */
 interface BatchDraft extends Draft {
-  readonly step?: { readonly plan: BatchPlan; readonly taken: Slice };
+  readonly plan: BatchPlan;
+  readonly taken: Slice;
 }
 
 /** Merges batches into one table, exactly once. */
@@ -38,12 +35,10 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
   readonly tables: readonly TableCursor[] = [this];
   private readonly clock: Clock;
   private readonly progress: TableProgress;
-  private readonly lease: Lease;
   private readonly meter: BatchMeter;
   private readonly upkeep: Upkeep;
   private readonly deadLetterUpkeep: Upkeep | undefined;
   private readonly watching: Subscription;
-  private conflicts = 0;
   private committedAt: number;
 
   constructor(
@@ -54,7 +49,6 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
     this.clock = runtime.clock;
     this.report = reports.of(target.settings.table.path);
     this.progress = new TableProgress(settings.name);
-    this.lease = new Lease(settings.name, this.clock);
     this.meter = new BatchMeter({ name: settings.name, table: this.report.location }, this.clock);
     this.committedAt = this.clock.now();
     const shared = { runtime, settings: target.settings.upkeep, report: this.report };
@@ -96,9 +90,8 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
     if (this.progress.hasUnrecordedStart) await this.commitPositions();
     while (this.progress.pending(batch.records).length > 0) {
       const plan = await this.withTable(() => this.commitNext(batch, decoding, onStep));
-      if (!plan) await this.waitForLease();
-      else if (plan.stop) throw stopError(plan.stop, this.target.settings.errors);
-      else this.report.recover();
+      if (plan.stop) throw stopError(plan.stop, this.target.settings.errors);
+      this.report.recover();
     }
     this.progress.advance(batch.endOffsets);
   }
@@ -144,14 +137,10 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
     batch: Slice,
     decoding: EarlyDecoding | undefined,
     onStep: StepListener,
-  ): Promise<BatchPlan | undefined> {
-    const { step, committed } = await this.transact(
-      (session, snapshot) => this.draft(session, snapshot, batch, decoding),
-      { onConflict: () => this.afterConflict() },
+  ): Promise<BatchPlan> {
+    const { plan, taken, committed } = await this.transact((session, snapshot) =>
+      this.draft(session, snapshot, batch, decoding),
     );
-    if (!step) return undefined;
-    const { plan, taken } = step;
-    this.conflicts = 0;
     this.progress.advance(taken.endOffsets);
     this.meter.count(taken.records, plan);
     const batchId = lastBatchId(committed, this.context.settings.name);
@@ -171,7 +160,6 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
     batch: Slice,
     decoding: EarlyDecoding | undefined,
   ): Promise<BatchDraft> {
-    if (this.lease.isAnothers(snapshot)) return {};
     const { planner, deadLetters } = this.target;
     const pending = this.progress.pending(batch.records);
     const isWhole = pending.length === batch.records.length;
@@ -188,35 +176,21 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
         plan.planned.proposal,
         { sets: new Map([[this.context.settings.name, "next"]]) },
         this.progress.transactionsFor(endOffsets),
-        this.lease.transactionsFor(snapshot),
       );
-    return { proposal, rebase: plan.planned?.rebase, step: { plan, taken: { records, endOffsets } } };
-  }
-
-  private async afterConflict(): Promise<void> {
-    this.report.emit({ kind: "conflict" });
-    if (++this.conflicts < CONFLICTS_BEFORE_A_LEASE) return;
-    const { attemptMs } = this.meter;
-    await this.transact(async (_, snapshot) => ({ proposal: this.lease.claim(snapshot, attemptMs) }));
-  }
-
-  private async waitForLease(): Promise<void> {
-    const { signal } = this.context;
-    await this.clock.sleep(LEASE_POLL_MS, signal);
-    // Its holder may be dead, and a clean stop loses nothing.
-    if (signal.aborted) throw new AlluviumError("transient", "another instance holds the table's lease");
+    return { proposal, rebase: plan.planned?.rebase, plan, taken: { records, endOffsets } };
   }
 
   /** Keeps the progress in step with each snapshot that is planned on or committed. */
   private async transact<D extends Draft>(
     plan: (session: Session, snapshot: Snapshot | undefined) => Promise<D>,
-    policy?: ConflictPolicy,
   ): Promise<D & { readonly committed: Snapshot | undefined }> {
     const observing: typeof plan = (session, snapshot) => {
       this.progress.observe(snapshot);
       return plan(session, snapshot);
     };
-    const result = await transact(this.context.runtime.engine, this.target.table, observing, policy);
+    const { runtime, signal } = this.context;
+    const onConflict = (): void => this.report.emit({ kind: "conflict" });
+    const result = await transact(runtime.engine, this.target.table, observing, { signal, onConflict });
     if (result.committed) {
       this.progress.committed(result.committed);
       this.committedAt = this.clock.now();

@@ -13,6 +13,7 @@ import { transact } from "../write/transact.js";
 import { planCompaction, VACUUM_EVERY_MS } from "../write/upkeep-plan.js";
 import type { Positions } from "./batch-builder.js";
 import type { SourceExtents } from "./destination.js";
+import { isCutShort } from "./outage.js";
 import type { TableReport } from "./reports.js";
 
 const HOUR_MS = 3_600_000;
@@ -118,7 +119,7 @@ export class Upkeep {
       this.tasks.dueAt.set(task, began + intervalMs);
       if (worked || intervalMs > 0) this.report(task, table.clock.now() - began);
     } catch (error) {
-      if (hasKind(error, "conflict")) return;
+      if (hasKind(error, "conflict") || isCutShort(this.closing, error)) return;
       this.tasks.dueAt.set(task, table.clock.now() + AFTER_FAILURE_MS);
       report.logger.warn({ task, error }, "Upkeep failed, and will be tried again");
       this.report(task, table.clock.now() - began, error);
@@ -156,7 +157,7 @@ export class Upkeep {
         runtime.engine,
         table,
         async (session, snapshot) => (snapshot ? applier.expireMarkers(session, snapshot, now) : {}),
-        { maxPlans: 1 },
+        { maxPlans: 1, signal: this.closing.signal },
       ),
     );
     return committed !== undefined;

@@ -10,6 +10,7 @@ import { type Clock, systemClock } from "../model/clock.js";
 import { messageOf } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import type { Store } from "../storage/store.js";
+import { Lease } from "./lease.js";
 
 export interface CheckpointRun {
   readonly durationMs: number;
@@ -20,9 +21,11 @@ export interface CheckpointRun {
 export class Table {
   readonly location: string;
   readonly log: DeltaLog;
+  readonly lease: Lease;
   /** This process's own commits, each just after it has become durable. */
   readonly commits$ = new Subject<Snapshot>();
   readonly checkpoints$ = new Subject<CheckpointRun>();
+  hasCommitted = false;
   private readonly lock = pLimit(1);
   private wasWhole = false;
   private checkpointing: Promise<void> | undefined;
@@ -34,6 +37,7 @@ export class Table {
   ) {
     this.location = store.location;
     this.log = new DeltaLog(store, clock);
+    this.lease = new Lease(store, clock, logger);
   }
 
   /** The latest snapshot, or undefined while there is no table. */
@@ -62,6 +66,7 @@ export class Table {
   }
 
   announceCommit(snapshot: Snapshot): void {
+    this.hasCommitted = true;
     this.checkpointIfDue(snapshot);
     this.commits$.next(snapshot);
   }

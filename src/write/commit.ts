@@ -10,6 +10,7 @@ import type { Table } from "../table/table.js";
 import { brokenFence, isAlreadyApplied, type Proposal, txnActions } from "./proposal.js";
 import { lostRace, type Rebase, rebaseByDeltaRules } from "./rebase.js";
 import { type FileChanges, fileActions } from "./staged.js";
+import type { Turn } from "./turn.js";
 
 export type CommitOutcome =
   | { readonly kind: "committed"; readonly snapshot: Snapshot }
@@ -32,9 +33,10 @@ export async function commit(
   snapshot: Snapshot | undefined,
   proposal: Proposal,
   rebase?: Rebase,
+  turn?: Turn,
 ): Promise<CommitOutcome> {
   invariant(!proposal.staged || !discarded.has(proposal.staged), "staged files are offered only once");
-  const outcome = await raceToCommit(table, snapshot, proposal, rebase);
+  const outcome = await raceToCommit(table, snapshot, proposal, rebase, turn);
   if (outcome.kind === "committed") table.announceCommit(outcome.snapshot);
   else if (proposal.staged) {
     discarded.add(proposal.staged);
@@ -58,10 +60,12 @@ async function raceToCommit(
   base: Snapshot | undefined,
   proposal: Proposal,
   rebase: Rebase | undefined,
+  turn: Turn | undefined,
 ): Promise<CommitOutcome> {
   if (isAlreadyApplied(proposal, base)) return { kind: "unchanged" };
   const redefinition = proposal.definition ? definitionActions(base?.definition, proposal.definition) : [];
-  for (let losses = 0; losses < MAX_ATTEMPTS; losses++) {
+  let losses = 0;
+  for (; losses < MAX_ATTEMPTS && !turn?.isGivenUp; losses++) {
     const moved = brokenFence(proposal, base);
     if (moved !== undefined) return { kind: "conflict", error: lostRace(table, `another writer moved ${moved}`) };
     const now = table.clock.now();
@@ -77,6 +81,7 @@ async function raceToCommit(
     const result = await table.log.tryCommit(base, actions); // Rows and offsets become durable here.
     if (result.kind === "committed") return result;
 
+    await turn?.noteLoss();
     // Writers that keep colliding drift apart. The wait comes before the log is read, which keeps that reading fresh.
     if (losses > 0) await backOff(table.clock, RACE_BACKOFF, losses);
     if (!base) return lostCreation(table, proposal);
@@ -89,7 +94,7 @@ async function raceToCommit(
     if (rebased instanceof AlluviumError) return { kind: "conflict", error: rebased };
     [base, proposal] = [latest, rebased];
   }
-  return { kind: "conflict", error: lostRace(table, `other writers won ${MAX_ATTEMPTS} races in a row`) };
+  return { kind: "conflict", error: lostRace(table, `other writers won ${losses} races in a row`) };
 }
 
 function commitInfoOf(

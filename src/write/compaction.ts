@@ -22,6 +22,7 @@ import type { Proposal } from "./proposal.js";
 import { lostRace } from "./rebase.js";
 import { Rewrite } from "./rewrite.js";
 import { type FileChanges, type Mask, totalBytes } from "./staged.js";
+import { takeTurn } from "./turn.js";
 
 export interface CompactionProgress {
   readonly doneRows: number;
@@ -146,12 +147,11 @@ class Compaction {
       if (!offered) return lostRace(table, "the files to compact have changed");
       return { operation: name, parameters, metrics: metricsOf(offered), staged: offered };
     };
-    const snapshot = await table.refresh();
-    const proposal = await proposeOn(snapshot);
-    const outcome =
-      proposal instanceof AlluviumError
-        ? undefined
-        : await commit(table, snapshot, proposal, (_, { latest }) => proposeOn(latest));
+    const outcome = await takeTurn(table, this.options.signal, async (snapshot, turn) => {
+      const proposal = await proposeOn(snapshot);
+      if (proposal instanceof AlluviumError) return undefined;
+      return commit(table, snapshot, proposal, (_, { latest }) => proposeOn(latest), turn);
+    });
 
     const { added, removed } = (outcome?.kind === "committed" && offered) || { added: [], removed: [] };
     for (const file of added) this.done.added.push(file);

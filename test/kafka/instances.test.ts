@@ -8,6 +8,8 @@ import { comparable, liveTopic } from "./live-topic.js";
 
 /** Records keep coming at this pace however slow the machine is, so that no instance gets a lull to commit in. */
 const PACE_MS = 700;
+/** Enough for a rebalance on a busy machine. An instance that takes longer to commit is starved. */
+const TURN_LIMIT_MS = 120_000;
 const MODES = ["upsert", "append"] as const;
 
 test("three instances on S3 end with exact tables, through a kill, a freeze, and restarts of broker and store", async () => {
@@ -43,10 +45,11 @@ test("three instances on S3 end with exact tables, through a kill, a freeze, and
           .slice(before[index])
           .some(({ name }) => name === mode),
       );
-    await eventually(async () => {
+    const produceAndLook = async () => {
       await Promise.all([live.produce(30), sleep(PACE_MS)]);
       return instances.map(hasCommitted);
-    }).toEqual(instances.map(() => true));
+    };
+    await expect.poll(produceAndLook, { timeout: TURN_LIMIT_MS }).toEqual(instances.map(() => true));
   };
   const rowsOf = async (mode) => comparable(await readWithDeltaRs(tables[mode], s3.storageOptions));
   const untilTablesAreExact = async () => {

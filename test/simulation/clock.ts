@@ -37,7 +37,7 @@ export class SimulatedClock implements Clock {
   }
 
   async sleep(ms: number, signal?: AbortSignal) {
-    // Only a commit waits with no signal. It holds a lock or a session meanwhile, so its process never comes to rest.
+    // Only a commit, or its wait for a lease, has no signal. It holds a lock meanwhile, so its process never rests.
     if (!signal) return this.time.pass(ms);
     if (signal.aborted) return;
     await new Promise<void>((resolve) => {

@@ -1,6 +1,6 @@
 import { basename, resolve } from "node:path";
 import { LocalStore } from "../../src/storage/local-store.js";
-import type { ListOptions, StoredFile } from "../../src/storage/store.js";
+import type { ByteRange, ListOptions, StoredFile } from "../../src/storage/store.js";
 import { HOUR, type Time } from "./clock.js";
 
 /** What all the processes of a world share: real folders, whose files bear the simulated time. */
@@ -35,6 +35,12 @@ export class Disk {
         return file && dated(file);
       }
 
+      override async read(path: string, range?: ByteRange) {
+        const body = await super.read(path, range);
+        if (kindOf(location, path) === "lease" && Number(body?.toString()) > time.now) note("lease found");
+        return body;
+      }
+
       override async *list(folder: string, options?: ListOptions) {
         for await (const file of super.list(folder, options)) yield dated(file);
       }
@@ -49,6 +55,7 @@ export class Disk {
 
       override put(path: string, body: Uint8Array) {
         touch(path);
+        if (kindOf(location, path) === "lease" && String(body) === "0") note("lease given back");
         return super.put(path, body);
       }
 
@@ -73,7 +80,6 @@ export class Disk {
     this.note(`committed ${operation}`);
     for (const { txn, add } of actions) {
       if (txn?.appId === this.pipeline) this.batchIdsOf(table).push(txn.version);
-      if (txn?.appId.includes(":turn:") && txn.version === 0) this.note("lease given back");
       if (add?.deletionVector && operation === "OPTIMIZE") this.note("masks carried over");
     }
   }
@@ -84,6 +90,7 @@ export function kindOf(location: string, path: string) {
   if (/^_delta_log\/\d+\.json$/.test(path)) return "commit";
   if (path.startsWith("_delta_log/")) return "checkpoint";
   if (path.startsWith("_dv/")) return "deletion vector";
+  if (path === "_alluvium/lease.txt") return "lease";
   return path.startsWith("_alluvium/") ? "state" : "data";
 }
 

@@ -40,10 +40,10 @@ function replace(owner, name: string, replacement) {
 
 /** Changes the `txn` versions that each commit is to set. */
 function tamper(change) {
-  replace(committing, "commit", (commit, table, snapshot, proposal, rebase) => {
+  replace(committing, "commit", (commit, table, snapshot, proposal, ...rest) => {
     const sets = new Map(proposal.sets);
     change(sets, snapshot);
-    return commit(table, snapshot, { ...proposal, sets }, rebase);
+    return commit(table, snapshot, { ...proposal, sets }, ...rest);
   });
 }
 

@@ -8,7 +8,7 @@ import type { SourceRecord } from "../../model/record.js";
 import type { TargetSettings } from "../../model/settings.js";
 import type { Table } from "../../table/table.js";
 import { insertionOf, type RowChanges } from "../../write/row-changes.js";
-import { transact } from "../../write/transact.js";
+import { type Draft, transact } from "../../write/transact.js";
 import { stageChanges } from "../../write/writer.js";
 import type { Positions } from "../batch-builder.js";
 import type { PipelineScope } from "../context.js";
@@ -126,20 +126,19 @@ export class DeadLetters {
     plan: (session: Session, stored: Relation) => Promise<RowChanges["rows"]>,
   ): Promise<number> {
     const { table, scope } = this;
-    const { numOutputRows } = await table.exclusive(() =>
-      transact(scope.runtime.engine, table, async (session, snapshot) => {
-        const definition = letterDefinition(snapshot, table.location);
-        const rows = await plan(session, await this.scan(session, snapshot));
-        const staged = await stageChanges(session, table, snapshot, definition, { rows, files: snapshot?.files ?? [] });
-        const metrics = { numOutputRows: staged.counts.rowsInserted + staged.counts.rowsUpdated };
-        const parameters = { pipeline: scope.settings.name };
-        return {
-          ...metrics,
-          proposal: { operation, parameters, metrics, definition, staged, reads: { wholeTable: true } },
-        };
-      }),
+    const draft = async (session: Session, snapshot: Snapshot | undefined): Promise<Draft & { rows: number }> => {
+      const definition = letterDefinition(snapshot, table.location);
+      const rows = await plan(session, await this.scan(session, snapshot));
+      const staged = await stageChanges(session, table, snapshot, definition, { rows, files: snapshot?.files ?? [] });
+      const metrics = { numOutputRows: staged.counts.rowsInserted + staged.counts.rowsUpdated };
+      const parameters = { pipeline: scope.settings.name };
+      const proposal = { operation, parameters, metrics, definition, staged, reads: { wholeTable: true } };
+      return { rows: metrics.numOutputRows, proposal };
+    };
+    const { rows } = await table.exclusive(() =>
+      transact(scope.runtime.engine, table, draft, { signal: scope.signal }),
     );
-    return numOutputRows;
+    return rows;
   }
 
   private idOf(record: SourceRecord): string {
