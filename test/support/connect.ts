@@ -43,7 +43,7 @@ export async function startConnect(kafka: Pick<Broker, "brokers">): Promise<Conn
     "key.converter": "org.apache.kafka.connect.json.JsonConverter",
     "value.converter": "org.apache.kafka.connect.json.JsonConverter",
     "offset.storage.file.filename": "offsets",
-    "offset.flush.interval.ms": 500,
+    "offset.flush.interval.ms": 250,
     "plugin.path": join(folder, "plugins"),
     "plugin.discovery": "service_load",
   };

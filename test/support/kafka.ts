@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import kafkajs, { type Admin, type Kafka as Client, type Message } from "kafkajs";
+import kafkajs, { type Admin, type Kafka as Client, type KafkaMessage, type Message } from "kafkajs";
 import { type Broker, type BrokerOptions, startBroker } from "./kafka-broker.js";
 import { waitFor } from "./processes.js";
 import { shared } from "./shared.js";
@@ -19,6 +19,8 @@ export interface Kafka extends Broker {
   createTopic(options?: TopicOptions): Promise<string>;
   /** One record batch a partition, and so under a megabyte for each. */
   produce(topic: string, messages: readonly Message[]): Promise<void>;
+  /** All that a topic holds now, in order within each partition. */
+  consume(topic: string): Promise<(KafkaMessage & { partition: number })[]>;
   /** Drops a partition's records before this offset, as retention would. */
   deleteBefore(topic: string, offset: number, partition?: number): Promise<void>;
 }
@@ -48,13 +50,26 @@ export async function startKafka(options: BrokerOptions = {}): Promise<Kafka> {
     const settings = { createPartitioner: kafkajs.Partitioners.DefaultPartitioner, allowAutoTopicCreation: false };
     await whileConnected(client.producer(settings), (producer) => producer.send({ topic, messages: [...messages] }));
   };
+  const consume = async (topic: string) => {
+    const ends = await withAdmin((admin) => admin.fetchTopicOffsets(topic));
+    const records: (KafkaMessage & { partition: number })[] = [];
+    const isRead = ({ partition, low, high }) =>
+      low === high || records.some((record) => record.partition === partition && Number(record.offset) >= high - 1);
+    await whileConnected(client.consumer({ groupId: randomUUID(), maxWaitTimeInMs: 20 }), async (consumer) => {
+      await consumer.subscribe({ topic, fromBeginning: true });
+      const eachMessage = async ({ partition, message }) => void records.push({ ...message, partition });
+      await consumer.run({ autoCommit: false, eachMessage });
+      await waitFor(`the end of ${topic}`, () => ends.every(isRead));
+    });
+    return records;
+  };
   const deleteBefore = (topic: string, offset: number, partition = 0): Promise<void> =>
     withAdmin(async (admin) => {
       // kafkajs deletes only from topics that it has already looked up.
       await admin.fetchTopicOffsets(topic);
       await admin.deleteTopicRecords({ topic, partitions: [{ partition, offset: `${offset}` }] });
     });
-  return { ...broker, client, withAdmin, createTopic, produce, deleteBefore };
+  return { ...broker, client, withAdmin, createTopic, produce, consume, deleteBefore };
 }
 
 /** One broker, with every kind of listener, for all tests of a process. */
