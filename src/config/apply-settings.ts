@@ -69,7 +69,8 @@ function checkNames(loaded: LoadedTarget): void {
   const renamedFrom = new Map<string, string>();
   for (const [from, to] of apply.rename) {
     const other = renamedFrom.get(foldName(to));
-    if (other !== undefined) loaded.error(placeWithin("apply.rename", from), `${other} is renamed to ${to} too.`);
+    if (other !== undefined && !sameName(other, from))
+      loaded.error(placeWithin("apply.rename", from), `${other} is renamed to ${to} too.`);
     renamedFrom.set(foldName(to), from);
   }
 

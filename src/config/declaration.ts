@@ -61,11 +61,11 @@ export function setting<T>(format: SettingFormat<T>, notes: SettingNotes): Setti
 }
 
 /** A mapping whose keys are the user's. Its layers merge key by key, and each value is checked as they do. */
-export function dictionary(
+export function dictionary<Value extends string>(
   keys: Setting["keys"],
-  value: SettingFormat<string>,
+  value: SettingFormat<Value>,
   doc: string,
-): Setting<Map<string, string>> {
+): Setting<Map<string, Value>> {
   return { ...value, format: "*", default: undefined, doc, keys } as Setting<never>;
 }
 

@@ -1,6 +1,7 @@
 import { MODES } from "../apply/modes/modes.js";
 import { canonicalKey, checkProperties } from "../delta/property-check.js";
 import type { Format, PipelineSettings, TargetSettings } from "../model/settings.js";
+import { dottedName } from "../model/time-units.js";
 import { traitsOf } from "../sources/source-kinds.js";
 import { isRemote } from "../storage/location.js";
 import { buildApplySettings, type LoadedTarget } from "./apply-settings.js";
@@ -103,8 +104,9 @@ async function buildTargetSettings(loaded: LoadedTarget, input: PipelineInput): 
     loaded.error("apply.keys", `is required in ${apply.mode} mode, since the rows of a Delta table carry no key.`);
   }
   const columns = await parseSqlSettings(loaded);
+  const timeUnits = Object.fromEntries([...table.timeUnits].map(([name, unit]) => [dottedName([name]), unit]));
   return {
-    table: { ...table, path, columns, properties: Object.fromEntries(table.properties) },
+    table: { ...table, path, columns, timeUnits, properties: Object.fromEntries(table.properties) },
     apply,
     errors,
     upkeep: {

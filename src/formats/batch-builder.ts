@@ -6,7 +6,7 @@ import { ChangeWriter } from "./change-writer.js";
 import { describeColumn } from "./columns/column.js";
 import { MAX_COLUMN_BYTES, OutOfSpace } from "./columns/column-space.js";
 import { RowWriter } from "./columns/row-writer.js";
-import { NeedsRetype, pathKey } from "./columns/shape-changes.js";
+import { NeedsRetype, NeedsShape, pathKey } from "./columns/shape-changes.js";
 import { RecordFault } from "./record-fault.js";
 
 /** Why a record was not added. After a retype, or in a full batch, the next batch starts with it. */
@@ -50,6 +50,8 @@ export class ChangeBatchBuilder {
       } catch (error) {
         this.truncate(length);
         changes.undo();
+        this.context.doubts?.judge();
+        if (error instanceof NeedsShape) return { kind: "retype", retype: error.request };
         if (error instanceof RecordFault) return rejectRecord(error, index);
         if (error instanceof OutOfSpace) return index > 0 ? { kind: "full" } : rejectRecord(tooSparse(), index);
         if (!(error instanceof NeedsRetype)) throw error;
@@ -72,6 +74,7 @@ export class ChangeBatchBuilder {
       hasUnchanged: columns.hasUnchanged,
       unchangedNeedsPrevious: context.adapter.absent !== "unchanged",
       nullColumns: rows.nullColumns(),
+      numbersAsText: rows.row.children.filter((column) => column.holdsNumbers).map((column) => column.name),
     };
   }
 
@@ -85,7 +88,8 @@ export class ChangeBatchBuilder {
       this.truncate(length);
       writer.write(record, index);
     }
-    if (changes.untyped.length > 0 || writer.warnings.length > 0) this.keepWarnings();
+    if (changes.untyped.length > 0 || writer.warnings.length > 0 || rows.warnings.length > 0) this.keepWarnings();
+    this.context.doubts?.judge(writer.event);
     if (writer.event.sourceMicros > this.newestMicros) this.newestMicros = writer.event.sourceMicros;
     const hadUpsert = writer.event.leavesRow && rows.length > length;
     this.hasUpsert ||= hadUpsert;
@@ -98,7 +102,7 @@ export class ChangeBatchBuilder {
         `The ${describeColumn(path)} has held only empty arrays or objects, which give it no type, so they are ` +
         "stored as null. Declare its type in table.columns to keep them.",
     );
-    for (const warning of [...this.writer.warnings, ...untyped]) {
+    for (const warning of [...this.writer.warnings, ...this.rows.warnings, ...untyped]) {
       if (this.warnings.size < MAX_WARNINGS) this.warnings.add(warning);
     }
   }
@@ -110,7 +114,7 @@ export class ChangeBatchBuilder {
 
   /** A bad record must change no type, so it is first tried on its own with the type that it asks for. */
   private tryRetyped(record: SourceRecord, index: number, { column, to, why }: NeedsRetype): Refusal {
-    const retyped = this.rows.shape((leaf) => (leaf === column ? to : leaf.type));
+    const retyped = this.rows.shape(column, to);
     const trial = new ChangeBatchBuilder(this.context, retyped, 1).add(record, index);
     if (trial && trial.kind !== "retype") return trial;
     const cause = column.inferred && to.kind === "double" ? "fraction" : why;

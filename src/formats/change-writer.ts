@@ -45,9 +45,9 @@ export class ChangeWriter {
     const byColumns = typeof apply.sequenceBy !== "string" && this.mode.ordersChanges;
     this.sequenceInputs = rules.inputsOf(byColumns ? apply.sequenceBy : []);
     this.fieldNames = new KeyNames((name) =>
-      name.startsWith(keyPrefix) ? rules.rename(name.slice(keyPrefix.length)) : undefined,
+      name.startsWith(keyPrefix) ? rows.rename(name.slice(keyPrefix.length)) : undefined,
     );
-    this.listedNames = new KeyNames((name) => rules.rename(name));
+    this.listedNames = new KeyNames((name) => rows.rename(name));
   }
 
   write(record: SourceRecord, index: number): void {

@@ -11,6 +11,7 @@ import { cannotOrder } from "./adapters/position.js";
 import { ChangeBatchBuilder } from "./batch-builder.js";
 import type { DecodingContext } from "./change-writer.js";
 import { ColumnRules } from "./columns/column-rules.js";
+import { ConnectorDoubts } from "./columns/connector-doubts.js";
 import { Placeholder } from "./columns/placeholder.js";
 import { PayloadReader } from "./payload-reader.js";
 import { RecordFault } from "./record-fault.js";
@@ -77,6 +78,7 @@ export function createDecoder(options: DecoderOptions): Decoder {
     dialect: adapter.dialect,
     rules: new ColumnRules(table, apply, isIgnored),
     placeholder: adapter.dialect === "debezium" ? new Placeholder(apply.unavailablePlaceholder) : undefined,
+    doubts: adapter.dialect === "debezium" ? new ConnectorDoubts(logger) : undefined,
     payloads: new PayloadReader(schemaRegistry && new WriterSchemas(schemaRegistry, logger)),
   };
   return {

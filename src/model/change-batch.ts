@@ -1,5 +1,6 @@
 import type { Table as ArrowTable } from "apache-arrow";
 import type { DataType, Schema } from "./data-type.js";
+import type { TimeUnit, TimeUnits } from "./time-units.js";
 
 /** Columns whose names start with this are Alluvium's own. */
 export const OWN_COLUMN_PREFIX = "_cdc_";
@@ -47,6 +48,9 @@ export interface RecordShape {
   readonly keys: readonly string[];
   /** Without schema evolution: only deletes and truncates have come, so the first row may still add its columns. */
   readonly awaitsRow?: true | undefined;
+  readonly timeUnits?: TimeUnits | undefined;
+  /** The names in `rename` that match no other spelling, since a record has had one beside them. */
+  readonly exactNames?: readonly string[] | undefined;
 }
 
 /** A bad record, by its index in the records that were decoded. */
@@ -57,8 +61,19 @@ export interface Rejection {
   readonly hint?: string;
 }
 
-/** A record needs another type for a field that the shape already has. */
-export interface Retype {
+/** What a record needs changed in the shape before it can be decoded. */
+export type Retype = TypeChange | FirstTime | { readonly cause: "name"; readonly name: string };
+
+/** An integer column, which may hold values already, meets its first time with a unit. */
+export interface FirstTime {
+  readonly cause: "unit";
+  readonly path: FieldPath;
+  readonly unit: TimeUnit;
+  readonly isTimeOfDay: boolean;
+}
+
+/** Another type for a field that the shape already has. */
+export interface TypeChange {
   readonly path: FieldPath;
   readonly from: DataType;
   readonly to: DataType;

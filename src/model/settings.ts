@@ -1,6 +1,7 @@
 /** Settings once they are validated: paths are absolute, durations are milliseconds and sizes are bytes. */
 
 import type { Schema } from "./data-type.js";
+import type { TimeUnits } from "./time-units.js";
 
 export type StartFrom =
   | { readonly kind: "earliest" | "latest" }
@@ -75,10 +76,14 @@ export type Format = (typeof FORMATS)[number];
 export const MODE_NAMES = ["upsert", "history", "insert-new", "append", "sql"] as const;
 export type ModeName = (typeof MODE_NAMES)[number];
 
+export const DECIMAL_ENCODINGS = ["base64", "text"] as const;
+export type DecimalEncoding = (typeof DECIMAL_ENCODINGS)[number];
+
 export interface TableSettings {
   /** A folder or an `s3://` address. It may hold `{topic}`, `{db}`, `{schema}` and `{table}`. */
   readonly path: string;
   readonly columns: Schema;
+  readonly timeUnits?: TimeUnits;
   readonly partitionBy: readonly string[];
   readonly schemaEvolution: boolean;
   readonly properties: Readonly<Record<string, string>>;
@@ -103,6 +108,7 @@ export interface ApplySettings {
   readonly within?: { readonly column: string; readonly durationMs: number };
   /** What Debezium sends for a large value that did not change. */
   readonly unavailablePlaceholder: string;
+  readonly decimalEncoding?: DecimalEncoding;
   readonly sql?: string;
 }
 

@@ -1,4 +1,4 @@
-import { withTypeAt } from "../apply/layout/type-paths.js";
+import { retypedShape } from "../apply/layout/retype.js";
 import { OWN_COLUMN_PREFIX, type RecordShape } from "../model/change-batch.js";
 import { findField } from "../model/data-type.js";
 import { AlluviumError, itemAt } from "../model/errors.js";
@@ -81,7 +81,7 @@ async function read(
       bad.push(`${describePlace(rejected.lane.placeOf(rejected))}: ${reason}`);
     }
     changes += batch.rows.numRows;
-    shape = retype ? { ...batch.shape, columns: withTypeAt(batch.shape.columns, retype.path, retype.to) } : batch.shape;
+    shape = retype ? retypedShape(batch.shape, retype) : batch.shape;
     pending = pending.slice(consumed);
   }
   return { format, shape, changes, bad };

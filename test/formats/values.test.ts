@@ -59,7 +59,19 @@ describe("a value in a declared column", () => {
       [decimal(6, 0), '"1234"', "1234"],
       [decimal(38, 10), "-1234567890123456789012345678.0123456789", "-1234567890123456789012345678.0123456789"],
       [decimal(38, 37), "1", `1.${"0".repeat(37)}`],
+      [LONG, '"9223372036854775807"', 2n ** 63n - 1n],
+      [INTEGER, '"-0012"', -12],
+      [BYTE, "true", 1],
+      [DOUBLE, '"1.5"', 1.5],
       [BOOLEAN, "false", false],
+      [BOOLEAN, "1", true],
+      [BOOLEAN, "0.0", false],
+      [BOOLEAN, '"true"', true],
+      [STRING, "12345678901234567890.10", "12345678901234567890.10"],
+      [STRING, "false", "false"],
+      [STRING, String.raw`{ "a": [1e400, null, {}], "A": "\u00e9\n" }`, String.raw`{"a":[1e400,null,{}],"A":"é\n"}`],
+      [arrayOf(STRING), '[1,{"a":true},"x"]', ["1", '{"a":true}', "x"]],
+      [arrayOf(point), String.raw`"[{\"x\":1},\"{\\\"x\\\":2}\",{\"x\":3}]"`, [{ x: 1 }, { x: 2 }, { x: 3 }]],
       [STRING, String.raw`"a\u0000\n\/\"\u00e9\u96ea\ud83e\uddca"`, 'a\0\n/"é雪🧊'],
       [STRING, '""', ""],
       [BINARY, '"/wAQ"', "ff0010"],
@@ -90,8 +102,9 @@ describe("a value in a declared column", () => {
       [SHORT, "-32769"],
       [INTEGER, "2147483648"],
       [INTEGER, "1.7"],
-      [INTEGER, '"12"'],
-      [INTEGER, "true"],
+      [INTEGER, '"12.5"'],
+      [INTEGER, '"twelve"'],
+      [INTEGER, '""'],
       [LONG, "9223372036854775808"],
       [LONG, "-9223372036854775809"],
       [LONG, "1e19"],
@@ -103,7 +116,7 @@ describe("a value in a declared column", () => {
       [DOUBLE, "3.14159265358979323846"],
       [DOUBLE, "1e309"],
       [DOUBLE, "1e-400"],
-      [DOUBLE, '"1.5"'],
+      [DOUBLE, '"9007199254740993"'],
       [FLOAT, "16777217"],
       [FLOAT, "0.123456789"],
       [FLOAT, "1e39"],
@@ -112,10 +125,10 @@ describe("a value in a declared column", () => {
       [decimal(9, 2), '"oops"'],
       [decimal(9, 2), '""'],
       [decimal(38, 0), `1${"0".repeat(38)}`],
-      [BOOLEAN, "1"],
-      [BOOLEAN, '"true"'],
-      [STRING, "77"],
-      [STRING, "{}"],
+      [BOOLEAN, "2"],
+      [BOOLEAN, '"yes"'],
+      [point, '"{"'],
+      [point, String.raw`"\"{}\""`],
       [BINARY, '"not base64"'],
       [BINARY, '"/x=="'],
       [DATE, '"2031-02-29"'],
@@ -141,6 +154,20 @@ describe("a value in a declared column", () => {
     expect(await stored(type, text)).toEqual({ bad: expect.stringContaining('column "v') });
   });
 
+  it.each(
+    named([
+      [STRING, "77"],
+      [STRING, "{}"],
+      [LONG, '"12"'],
+      [BOOLEAN, "1"],
+      [point, '"{}"'],
+    ]),
+  )("%s does not take %s unless it is declared", async (name, text, type) => {
+    const { bad } = await stored(type, text, { columns: {}, table: { v: type } });
+    expect(bad).toContain("table.columns");
+    expect(bad).toContain(name);
+  });
+
   it("keeps a private value out of the reason", async () => {
     expect((await stored(LONG, '"hunter2"')).bad).not.toContain("hunter2");
   });
@@ -164,8 +191,27 @@ describe("a Debezium value with a declared type and no schema", () => {
     expect(await stored(type, text, debezium)).toEqual(expected);
   });
 
+  it.each([
+    ["base64", '"1234"', "-26588.24"],
+    ["base64", '"12.5"', undefined],
+    ["text", '"1234"', "1234.00"],
+    ["text", '"MDk="', undefined],
+  ])("under the encoding %s reads %s as %s", async (decimalEncoding, text, expected) => {
+    for (const format of ["debezium-flat", "json"]) {
+      const value = await stored(decimal(10, 2), text, { format, decimalEncoding });
+      expect(value).toEqual(expected ?? { bad: expect.stringContaining("does not fit") });
+    }
+  });
+
+  it.each(["Infinity", "-Infinity", "NaN", "NAN", String.raw`Infinit\u0079`])(
+    "does not take %s for base64",
+    async (word) => {
+      expect((await stored(decimal(38, 2), `"${word}"`, debezium)).bad).toContain("does not fit");
+    },
+  );
+
   it("is bad where it has two readings", async () => {
-    expect((await stored(decimal(10, 2), '"1234"', debezium)).bad).toContain("schemas.enable");
+    expect((await stored(decimal(10, 2), '"1234"', debezium)).bad).toContain("apply.decimalEncoding");
     expect((await stored(TIMESTAMP, "1900000000000", debezium)).bad).toContain("no unit");
   });
 });

@@ -134,6 +134,8 @@ export async function layoutOf(context: TableContext, shape: RecordShape): Promi
       computed: data.computed,
       awaitsPartitioning: table.awaitsPartitioning,
       awaitsRow: shape.awaitsRow,
+      timeUnits: shape.timeUnits,
+      exactNames: shape.exactNames,
     },
     warnings: nameWarnings(context, { schema, inputs, formulas, keys: keyNames, untypedSequence }),
   };

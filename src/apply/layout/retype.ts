@@ -6,31 +6,43 @@ import { conform, sqlType } from "../../engine/sql-text.js";
 import type { RecordShape, Retype } from "../../model/change-batch.js";
 import { indexOfField, sameName, sparkName, typeName } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
+import { dottedName } from "../../model/time-units.js";
 import type { TableContext } from "../context.js";
 import type { RetypeOutcome } from "../outcome.js";
 import { hasRows } from "../sql-parts.js";
 import { layoutOf } from "./layout.js";
+import { storedUnit } from "./stored-unit.js";
 import { type TypeDifference, withTypeAt } from "./type-paths.js";
 
 export async function retype(context: TableContext, shape: RecordShape, request: Retype): Promise<RetypeOutcome> {
+  if (request.cause === "name") return { shape: retypedShape(shape, request) };
+  if (request.cause === "unit") {
+    return { shape: retypedShape(shape, { ...request, unit: await storedUnit(context, request) }) };
+  }
   const { path, from, to, cause } = request;
   const name = path.map(sparkName).join(".");
   if (cause === "wider" && !canWiden(from, to)) {
     const reason = `column ${name} is ${typeName(from)}, which Delta cannot widen to the record's ${typeName(to)}`;
     return { refused: { reason, hint: "Send it to a new column with apply.rename." } };
   }
-  const isRetyped = (other: readonly string[]): boolean =>
-    other.length === path.length && other.every((step, index) => sameName(step, itemAt(path, index)));
-  const next = {
-    ...shape,
-    columns: withTypeAt(shape.columns, path, to),
-    inferred: shape.inferred.filter((other) => !isRetyped(other)),
-  };
+  const next = retypedShape(shape, request);
   const recast = (context.mode.evolvesTable && (await layoutOf(context, next))?.recast) || [];
   const lossy = await context.runtime.engine.withSession((session) => findLossyRecast(session, context, recast));
   if (!lossy) return { shape: next };
   const reason = `column ${name} holds a fraction, but ${lossy}`;
   return { refused: { reason, hint: "Declare the column as a DECIMAL in table.columns, for a new table." } };
+}
+
+/** The shape that a record asks for, whatever the table may hold. */
+export function retypedShape(shape: RecordShape, request: Retype): RecordShape {
+  if (request.cause === "name") return { ...shape, exactNames: [...(shape.exactNames ?? []), request.name] };
+  const { path } = request;
+  if (request.cause === "unit")
+    return { ...shape, timeUnits: { ...shape.timeUnits, [dottedName(path)]: request.unit } };
+  const isRetyped = (other: readonly string[]): boolean =>
+    other.length === path.length && other.every((step, index) => sameName(step, itemAt(path, index)));
+  const inferred = shape.inferred.filter((other) => !isRetyped(other));
+  return { ...shape, columns: withTypeAt(shape.columns, path, request.to), inferred };
 }
 
 /** Says which change of type would alter a stored value, if one would. */

@@ -1,10 +1,19 @@
 import { OWN_COLUMN_PREFIX, type RecordShape } from "../../model/change-batch.js";
-import { findField, foldName, type Schema, sameName, sameType, sparkName, typeName } from "../../model/data-type.js";
+import {
+  type Field,
+  findField,
+  foldName,
+  type Schema,
+  sameName,
+  sameType,
+  sparkName,
+  typeName,
+} from "../../model/data-type.js";
 import { AlluviumError } from "../../model/errors.js";
 import type { ApplyScope, TableContext } from "../context.js";
 import { alterColumnSql } from "./alter.js";
 import { END_AT, START_AT } from "./own-columns.js";
-import { typeAt, typeDifferences } from "./type-paths.js";
+import { mergeTypes, typeAt, typeDifferences } from "./type-paths.js";
 
 export function includesName(names: Iterable<string>, name: string): boolean {
   return [...names].some((candidate) => sameName(candidate, name));
@@ -32,14 +41,25 @@ export function shapeOf(context: TableContext): RecordShape {
     checkDeclaredColumns(context, definition.schema);
     checkPartitioning(context, definition.partitionColumns);
   }
-  const stored = (definition?.schema ?? []).filter(({ name }) => passesThrough(context, name));
   const declared = table.columns.filter(({ name }) => !includesName(apply.set.keys(), name));
+  const stored = (definition?.schema ?? [])
+    .filter(({ name }) => passesThrough(context, name))
+    .map((column) => withDeclaredFields(column, declared));
   const remembered = state.inputs.filter(
     ({ name, type }) => !findField(stored, name) && sameType(type, findField(declared, name)?.type ?? type),
   );
   const columns = [...stored, ...remembered];
   const inferred = state.inferred.filter((path) => typeAt(columns, path)?.kind === "long" && !typeAt(declared, path));
-  return { columns, inferred, keys: keysOf(context), awaitsRow: state.awaitsRow };
+  const { awaitsRow, exactNames } = state;
+  const units = { ...state.timeUnits, ...table.timeUnits };
+  const timeUnits = Object.keys(units).length > 0 ? units : undefined;
+  return { columns, inferred, keys: keysOf(context), awaitsRow, exactNames, timeUnits };
+}
+
+/** A declared struct may have gained fields since the table was made. */
+function withDeclaredFields(column: Field, declared: Schema): Field {
+  const wanted = findField(declared, column.name);
+  return wanted ? { ...column, type: mergeTypes(column.type, wanted.type, ({ from }) => from) } : column;
 }
 
 function keysOf({ settings, mode, table, snapshot, state }: TableContext): readonly string[] {

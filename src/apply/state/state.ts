@@ -1,6 +1,6 @@
 /** What a pipeline remembers of a table beside its rows. docs/stored-formats.md describes the stored form. */
 import { parseSchema, printSchema } from "../../delta/schema.js";
-import type { FieldPath } from "../../model/change-batch.js";
+import type { FieldPath, RecordShape } from "../../model/change-batch.js";
 import type { Schema } from "../../model/data-type.js";
 import { AlluviumError } from "../../model/errors.js";
 
@@ -34,7 +34,7 @@ export interface Ordering {
 }
 
 /** What is known of the records' columns that the table's schema does not tell. */
-export interface SchemaMemory {
+export interface SchemaMemory extends Pick<RecordShape, "awaitsRow" | "timeUnits" | "exactNames"> {
   readonly keys: readonly string[];
   /** The records' columns that the table does not store as they come. */
   readonly inputs: Schema;
@@ -42,8 +42,6 @@ export interface SchemaMemory {
   readonly computed: readonly ComputedColumn[];
   /** The table was created before its partition columns had types. */
   readonly awaitsPartitioning: boolean;
-  /** As in `RecordShape`. */
-  readonly awaitsRow?: true | undefined;
 }
 
 /** The delete markers, and the order under which they were made. */

@@ -1,6 +1,7 @@
 import { canonicalKey } from "../../delta/property-check.js";
 import { foldName } from "../../model/data-type.js";
-import { MODE_NAMES } from "../../model/settings.js";
+import { DECIMAL_ENCODINGS, MODE_NAMES } from "../../model/settings.js";
+import { TIME_UNITS } from "../../model/time-units.js";
 import { dictionary, NOTES, type Section, setting } from "../declaration.js";
 import { defineFormat, flag, listOf, oneOf, text, textOrEmpty } from "../formats/format.js";
 import { location, routedLocation } from "../formats/locations.js";
@@ -11,6 +12,7 @@ const expression = { ...text, label: "SQL expression" };
 const sqlType = { ...text, label: "SQL type" };
 const BY_PROPERTY = { label: "KEY", identity: canonicalKey };
 const BY_COLUMN = { label: "COLUMN", identity: foldName };
+const BY_SPELLING = { label: "COLUMN", identity: String };
 
 const sequence = defineFormat(`${columns.label}, \`source\` or \`arrival\``, columns.schema, (value, folder) => {
   const word = typeof value === "string" ? value.trim().toLowerCase() : undefined;
@@ -28,6 +30,11 @@ const TABLE = {
     BY_COLUMN,
     sqlType,
     "The column's type, such as `DECIMAL(8,2)`. The types of the others are worked out.",
+  ),
+  timeUnits: dictionary(
+    BY_COLUMN,
+    oneOf(TIME_UNITS),
+    "The unit in which an integer column keeps times, if not that of its first. Stored values are not converted.",
   ),
   partitionBy: setting(columns, { doc: "The partition columns of a new table.", default: [] }),
   schemaEvolution: setting(flag, { doc: "`false`: an unknown column makes a record bad.", default: true }),
@@ -57,7 +64,11 @@ const APPLY = {
   truncateWhen: setting(expression, { doc: "A record for which this is true is a truncate." }),
   keepWhere: setting(expression, { doc: "An upsert for which this is not true removes the key's row." }),
   set: dictionary(BY_COLUMN, expression, "Computes or masks the column, from the record's row."),
-  rename: dictionary(BY_COLUMN, text, "The name under which the record's column is stored."),
+  rename: dictionary(
+    BY_SPELLING,
+    text,
+    "The name under which the record's column is stored. An exact name goes before one of another case.",
+  ),
   exceptColumns: setting(columns, {
     doc: "Columns not to store. They are dropped last, so expressions and `sequenceBy` may use them.",
     default: [],
@@ -77,6 +88,10 @@ const APPLY = {
   unavailablePlaceholder: setting(text, {
     doc: "What Debezium sends for a large value that did not change.",
     default: "__debezium_unavailable_value",
+  }),
+  decimalEncoding: setting(oneOf(DECIMAL_ENCODINGS), {
+    doc: "How a string with no schema is read into a DECIMAL: as Debezium's `precise` mode sends it, or as digits.",
+    otherwise: "in Debezium's formats the one that fits, else `text`",
   }),
   sql: setting(text, {
     label: "SQL statement",

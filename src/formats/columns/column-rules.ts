@@ -2,6 +2,7 @@ import { OWN_COLUMN_PREFIX } from "../../model/change-batch.js";
 import { type Field, findField, foldName } from "../../model/data-type.js";
 import type { ApplySettings, TableSettings } from "../../model/settings.js";
 import { RecordFault } from "../record-fault.js";
+import { Advice } from "./advice.js";
 import { describeColumn } from "./column.js";
 import { Role } from "./name-index.js";
 
@@ -14,7 +15,9 @@ function wordsIn(sql: string): string[] {
 /** What the settings say of top-level columns, by name. */
 export class ColumnRules {
   readonly unmet: UnmetNames;
-  private readonly renames: ReadonlyMap<string, string>;
+  readonly advice: Advice;
+  /** The names in `rename`, by their folded spelling. */
+  private readonly renamed: ReadonlyMap<string, string>;
   private readonly computed: ReadonlyMap<string, string>;
   private readonly excepted: ReadonlySet<string>;
   private readonly truncateInputs: ReadonlySet<string>;
@@ -22,14 +25,13 @@ export class ColumnRules {
 
   constructor(
     private readonly table: TableSettings,
-    apply: ApplySettings,
+    readonly apply: ApplySettings,
     private readonly isIgnored: (name: string) => boolean,
   ) {
-    const byFoldedName = (map: ReadonlyMap<string, string>): Map<string, string> =>
-      new Map([...map].map(([name, text]) => [foldName(name), text]));
+    this.advice = new Advice(table, apply);
     this.unmet = new UnmetNames(apply);
-    this.renames = byFoldedName(apply.rename);
-    this.computed = byFoldedName(apply.set);
+    this.renamed = new Map([...apply.rename.keys()].map((name) => [foldName(name), name]));
+    this.computed = new Map([...apply.set].map(([name, text]) => [foldName(name), text]));
     this.excepted = new Set(apply.exceptColumns.map(foldName));
     this.truncateInputs = new Set(wordsIn(apply.truncateWhen ?? "").map(foldName));
     // `truncateWhen` is asked of deletes too, so they must give it their own values and not nulls.
@@ -40,10 +42,17 @@ export class ColumnRules {
   }
 
   /** Every name in a record passes through here, so this is also where it is noted. */
-  rename(name: string): string {
-    const renamed = this.renames.get(foldName(name)) ?? name;
+  rename(name: string, exactNames: readonly string[] = []): string {
+    const entry = this.renameEntry(name);
+    const applies = entry !== undefined && (entry === name || !exactNames.includes(entry));
+    const renamed = (applies && this.apply.rename.get(entry)) || name;
     this.unmet.meet(name, renamed);
     return renamed;
+  }
+
+  /** The name in `rename` that matches this one: itself, or else one of another case. */
+  renameEntry(name: string): string | undefined {
+    return this.apply.rename.has(name) ? name : this.renamed.get(foldName(name));
   }
 
   roleOf(name: string, keyInputs: ReadonlySet<string>): number {
@@ -72,6 +81,11 @@ export class ColumnRules {
     return this.computed.has(foldName(name));
   }
 
+  /** Whether the table stores the column as it comes. */
+  passesThrough(name: string): boolean {
+    return !this.isComputed(name) && !this.excepted.has(foldName(name));
+  }
+
   /** For a column that `set` computes, the declared type is the result's and not the input's. */
   declaration(name: string): Field | undefined {
     return this.isComputed(name) ? undefined : findField(this.table.columns, name);
@@ -90,7 +104,7 @@ export class ColumnRules {
     if (!foldName(name).startsWith(OWN_COLUMN_PREFIX)) return;
     throw new RecordFault(
       `${describeColumn([name])} starts with ${OWN_COLUMN_PREFIX}, which marks Alluvium's own columns`,
-      "Give it another name with apply.rename, or list it in apply.exceptColumns.",
+      this.advice.rename(name, `source${name}`),
     );
   }
 }

@@ -2,14 +2,16 @@ import * as arrow from "apache-arrow";
 import type { FieldPath } from "../../model/change-batch.js";
 import { type DataType, type Field, field, typeName } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
+import type { TimeUnit } from "../../model/time-units.js";
 import { RecordFault, shown } from "../record-fault.js";
-import { UNTYPED, type WireType } from "../schemas/wire-type.js";
+import { type Dialect, UNTYPED, type WireType } from "../schemas/wire-type.js";
 import type { ColumnSpace } from "./column-space.js";
+import type { Watch } from "./connector-doubts.js";
 import { NameIndex, type NamingRules } from "./name-index.js";
 import { ValueBuffer } from "./value-buffer.js";
 
 export interface ColumnOptions {
-  /** Whether `table.columns` fixes the type, so that it neither widens nor gains fields. */
+  /** Whether `table.columns` fixes the type. It then converts values, and neither widens nor gains fields. */
   readonly declared: boolean;
   readonly expectedLength: number;
   readonly space: ColumnSpace;
@@ -31,6 +33,13 @@ export class Column {
   inferred = false;
   /** The record schema that the type was last found to hold. */
   checkedAgainst: WireType = UNTYPED;
+  /** Of an integer that holds times, once one has been written. */
+  timeUnit: TimeUnit | undefined = undefined;
+  /** Whether this is a STRING that has been given decimals. */
+  holdsNumbers = false;
+  /** What its values are watched for, and the record schema that gave cause to. */
+  watches: readonly Watch[] = [];
+  watchedFor: WireType | undefined = undefined;
   private readonly original: Field;
   private fieldNames: NameIndex<Column> | undefined = undefined;
 
@@ -91,7 +100,7 @@ export class Column {
     const { values, children } = this;
     if (values.isNull(index)) return "null";
     if (this.kind === "struct") return `[${children.map((child) => child.identityAt(index))}]`;
-    if (children.length === 0) return values.hexAt(index);
+    if (children.length === 0) return values.bytesAt(index).toString("hex");
     const first = values.offsetAt(index);
     const elements = Array.from({ length: values.offsetAt(index + 1) - first }, (_, element) => first + element);
     return `[${elements.map((element) => children.map((child) => child.identityAt(element)))}]`;
@@ -103,15 +112,16 @@ export class Column {
     for (const child of this.children) yield* child.parts();
   }
 
-  /** `typeOf` may stand another type in for a leaf's. */
-  currentField(typeOf: (leaf: Column) => DataType = (leaf) => leaf.type): Field {
+  /** With `to` standing in for the type of `part`, if they are given. */
+  currentField(part?: Column, to?: DataType): Field {
     const { type } = this;
-    const parts = this.children.map((child) => child.currentField(typeOf));
     const as = (current: DataType): Field => ({ ...this.original, type: current });
+    if (this === part && to) return as(to);
+    const parts = this.children.map((child) => child.currentField(part, to));
     if (type.kind === "struct") return as({ ...type, fields: parts });
     if (type.kind === "array") return as({ ...type, element: itemAt(parts, 0).type });
     if (type.kind === "map") return as({ ...type, key: itemAt(parts, 0).type, value: itemAt(parts, 1).type });
-    return as(typeOf(this));
+    return as(type);
   }
 
   toData(type: arrow.DataType): arrow.Data {
@@ -123,12 +133,43 @@ export class Column {
     return this.values.toData(type, [arrow.makeData({ type: entry, length, children: dataOfParts(entry) })]);
   }
 
+  /** Whether numbers and booleans are read from strings. */
+  readsText(dialect: Dialect): boolean {
+    return this.declared || dialect === "text";
+  }
+
   /** `what` describes the value, as in "a string". */
-  misfit(what: string, hint?: string): RecordFault {
-    return new RecordFault(
-      `${describeColumn(this.path)}: ${what} does not fit ${typeName(this.currentField().type)}`,
-      hint ?? "Mend the value, or give the column a type that holds it.",
-    );
+  misfit(what: string): Misfit {
+    return new Misfit(this, what);
+  }
+}
+
+/** A value that its column cannot hold. The row writer adds the remedy. */
+export class Misfit extends RecordFault {
+  constructor(
+    readonly column: Column,
+    what: string,
+  ) {
+    super(`${describeColumn(column.path)}: ${what} does not fit ${typeName(column.currentField().type)}`);
+  }
+}
+
+export class NoUnit extends Misfit {
+  constructor(
+    column: Column,
+    readonly magnitude: number,
+  ) {
+    super(column, "a number with no unit");
+  }
+}
+
+export class TooFine extends Misfit {
+  constructor(
+    column: Column,
+    readonly sent: TimeUnit,
+    readonly kept: TimeUnit,
+  ) {
+    super(column, `a time that is no whole number of ${kept}, the column's unit,`);
   }
 }
 

@@ -9,12 +9,15 @@ export class Placeholder {
   private readonly texts: Vocabulary<true>;
   private readonly uuid: Buffer;
 
-  constructor(text: string) {
-    this.bytes = Buffer.from(text);
+  /** Takes the connector's `unavailable.value.placeholder`. */
+  constructor(setting: string) {
+    this.bytes = setting.startsWith("hex:") ? Buffer.from(setting.slice(4), "hex") : Buffer.from(setting);
+    const text = this.bytes.toString();
     const base64 = this.bytes.toString("base64");
     const urlSafe = base64.replaceAll("+", "-").replaceAll("/", "_");
     const hstore = `{${JSON.stringify(text)}:${JSON.stringify(text)}}`;
-    this.texts = new Vocabulary(Object.fromEntries([text, base64, urlSafe, hstore].map((form) => [form, true])));
+    const forms = [text, base64, urlSafe, this.bytes.toString("hex"), hstore];
+    this.texts = new Vocabulary(Object.fromEntries(forms.map((form) => [form, true])));
     this.uuid = Buffer.from(nameUuid(this.bytes));
   }
 

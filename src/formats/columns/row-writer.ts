@@ -1,21 +1,25 @@
+import { MODES } from "../../apply/modes/modes.js";
 import type { RecordShape } from "../../model/change-batch.js";
-import { type DataType, field, structOf } from "../../model/data-type.js";
+import { type DataType, field, foldName, structOf } from "../../model/data-type.js";
 import { MAX_COLUMNS } from "../../model/limits.js";
 import { RecordFault } from "../record-fault.js";
 import { type Dialect, UNTYPED, type WireType } from "../schemas/wire-type.js";
 import { MISSING, type Tape, type Token } from "../tape/tape.js";
-import { Column, describeColumn } from "./column.js";
+import { Column, describeColumn, Misfit } from "./column.js";
 import type { ColumnRules } from "./column-rules.js";
 import { ColumnSpace } from "./column-space.js";
+import type { ConnectorDoubts } from "./connector-doubts.js";
 import { type NameIndex, Role, type Slot } from "./name-index.js";
 import type { Placeholder } from "./placeholder.js";
-import { pathKey, ShapeChanges, tooManyColumns } from "./shape-changes.js";
-import { namedTwice, ValueWriter } from "./value-writer.js";
+import { Remedies } from "./remedies.js";
+import { NeedsShape, pathKey, ShapeChanges, tooManyColumns } from "./shape-changes.js";
+import { ValueWriter } from "./value-writer.js";
 
 export interface RowWriterOptions {
   readonly rules: ColumnRules;
   readonly dialect: Dialect;
   readonly placeholder: Placeholder | undefined;
+  readonly doubts: ConnectorDoubts | undefined;
 }
 
 /** Builds rows of the user's columns. A row may take its values from several objects: the first to name one wins. */
@@ -27,6 +31,8 @@ export class RowWriter {
   /** How many of the key's inputs the row in hand has named, and how many of those are not null. */
   keysNamed = 0;
   keysValued = 0;
+  /** What the new columns of the record in hand give cause to warn of. */
+  readonly warnings: string[] = [];
   private readonly waited: string[] = [];
   private keyColumns: readonly string[] = [];
   private keyInputs: ReadonlySet<string> = new Set();
@@ -37,10 +43,18 @@ export class RowWriter {
   private readonly values: ValueWriter;
   private readonly rules: ColumnRules;
   private readonly placeholder: Placeholder | undefined;
+  private readonly doubts: ConnectorDoubts | undefined;
+  private readonly remedies: Remedies;
+  private readonly exactNames: readonly string[] | undefined;
+  /** Whether there may be rows from before the record in hand. */
+  private hasOlderRows: boolean;
 
-  constructor(shape: RecordShape, expectedRows: number, { rules, dialect, placeholder }: RowWriterOptions) {
+  constructor(shape: RecordShape, expectedRows: number, { rules, dialect, placeholder, doubts }: RowWriterOptions) {
     this.rules = rules;
     this.placeholder = placeholder;
+    this.doubts = doubts;
+    this.exactNames = shape.exactNames;
+    this.hasOlderRows = shape.columns.length > 0;
     const space = new ColumnSpace();
     this.row = new Column(field("", structOf([])), [], { declared: false, expectedLength: expectedRows, space });
     const inferred = new Set(shape.inferred.map(pathKey));
@@ -51,12 +65,15 @@ export class RowWriter {
       this.row.addChild(column);
     }
     this.names = this.row.nameBy({
-      rename: (name) => rules.rename(name),
+      rename: (name) => this.rename(name),
       roleOf: (name) => rules.roleOf(name, this.keyInputs),
     });
     this.awaitsRow = rules.fixesColumns && (shape.awaitsRow ?? shape.columns.length === 0);
-    this.changes = new ShapeChanges(this.row, (name) => rules.mayGrow(name, this.awaitsRow), expectedRows, space);
-    this.values = new ValueWriter(this.changes, dialect);
+    const mayGrow = (name: string): boolean => rules.mayGrow(name, this.awaitsRow);
+    this.changes = new ShapeChanges(this.row, shape, rules.advice, mayGrow, expectedRows, space);
+    const decimalStrings = rules.apply.decimalEncoding ?? (dialect === "debezium" ? "either" : "text");
+    this.values = new ValueWriter(this.changes, dialect, decimalStrings);
+    this.remedies = new Remedies(rules, this.values);
   }
 
   get length(): number {
@@ -71,6 +88,11 @@ export class RowWriter {
     return this.keysNamed < this.keyInputs.size;
   }
 
+  /** The column that a record's name stands for. */
+  rename(name: string): string {
+    return this.rules.rename(name, this.exactNames);
+  }
+
   setKeys(keys: readonly string[]): void {
     this.keyColumns = keys;
     this.keyInputs = this.rules.inputsOf(keys);
@@ -80,7 +102,10 @@ export class RowWriter {
   /** Makes the record's new columns part of the shape. A delete or a truncate need not show them all. */
   keep(hadUpsert: boolean): void {
     this.changes.keep();
-    if (hadUpsert && this.row.children.length > 0) this.awaitsRow = false;
+    if (this.warnings.length > 0) this.warnings.length = 0;
+    if (!hadUpsert || this.row.children.length === 0) return;
+    this.awaitsRow = false;
+    this.hasOlderRows = true;
   }
 
   beginRow(): void {
@@ -101,7 +126,7 @@ export class RowWriter {
       spelling = names.find(tape, name, spelling);
       const { slot } = spelling;
       if (slot.role < leastRole) continue;
-      if (slot.seenIn === pass) throw namedTwice(this.row, spelling.name);
+      if (slot.seenIn === pass) throw this.namedTwice(tape, object, slot);
       if (slot.seenIn > rowStart) continue;
       slot.seenIn = pass;
       this.writeColumn(slot, spelling.name, tape, tape.valueNamedBy(name), spelling.wireIn(wire));
@@ -158,12 +183,19 @@ export class RowWriter {
     return false;
   }
 
-  /** `typeOf` may stand another type in for a leaf's. */
-  shape(typeOf?: (leaf: Column) => DataType): RecordShape {
-    const columns = this.row.children.map((column) => column.currentField(typeOf));
+  /** With `to` standing in for the type of `retyped`, if they are given. */
+  shape(retyped?: Column, to?: DataType): RecordShape {
+    const columns = this.row.children.map((column) => column.currentField(retyped, to));
     const inferred = [...this.row.parts()].filter((part) => part.inferred).map((part) => part.path);
     const keys = this.keyColumns.map((key) => this.names.slotOf(key).column?.name ?? key);
-    return this.awaitsRow ? { columns, inferred, keys, awaitsRow: true } : { columns, inferred, keys };
+    const { awaitsRow, exactNames } = this;
+    const { timeUnits } = this.changes;
+    return {
+      ...{ columns, inferred, keys },
+      ...(awaitsRow && { awaitsRow }),
+      ...(exactNames && { exactNames }),
+      ...(timeUnits.size > 0 && { timeUnits: Object.fromEntries(timeUnits) }),
+    };
   }
 
   holds(column: Column): boolean {
@@ -179,6 +211,7 @@ export class RowWriter {
     const isPlaceholder = this.placeholder?.matches(tape, token) === true;
     // A map's placeholder would pass for a struct.
     const sample = isPlaceholder && tape.isObject(token) ? MISSING : token;
+    const isNew = slot.column === undefined;
     const column = slot.column ?? this.addColumn(slot, name, tape, sample, wire);
     if (slot.role === Role.key) {
       this.keysNamed++;
@@ -186,7 +219,8 @@ export class RowWriter {
     }
     if (column && wire !== UNTYPED && wire !== column.checkedAgainst) this.changes.reconcile(column, wire);
     if (!isPlaceholder) {
-      if (column) this.values.write(column, tape, token, wire);
+      if (column) this.writeValue(column, tape, token, wire);
+      if (column && isNew && this.hasOlderRows) this.warnOfDefault(column, wire);
     } else if (column && slot.role !== Role.key) {
       this.unchanged.push(column);
     } else {
@@ -195,6 +229,43 @@ export class RowWriter {
         "Set REPLICA IDENTITY FULL on the source table, so that every value is sent.",
       );
     }
+  }
+
+  private writeValue(column: Column, tape: Tape, token: Token, wire: WireType): void {
+    try {
+      this.values.write(column, tape, token, wire);
+    } catch (error) {
+      throw error instanceof Misfit ? this.remedies.forMisfit(error, column, tape, token, wire) : error;
+    }
+    if (wire !== column.watchedFor) {
+      column.watchedFor = wire;
+      column.watches = (this.rules.passesThrough(column.name) && this.doubts?.watchesFor(column, wire)) || [];
+    }
+    if (column.watches.length > 0) for (const watch of column.watches) watch(tape, token);
+  }
+
+  private warnOfDefault(column: Column, wire: WireType): void {
+    const isStored = MODES[this.rules.apply.mode].evolvesTable && this.rules.passesThrough(column.name);
+    const warning = isStored && this.remedies.forDefault(column, wire);
+    if (!warning) return;
+    this.warnings.push(warning);
+    this.changes.onUndo(() => this.warnings.pop());
+  }
+
+  /** A name in `rename` matches other spellings only until a record has one of them beside its own. */
+  private namedTwice(tape: Tape, object: Token, slot: Slot<Column>): Error {
+    const written = new Set<string>();
+    for (let name = tape.first(object); name < tape.next(object); name = tape.nextName(name)) {
+      if (foldName(this.rename(tape.text(name))) === slot.folded) written.add(tape.text(name));
+    }
+    const column = slot.column?.name ?? slot.folded;
+    const [kept = "", other] = [...written].sort((left, right) => Number(right === column) - Number(left === column));
+    const reason = `${describeColumn([column])} is given twice; names match ignoring case, and after apply.rename`;
+    if (other === undefined) return new RecordFault(reason);
+    const entry = this.rules.renameEntry(kept);
+    const isShared = entry !== undefined && written.has(entry) && entry === this.rules.renameEntry(other);
+    if (isShared && !this.exactNames?.includes(entry)) return new NeedsShape({ cause: "name", name: entry });
+    return new RecordFault(reason, this.rules.advice.keepApart(kept, other, column));
   }
 
   private addColumn(slot: Slot<Column>, name: string, tape: Tape, token: Token, wire: WireType): Column | undefined {

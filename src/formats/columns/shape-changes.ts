@@ -1,4 +1,4 @@
-import type { FieldPath, Retype } from "../../model/change-batch.js";
+import type { FieldPath, RecordShape, Retype, TypeChange } from "../../model/change-batch.js";
 import {
   arrayOf,
   BINARY,
@@ -11,10 +11,14 @@ import {
   STRING,
   structOf,
 } from "../../model/data-type.js";
+import { itemAt } from "../../model/errors.js";
 import { MAX_COLUMNS } from "../../model/limits.js";
-import { RecordFault, shown } from "../record-fault.js";
+import { dottedName, type TimeUnit } from "../../model/time-units.js";
+import { RecordFault } from "../record-fault.js";
 import { UNTYPED, type WireType } from "../schemas/wire-type.js";
 import { Kind, type Tape, TOKEN_CELLS, type Token } from "../tape/tape.js";
+import { isDecimalWire } from "../values/exact-number.js";
+import type { Advice } from "./advice.js";
 import { Column, describeColumn } from "./column.js";
 import type { ColumnSpace } from "./column-space.js";
 import { widenedType } from "./widening.js";
@@ -24,9 +28,16 @@ export class NeedsRetype extends Error {
   constructor(
     readonly column: Column,
     readonly to: DataType,
-    readonly why: Retype["cause"],
+    readonly why: TypeChange["cause"],
   ) {
     super("a column needs another type");
+  }
+}
+
+/** Thrown when a record shows something that the table must remember before the record can be read. */
+export class NeedsShape extends Error {
+  constructor(readonly request: Exclude<Retype, TypeChange>) {
+    super("the shape must change");
   }
 }
 
@@ -42,25 +53,29 @@ export class ShapeChanges {
   readonly untyped: FieldPath[] = [];
   /** Its new fields in which an earlier try at it met a fraction after a whole number. */
   readonly fractional = new Set<string>();
+  readonly timeUnits: Map<string, TimeUnit>;
   private readonly undoSteps: (() => void)[] = [];
   private count: number;
 
   /** `mayGrow` says whether a top-level column may be added, or gain fields. */
   constructor(
     private readonly row: Column,
+    shape: RecordShape,
+    private readonly advice: Advice,
     private readonly mayGrow: (column: string) => boolean,
     private readonly expectedRows: number,
     private readonly space: ColumnSpace,
   ) {
     this.count = countFields(row.type);
+    this.timeUnits = new Map(Object.entries(shape.timeUnits ?? {}));
   }
 
   /** The column for a field that has none, or undefined while nothing says what its type is. */
   addFor(parent: Column, name: string, tape: Tape, token: Token, wire: WireType): Column | undefined {
     if (tape.isNull(token) && (!wire.type || parent.declared)) return undefined;
     const path = [...parent.path, name];
-    this.requireOpen(parent, path);
     const type = wire.type ?? this.inferredType(path, tape, token, wire);
+    this.requireOpen(parent, path, type);
     if (!type) {
       this.untyped.push(path);
       return undefined;
@@ -79,7 +94,7 @@ export class ShapeChanges {
       expectedLength,
       space: this.space,
     });
-    for (const part of column.parts()) requireUsableNames(part);
+    for (const part of column.parts()) this.requireUsableNames(part);
     while (column.values.length < parent.values.length) column.appendNull();
 
     const slot = parent.names.slotOf(name);
@@ -98,10 +113,25 @@ export class ShapeChanges {
   /** Makes a column hold all that a record's schema allows, by adding fields or by asking for a wider type. */
   reconcile(column: Column, wire: WireType): void {
     if (!column.declared) this.reconcileParts(column, wire);
+    const { holdsNumbers } = column;
+    column.holdsNumbers ||= column.kind === "string" && isDecimalWire(wire);
     column.checkedAgainst = wire;
     this.onUndo(() => {
+      column.holdsNumbers = holdsNumbers;
       column.checkedAgainst = UNTYPED;
     });
+  }
+
+  /** A column keeps the unit of its first time. One that may hold values already is left to the table to judge. */
+  timeUnitOf(column: Column, unit: TimeUnit, isTimeOfDay: boolean): TimeUnit {
+    const name = dottedName(column.path);
+    const known = this.timeUnits.get(name);
+    if (known) return known;
+    const isNew = this.added.some((added) => [...added.parts()].includes(column));
+    if (!isNew) throw new NeedsShape({ cause: "unit", path: column.path, unit, isTimeOfDay });
+    this.timeUnits.set(name, unit);
+    this.onUndo(() => this.timeUnits.delete(name));
+    return unit;
   }
 
   onUndo(step: () => void): void {
@@ -134,16 +164,31 @@ export class ShapeChanges {
     }
   }
 
-  private requireOpen(parent: Column, path: FieldPath): void {
+  private requireOpen(parent: Column, path: FieldPath, type: DataType | undefined): void {
+    const [top = ""] = path;
+    if (!parent.declared && this.mayGrow(top)) return;
+    // An object's fields are not known yet, and its text serves any.
+    const added = field(itemAt(path, path.length - 1), type && !holdsEmptyStruct(type) ? type : STRING);
     if (parent.declared) {
-      const hint = `Add the field to the type of ${shown(path[0] ?? "")} in table.columns.`;
-      throw new RecordFault(`${describeColumn(path)} is not in the declared type`, hint);
+      const grown = structOf([...parent.children.map((child) => child.currentField()), added]);
+      const { type: whole } = (this.row.names.slotOf(top).column ?? parent).currentField(parent, grown);
+      throw new RecordFault(`${describeColumn(path)} is not in the declared type`, this.advice.declare(top, whole));
     }
-    if (!this.mayGrow(path[0] ?? "")) {
-      throw new RecordFault(
-        `${describeColumn(path)} is not in the table, and table.schemaEvolution is false`,
-        "Add it with ALTER TABLE … ADD COLUMNS, or list it in apply.exceptColumns.",
-      );
+    throw new RecordFault(
+      `${describeColumn(path)} is not in the table, and table.schemaEvolution is false`,
+      this.advice.addColumn(path, added.type),
+    );
+  }
+
+  private requireUsableNames(column: Column): void {
+    const { name, path, children } = column;
+    if (name === "" || name.includes("\0")) {
+      const hint = path.length > 1 ? this.advice.declare(itemAt(path, 0), STRING) : this.advice.rename(name, "unnamed");
+      throw new RecordFault(`${describeColumn(path)} has a name that is empty or holds NUL`, hint);
+    }
+    if (new Set(children.map((child) => foldName(child.name))).size < children.length) {
+      const hint = this.advice.declare(itemAt(path, 0), STRING);
+      throw new RecordFault(`${describeColumn(path)} has two fields whose names differ only in case`, hint);
     }
   }
 
@@ -181,7 +226,7 @@ export class ShapeChanges {
 export function tooManyColumns(): RecordFault {
   return new RecordFault(
     `the record needs more than ${MAX_COLUMNS} columns and nested fields`,
-    "If an object's names are data, declare it as a MAP in table.columns.",
+    "If an object's names are data, declare its column in table.columns as MAP<STRING, STRING>, or as STRING.",
   );
 }
 
@@ -206,12 +251,6 @@ function countFields(type: DataType): number {
   return type.kind === "struct" ? type.fields.reduce((sum, member) => sum + 1 + countFields(member.type), 0) : 0;
 }
 
-function requireUsableNames(column: Column): void {
-  if (column.name === "" || column.name.includes("\0")) {
-    const hint = "Use apply.rename or apply.exceptColumns; for a nested field, declare its column as a MAP.";
-    throw new RecordFault(`${describeColumn(column.path)} has a name that is empty or holds NUL`, hint);
-  }
-  if (new Set(column.children.map((child) => foldName(child.name))).size < column.children.length) {
-    throw new RecordFault(`${describeColumn(column.path)} has two fields whose names differ only in case`);
-  }
+function holdsEmptyStruct(type: DataType): boolean {
+  return type.kind === "array" ? holdsEmptyStruct(type.element) : type.kind === "struct" && type.fields.length === 0;
 }

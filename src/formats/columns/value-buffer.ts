@@ -139,10 +139,10 @@ export class ValueBuffer {
     return ((this.validity[index >> 3] as number) & (1 << (index & 7))) === 0;
   }
 
-  hexAt(index: number): string {
+  bytesAt(index: number): Buffer {
     const start = this.hasOffsets ? this.offsetAt(index) : index * this.width;
     const end = this.hasOffsets ? this.offsetAt(index + 1) : start + this.width;
-    return Buffer.from(this.data.buffer, start, end - start).toString("hex");
+    return Buffer.from(this.data.buffer, start, end - start);
   }
 
   truncate(length: number): void {

@@ -1,14 +1,17 @@
 import { DOUBLE } from "../../model/data-type.js";
 import { MAX_COLUMNS } from "../../model/limits.js";
-import { RecordFault } from "../record-fault.js";
+import { isTimeUnit } from "../../model/time-units.js";
+import { RecordFault, shown } from "../record-fault.js";
 import { type Dialect, UNTYPED, type WireType } from "../schemas/wire-type.js";
-import { Kind, type Tape, type Token } from "../tape/tape.js";
-import { writeDecimal } from "../values/decimals.js";
+import { scanJson } from "../tape/json-scanner.js";
+import { Kind, ROOT, Tape, type Token } from "../tape/tape.js";
+import { writeBoolean } from "../values/booleans.js";
+import { type DecimalStrings, writeDecimal } from "../values/decimals.js";
 import { writeFloat } from "../values/floats.js";
-import { writeBinary, writeBoolean, writeString } from "../values/strings.js";
+import { writeBinary, writeString } from "../values/strings.js";
 import { writeTime } from "../values/times.js";
-import { writeWhole } from "../values/whole-numbers.js";
-import { type Column, describeColumn } from "./column.js";
+import { writeCount, writeWhole } from "../values/whole-numbers.js";
+import type { Column } from "./column.js";
 import { NeedsRetype, type ShapeChanges, tooManyColumns } from "./shape-changes.js";
 
 /** Appends values from a tape to their columns, exactly or not at all. */
@@ -18,6 +21,7 @@ export class ValueWriter {
   constructor(
     private readonly changes: ShapeChanges,
     private readonly dialect: Dialect,
+    private readonly decimalStrings: DecimalStrings,
   ) {}
 
   /** A number that no earlier pass over an object had. */
@@ -38,6 +42,7 @@ export class ValueWriter {
       case "integer":
       case "short":
       case "byte":
+        if (wire.encoding !== "plain" && this.convertsTime(column, tape, token, wire)) break;
         if (writeWhole(column, tape, token, wire, dialect)) break;
         throw column.inferred ? new NeedsRetype(column, DOUBLE, "fraction") : column.misfit("a fraction");
       case "double":
@@ -45,10 +50,10 @@ export class ValueWriter {
         writeFloat(column, tape, token, wire, dialect);
         break;
       case "boolean":
-        writeBoolean(column, tape, token, dialect);
+        writeBoolean(column, tape, token, wire, dialect);
         break;
       case "decimal":
-        writeDecimal(column, tape, token, wire, dialect);
+        writeDecimal(column, tape, token, wire, this.decimalStrings);
         break;
       case "timestamp":
       case "timestamp_ntz":
@@ -59,21 +64,39 @@ export class ValueWriter {
         writeBinary(column, tape, token, wire);
         break;
       case "struct":
-        this.writeStruct(column, tape, token, wire);
+        if (tape.isObject(token)) this.writeStruct(column, tape, token, wire);
+        else this.writeFromText(column, tape, token);
         break;
       case "array":
-        this.writeArray(column, tape, token, wire);
+        if (tape.kind(token) === Kind.array) this.writeArray(column, tape, token, wire);
+        else this.writeFromText(column, tape, token);
         break;
       case "map":
-        this.writeMap(column, tape, token, wire);
+        if (tape.isObject(token) || tape.kind(token) === Kind.array) this.writeMap(column, tape, token, wire);
+        else this.writeFromText(column, tape, token);
         break;
       default:
         throw column.misfit(tape.describe(token));
     }
   }
 
+  /** Writes a time that is counted in another unit than the column's, and says whether it was one. */
+  private convertsTime(column: Column, tape: Tape, token: Token, { encoding, type }: WireType): boolean {
+    if (encoding === column.timeUnit || !isTimeUnit(encoding) || tape.kind(token) !== Kind.integer) return false;
+    column.timeUnit ??= this.changes.timeUnitOf(column, encoding, type?.kind === "long");
+    if (column.timeUnit === encoding) return false;
+    writeCount(column, tape, token, encoding, column.timeUnit);
+    return true;
+  }
+
+  /** A declared struct, array or map also takes JSON in a string, which is how a JSON column arrives. */
+  private writeFromText(column: Column, tape: Tape, token: Token): void {
+    const inner = column.declared && tape.isText(token) ? scanWithin(tape, token, column.path.length) : undefined;
+    if (!inner || inner.isText(ROOT)) throw column.misfit(tape.describe(token));
+    this.write(column, inner, ROOT, UNTYPED);
+  }
+
   private writeStruct(struct: Column, tape: Tape, object: Token, wire: WireType): void {
-    if (!tape.isObject(object)) throw struct.misfit(tape.describe(object));
     const { names } = struct;
     const pass = this.newPass();
     let spelling = names.start;
@@ -82,7 +105,7 @@ export class ValueWriter {
       if (++count > MAX_COLUMNS) throw tooManyColumns();
       spelling = names.find(tape, name, spelling);
       const { slot } = spelling;
-      if (slot.seenIn === pass) throw namedTwice(struct, spelling.name);
+      if (slot.seenIn === pass) throw struct.misfit(`an object that has ${shown(spelling.name)} twice, ignoring case,`);
       slot.seenIn = pass;
       const token = tape.valueNamedBy(name);
       const memberWire = spelling.wireIn(wire);
@@ -93,7 +116,6 @@ export class ValueWriter {
   }
 
   private writeArray(list: Column, tape: Tape, array: Token, wire: WireType): void {
-    if (tape.kind(array) !== Kind.array) throw list.misfit(tape.describe(array));
     const elements = list.child(0);
     for (let element = tape.first(array); element < tape.next(array); element = tape.next(element)) {
       this.write(elements, tape, element, wire.element ?? UNTYPED);
@@ -104,7 +126,6 @@ export class ValueWriter {
   /** A map is an object, or where its keys are not strings, Connect's array of pairs. */
   private writeMap(map: Column, tape: Tape, token: Token, wire: WireType): void {
     const isObject = tape.isObject(token);
-    if (!isObject && tape.kind(token) !== Kind.array) throw map.misfit(tape.describe(token));
     const keys = map.child(0);
     const seen = new Set<string>();
     for (let entry = tape.first(token); entry < tape.next(token); ) {
@@ -124,8 +145,18 @@ export class ValueWriter {
   }
 }
 
-export function namedTwice(struct: Column, name: string): RecordFault {
-  return new RecordFault(
-    `${describeColumn([...struct.path, name])} is given twice; names match ignoring case, and after apply.rename`,
-  );
+/** By the depth of the column, since JSON in a string may itself hold JSON in a string. */
+const innerTapes: Tape[] = [];
+
+/** The JSON that a string holds, if it does. */
+function scanWithin(tape: Tape, token: Token, depth: number): Tape | undefined {
+  innerTapes[depth] ??= new Tape();
+  const { bytes, start, end } = tape.content(token);
+  try {
+    scanJson(innerTapes[depth], bytes, start, end);
+    return innerTapes[depth];
+  } catch (error) {
+    if (error instanceof RecordFault) return undefined;
+    throw error;
+  }
 }

@@ -1,20 +1,28 @@
-import avro from "avsc";
-import { connectLogicalType, connectPrimitive } from "../schemas/connect-schema.js";
-import { decimalParameter, isSchemaNode, type SchemaNode } from "../schemas/schema-node.js";
+import { shown } from "../record-fault.js";
+import { connectLogicalType, connectPrimitive, sourceTypeIn } from "../schemas/connect-schema.js";
+import {
+  decimalParameter,
+  defaultText,
+  isSchemaNode,
+  parseSchemaText,
+  type SchemaNode,
+} from "../schemas/schema-node.js";
 import {
   arrayWire,
-  assumedWire,
   decimalWire,
   mapWire,
   scalarWire,
   structWire,
+  timeOfDayWire,
   UNTYPED,
   type WireType,
+  withNotes,
 } from "../schemas/wire-type.js";
 import { AvroCode, AvroReader, type AvroStep } from "./avro-reader.js";
+import { Words } from "./words.js";
 import type { WriterSchema } from "./writer-schemas.js";
 
-const PRIMITIVES: ReadonlyMap<string, readonly [number, WireType]> = new Map([
+const PRIMITIVES: ReadonlyMap<unknown, readonly [number, WireType]> = new Map([
   ["null", [AvroCode.null, UNTYPED]],
   ["boolean", [AvroCode.boolean, scalarWire("boolean")]],
   ["int", [AvroCode.long, scalarWire("integer")]],
@@ -28,7 +36,8 @@ const PRIMITIVES: ReadonlyMap<string, readonly [number, WireType]> = new Map([
 /** By underlying type too: the specification has a logical type on any other ignored. */
 const LOGICAL_TYPES: ReadonlyMap<string, WireType> = new Map([
   ["int date", scalarWire("date", "days")],
-  ["int time-millis", assumedWire("long")],
+  ["int time-millis", timeOfDayWire("millis")],
+  ["long time-micros", timeOfDayWire("micros")],
   ...(["millis", "micros", "nanos"] as const).flatMap((unit) => [
     [`long timestamp-${unit}`, scalarWire("timestamp", unit)] as const,
     [`long local-timestamp-${unit}`, scalarWire("timestamp_ntz", unit)] as const,
@@ -40,98 +49,130 @@ interface Compiled {
   wire: WireType;
 }
 
-/** avsc checks the schema and resolves its names. The reading is ours, as avsc would make objects and round longs. */
+/**
+ * Names may be any text. The specification allows fewer, and libraries enforce that, but Debezium passes a topic
+ * prefix or a column's name on as it is, and registries store them.
+ */
 export function compileAvro(schema: string, references: ReadonlyMap<string, string>): WriterSchema {
   const compiler = new AvroCompiler();
-  for (const referenced of references.values()) compiler.parse(referenced);
-  const { step, wire } = compiler.compile(compiler.parse(schema));
-  return new AvroReader(step, wire, Buffer.concat(compiler.words));
+  for (const referenced of references.values()) compiler.compile(parseSchemaText(referenced), "");
+  const { step, wire } = compiler.compile(parseSchemaText(schema), "");
+  return new AvroReader(step, wire, compiler.words.bytes());
 }
 
 class AvroCompiler {
-  /** The field names and enum symbols, which tokens point into. */
-  readonly words: Buffer[] = [];
-  private wordBytes = 0;
-  private readonly named: Record<string, avro.Type> = Object.create(null);
-  /** avsc keeps only the attributes that it knows. */
-  private readonly attributes = new Map<avro.Type, SchemaNode>();
-  private readonly compiled = new Map<avro.Type, Compiled>();
+  readonly words = new Words();
+  private readonly named = new Map<string, Compiled>();
 
-  parse(text: string): avro.Type {
-    const entered = new Set<unknown>();
-    const typeHook = (node: unknown, options: avro.ForSchemaOptions): avro.Type | undefined => {
-      if (!isSchemaNode(node) || entered.has(node)) return undefined;
-      entered.add(node);
-      const type = avro.Type.forSchema(node as avro.Schema, options);
-      if (!this.attributes.has(type)) this.attributes.set(type, node);
-      return type;
-    };
-    // Defaults are never applied, and registries hold some that avsc would refuse.
-    const schema: avro.Schema = JSON.parse(text, (name, value: unknown) => (name === "default" ? undefined : value));
-    return avro.Type.forSchema(schema, { registry: this.named, typeHook, wrapUnions: "always" });
-  }
+  compile(node: unknown, namespace: string): Compiled {
+    if (Array.isArray(node)) return this.compileUnion(node, namespace);
+    if (typeof node === "string") return this.compile({ type: node }, namespace);
+    if (!isSchemaNode(node) || node.type === undefined) throw new Error("a type is missing");
+    const { type } = node;
+    if (typeof type !== "string") return this.compile(type, namespace);
 
-  compile(type: avro.Type): Compiled {
-    const known = this.compiled.get(type);
-    if (known) return known;
-    // A record that holds itself meets this entry while it is untyped, and so is typed by its values from there down.
     const entry: Compiled = { step: { code: AvroCode.null, parts: [], words: [], size: 0 }, wire: UNTYPED };
-    this.compiled.set(type, entry);
-    const plain = this.fill(entry.step, type);
-    entry.wire = logicalType(type.typeName, this.attributes.get(type) ?? {}) ?? plain;
+    const filled = PRIMITIVES.get(type) ?? this.fill(entry, node, namespace);
+    if (!filled) return this.named.get(fullName(type, namespace)) ?? this.named.get(type) ?? unknownType(type);
+    entry.step.code = filled[0];
+    entry.wire = logicalType(node) ?? filled[1];
     return entry;
   }
 
-  private fill(step: AvroStep, type: avro.Type): WireType {
-    const add = (part: avro.Type): WireType => {
-      const compiled = this.compile(part);
+  private compileUnion(choices: readonly unknown[], namespace: string): Compiled {
+    const branches = choices.map((choice) => this.compile(choice, namespace));
+    if (branches.some(({ step }) => step.code === AvroCode.union)) throw new Error("a union holds a union");
+    const [only, another] = branches.filter((_, index) => !isNull(choices[index]));
+    const step = { code: AvroCode.union, parts: branches.map((branch) => branch.step), words: [], size: 0 };
+    return { step, wire: only && !another ? only.wire : UNTYPED };
+  }
+
+  /** Gives the code and the type. Nothing, where the node only names a type. */
+  private fill(entry: Compiled, node: SchemaNode, namespace: string): readonly [number, WireType] | undefined {
+    const { step } = entry;
+    const add = (part: unknown, within = namespace): WireType => {
+      const compiled = this.compile(part, within);
       step.parts.push(compiled.step);
       return compiled.wire;
     };
-    const as = (code: number, wire: WireType): WireType => {
-      step.code = code;
-      return wire;
-    };
-    const { types } = avro;
-    if (type instanceof types.RecordType) {
-      for (const { name } of type.fields) this.addWord(step, name);
-      return as(AvroCode.record, structWire(new Map(type.fields.map((member) => [member.name, add(member.type)]))));
+    switch (node.type) {
+      case "record":
+      case "error": {
+        // A record that holds itself meets its entry while that is untyped, and so is typed by its values from there.
+        const within = this.define(entry, node, namespace);
+        const fields = listIn(node, "fields").map((member): [string, WireType] => {
+          if (!isSchemaNode(member) || typeof member.name !== "string") throw new Error("a field has no name");
+          step.words.push(...this.words.add(member.name));
+          return [member.name, withFieldNotes(add(member.type, within), member)];
+        });
+        return [AvroCode.record, structWire(new Map(fields))];
+      }
+      case "enum":
+        this.define(entry, node, namespace);
+        for (const symbol of listIn(node, "symbols")) step.words.push(...this.words.add(String(symbol)));
+        return [AvroCode.enum, scalarWire("string")];
+      case "fixed":
+        this.define(entry, node, namespace);
+        if (!Number.isSafeInteger(node.size)) throw new Error("a fixed has no size");
+        step.size = Number(node.size);
+        return [AvroCode.fixed, scalarWire("binary")];
+      case "array":
+        return [AvroCode.array, arrayWire(add(node.items))];
+      case "map":
+        return [AvroCode.map, mapWire(scalarWire("string"), add(node.values))];
+      default:
+        return undefined;
     }
-    if (type instanceof types.WrappedUnionType) {
-      const wires = type.types.map(add).filter((_, index) => type.types[index]?.typeName !== "null");
-      return as(AvroCode.union, (wires.length === 1 && wires[0]) || UNTYPED);
-    }
-    if (type instanceof types.EnumType) {
-      for (const symbol of type.symbols) this.addWord(step, symbol);
-      return as(AvroCode.enum, scalarWire("string"));
-    }
-    if (type instanceof types.FixedType) {
-      step.size = type.size;
-      return as(AvroCode.fixed, scalarWire("binary"));
-    }
-    if (type instanceof types.ArrayType) return as(AvroCode.array, arrayWire(add(type.itemsType)));
-    if (type instanceof types.MapType)
-      return as(AvroCode.map, mapWire(scalarWire("string"), add(type.valuesType as avro.Type)));
-    const primitive = PRIMITIVES.get(type.typeName);
-    if (!primitive) throw new Error(`unknown type ${type.typeName}`);
-    return as(...primitive);
   }
 
-  private addWord(step: AvroStep, text: string): void {
-    const word = Buffer.from(text);
-    this.words.push(word);
-    step.words.push(this.wordBytes, this.wordBytes + word.length);
-    this.wordBytes += word.length;
+  /** Returns the namespace of what the type holds. */
+  private define(entry: Compiled, { name, namespace }: SchemaNode, enclosing: string): string {
+    if (typeof name !== "string") throw new Error("a record, enum or fixed has no name");
+    const full = fullName(name, typeof namespace === "string" ? namespace : enclosing);
+    this.named.set(full, entry);
+    return full.slice(0, Math.max(0, full.lastIndexOf(".")));
   }
 }
 
+function fullName(name: string, namespace: string): string {
+  return name.includes(".") || namespace === "" ? name.replace(/^\./, "") : `${namespace}.${name}`;
+}
+
+function unknownType(name: string): never {
+  throw new Error(`unknown type ${shown(name)}`);
+}
+
+function listIn(node: SchemaNode, name: string): readonly unknown[] {
+  const list = node[name];
+  if (!Array.isArray(list)) throw new Error(`a type has no list of ${name}`);
+  return list;
+}
+
+function isNull(node: unknown): boolean {
+  return (isSchemaNode(node) ? node.type : node) === "null";
+}
+
+function withFieldNotes(wire: WireType, member: SchemaNode): WireType {
+  const choices = [member.type].flat();
+  const given = choices.find((choice) => !isNull(choice));
+  const type = isSchemaNode(given) ? given : { type: given };
+  const value = member.default ?? type["connect.default"];
+  // Avro writes a default's bytes as the characters with their values.
+  const isBytes = typeof value === "string" && (type.type === "bytes" || type.type === "fixed");
+  return withNotes(wire, {
+    isOptional: choices.some(isNull),
+    default: defaultText(isBytes ? Buffer.from(value, "latin1").toString("base64") : value),
+    sourceType: sourceTypeIn(type["connect.parameters"]),
+  });
+}
+
 /** Connect's names come first: it marks as `timestamp-millis` a time that has no zone. */
-function logicalType(underlying: string, node: SchemaNode): WireType | undefined {
+function logicalType(node: SchemaNode): WireType | undefined {
   const connect =
     connectLogicalType(node["connect.name"], node["connect.parameters"]) ?? connectPrimitive(node["connect.type"]);
   if (connect) return connect;
-  if (node.logicalType === "decimal" && (underlying === "bytes" || underlying === "fixed")) {
+  if (node.logicalType === "decimal" && (node.type === "bytes" || node.type === "fixed")) {
     return decimalWire(decimalParameter(node.precision, "precision"), decimalParameter(node.scale, "scale") ?? 0);
   }
-  return LOGICAL_TYPES.get(`${underlying} ${String(node.logicalType)}`);
+  return LOGICAL_TYPES.get(`${String(node.type)} ${String(node.logicalType)}`);
 }

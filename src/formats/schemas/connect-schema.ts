@@ -1,6 +1,15 @@
 import { shown } from "../record-fault.js";
-import { badSchema, decimalParameter, isSchemaNode, type SchemaNode } from "./schema-node.js";
-import { arrayWire, assumedWire, decimalWire, mapWire, scalarWire, structWire, type WireType } from "./wire-type.js";
+import { badSchema, decimalParameter, defaultText, isSchemaNode, type SchemaNode } from "./schema-node.js";
+import {
+  arrayWire,
+  decimalWire,
+  mapWire,
+  scalarWire,
+  structWire,
+  timeOfDayWire,
+  type WireType,
+  withNotes,
+} from "./wire-type.js";
 
 const PRIMITIVES: ReadonlyMap<unknown, WireType> = new Map([
   ["boolean", scalarWire("boolean")],
@@ -22,10 +31,12 @@ const TIME = "io.debezium.time";
 /** The logical types that are not stored as their underlying type is. */
 const LOGICAL_TYPES: ReadonlyMap<unknown, WireType> = new Map([
   [`${CONNECT}.Date`, scalarWire("date", "days")],
-  [`${CONNECT}.Time`, assumedWire("long")],
+  [`${CONNECT}.Time`, timeOfDayWire("millis")],
   [`${CONNECT}.Timestamp`, scalarWire("timestamp_ntz", "millis")],
   [`${TIME}.Date`, scalarWire("date", "days")],
-  [`${TIME}.Time`, assumedWire("long")],
+  [`${TIME}.Time`, timeOfDayWire("millis")],
+  [`${TIME}.MicroTime`, timeOfDayWire("micros")],
+  [`${TIME}.NanoTime`, timeOfDayWire("nanos")],
   [`${TIME}.Timestamp`, scalarWire("timestamp_ntz", "millis")],
   [`${TIME}.MicroTimestamp`, scalarWire("timestamp_ntz", "micros")],
   [`${TIME}.NanoTimestamp`, scalarWire("timestamp_ntz", "nanos")],
@@ -51,6 +62,12 @@ export function connectLogicalType(name: unknown, parameters: unknown): WireType
   return decimalWire(decimalParameter(given["connect.decimal.precision"], "precision"), scale);
 }
 
+/** Debezium adds this under `column.propagate.source.type`. */
+export function sourceTypeIn(parameters: unknown): string | undefined {
+  const name = isSchemaNode(parameters) ? parameters["__debezium.source.column.type"] : undefined;
+  return typeof name === "string" ? name : undefined;
+}
+
 /** Reads the `schema` that Kafka Connect's JSON converter puts beside a `payload`. */
 export function parseConnectSchema(node: unknown): WireType {
   if (!isSchemaNode(node)) throw badSchema("a type is not an object");
@@ -71,5 +88,10 @@ export function parseConnectSchema(node: unknown): WireType {
 
 function parseField(node: unknown): [string, WireType] {
   if (!isSchemaNode(node) || typeof node.field !== "string") throw badSchema("a field has no name");
-  return [node.field, parseConnectSchema(node)];
+  const notes = {
+    isOptional: node.optional !== false,
+    default: defaultText(node.default),
+    sourceType: sourceTypeIn(node.parameters),
+  };
+  return [node.field, withNotes(parseConnectSchema(node), notes)];
 }

@@ -1,5 +1,5 @@
 import { type DataType, decimal, type PrimitiveKind } from "../../model/data-type.js";
-import { assumedWire, decimalWire, scalarWire, type WireType } from "./wire-type.js";
+import { assumedWire, decimalWire, labelledWire, scalarWire, type WireType } from "./wire-type.js";
 
 /** Signed, then unsigned. */
 const INTEGERS: ReadonlyMap<string, readonly [PrimitiveKind, PrimitiveKind | DataType]> = new Map([
@@ -29,6 +29,9 @@ export function parseMysqlType(spelling: string): WireType {
     case "double":
     case "real":
       return scalarWire("double");
+    case "enum":
+    case "set":
+      return labelledWire(name, labelsIn(spelling));
     case "date":
       return scalarWire("date");
     // A TIMESTAMP is printed in the producer's zone, which the message does not name.
@@ -38,6 +41,14 @@ export function parseMysqlType(spelling: string): WireType {
     default:
       return scalarWire("string");
   }
+}
+
+const LABEL = /'((?:[^'\\]|''|\\.)*)'/gs;
+const ESCAPES: Readonly<Record<string, string>> = { "0": "\0", n: "\n", r: "\r", t: "\t" };
+
+function labelsIn(spelling: string): string[] {
+  const unescaped = (_: string, letter = "'"): string => ESCAPES[letter] ?? letter;
+  return [...spelling.matchAll(LABEL)].map(([, label = ""]) => label.replace(/''|\\(.)/gs, unescaped));
 }
 
 function textDecimal(precision: number, scale: number): WireType {

@@ -7,6 +7,19 @@ export function isSchemaNode(value: unknown): value is SchemaNode {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
+const NUMBER_DEFAULT = /("(?:connect\.)?default"\s*:\s*)(-?\d[\d.eE+-]*)/g;
+
+/** `JSON.parse` would round a default of 64 bits, so a number there becomes `{ digits }`. */
+export function parseSchemaText(text: string): unknown {
+  return JSON.parse(text.replace(NUMBER_DEFAULT, '$1{"digits":"$2"}'));
+}
+
+/** The JSON text of a default that `parseSchemaText` has read. */
+export function defaultText(value: unknown): string | undefined {
+  if (value === undefined || value === null) return undefined;
+  return isSchemaNode(value) && typeof value.digits === "string" ? value.digits : JSON.stringify(value);
+}
+
 export function badSchema(fault: string): RecordFault {
   return new RecordFault(`the record's schema is not valid: ${fault}`);
 }

@@ -3,6 +3,7 @@ import {
   type DataType,
   decimal,
   field,
+  LONG,
   MAX_DECIMAL_PRECISION,
   mapOf,
   type PrimitiveKind,
@@ -10,6 +11,7 @@ import {
   structOf,
 } from "../../model/data-type.js";
 import { MAX_COLUMNS, MAX_NESTING_DEPTH } from "../../model/limits.js";
+import type { TimeUnit } from "../../model/time-units.js";
 import { badSchema } from "./schema-node.js";
 
 export type Encoding =
@@ -18,14 +20,25 @@ export type Encoding =
   | "decimal"
   /** A struct of `scale` and two's complement `value`. */
   | "variable-decimal"
-  | "days"
-  | "millis"
-  | "micros"
-  | "nanos"
+  /** A count from 1970, or where the type is BIGINT, from midnight. */
+  | TimeUnit
   /** A struct of `year`, `month` and so on. */
   | "calendar"
   /** Bytes, each written as the character with its value. */
-  | "latin1";
+  | "latin1"
+  /** The number of one of `labels`, from 1. */
+  | "enum"
+  /** A number with a bit for each of `labels`. */
+  | "set";
+
+/** What a schema says of a field, beside its type. */
+export interface FieldNotes {
+  readonly isOptional: boolean;
+  /** As JSON text, in the encoding that Connect's JSON converter gives the field's values. Never `null`. */
+  readonly default: string | undefined;
+  /** The column's type in the database, where the connector passes that on. */
+  readonly sourceType: string | undefined;
+}
 
 /** What a record's own schema says of a value. Connect, Avro, JSON Schema and MySQL types all become this. */
 export interface WireType {
@@ -39,6 +52,8 @@ export interface WireType {
   /** An array's elements, or a map's values. */
   readonly element: WireType | undefined;
   readonly key: WireType | undefined;
+  readonly labels: readonly string[] | undefined;
+  readonly notes: FieldNotes | undefined;
   /** The number of types in it, with each use of a named type counted. */
   readonly size: number;
   readonly depth: number;
@@ -49,13 +64,13 @@ const MAX_SIZE = 8 * MAX_COLUMNS;
 
 /** Every wire type is built here, so that all have one layout and the code that reads them stays fast. */
 function wire(parts: Partial<WireType>): WireType {
-  const { type, encoding = "plain", scale = 0, assumed = false, fields, element, key } = parts;
+  const { type, encoding = "plain", scale = 0, assumed = false, fields, element, key, labels, notes } = parts;
   const inner = [...(fields?.values() ?? []), element, key].filter((part) => part !== undefined);
   const size = inner.reduce((sum, part) => sum + part.size, 1);
   const depth = inner.reduce((deepest, part) => Math.max(deepest, part.depth + 1), 0);
   if (size > MAX_SIZE) throw badSchema(`it describes far more than ${MAX_COLUMNS} columns`);
   if (depth > MAX_NESTING_DEPTH) throw badSchema(`it nests deeper than ${MAX_NESTING_DEPTH} levels`);
-  return { type, encoding, scale, assumed, fields, element, key, size, depth };
+  return { type, encoding, scale, assumed, fields, element, key, labels, notes, size, depth };
 }
 
 export const UNTYPED = wire({});
@@ -66,6 +81,19 @@ export function scalarWire(type: PrimitiveKind | DataType, encoding: Encoding = 
 
 export function assumedWire(kind: PrimitiveKind): WireType {
   return wire({ type: { kind }, assumed: true });
+}
+
+/** Delta has no type for a time of day, so it stays a count. Milliseconds also fit an INT. */
+export function timeOfDayWire(unit: TimeUnit): WireType {
+  return wire({ type: LONG, encoding: unit, assumed: unit === "millis" });
+}
+
+export function labelledWire(encoding: "enum" | "set", labels: readonly string[]): WireType {
+  return wire({ type: STRING, encoding, labels });
+}
+
+export function withNotes(type: WireType, notes: FieldNotes): WireType {
+  return type === UNTYPED ? type : wire({ ...type, notes });
 }
 
 /** A decimal too wide for Delta is kept as text. A negative scale, as Oracle has, becomes more digits. */

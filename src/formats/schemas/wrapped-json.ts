@@ -3,6 +3,7 @@ import { byteAt, CLOSE_BRACE, holdsAt, skipSpace } from "../tape/ascii.js";
 import { scanJson, scanJsonValue } from "../tape/json-scanner.js";
 import { MISSING, ROOT, type Tape, type Token } from "../tape/tape.js";
 import { parseConnectSchema } from "./connect-schema.js";
+import { parseSchemaText } from "./schema-node.js";
 import { UNTYPED, type WireType } from "./wire-type.js";
 
 /** A record's key or value, once read. The next record reuses it. */
@@ -57,7 +58,7 @@ export class WrappedJsonReader {
 
     into.root = tape.valueNamedBy(payloadName);
     if (tape.isNull(schema)) return;
-    into.wire = parseConnectSchema(JSON.parse(tape.text(schema)));
+    into.wire = parseConnectSchema(parseSchemaText(tape.text(schema)));
     if (schemaName === first) {
       const prefixEnd = tape.start(payloadName) - 1 + PAYLOAD_NAME.length;
       const bytes = tape.bytes.subarray(start, prefixEnd);

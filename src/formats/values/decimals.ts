@@ -1,55 +1,77 @@
 import { type DecimalType, MAX_DECIMAL_PRECISION } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
+import type { DecimalEncoding } from "../../model/settings.js";
 import { type Column, describeColumn } from "../columns/column.js";
 import { RecordFault } from "../record-fault.js";
-import type { Dialect, WireType } from "../schemas/wire-type.js";
+import type { WireType } from "../schemas/wire-type.js";
 import { LOWER_CASE_BIT, LOWER_E, NINE } from "../tape/ascii.js";
 import type { Span } from "../tape/span.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
 import { bytesOf } from "./base64.js";
 import { powerOfTen, shortTwosComplement, shortUnscaled } from "./digits.js";
 import { atScale, type ExactNumber, exactOf, fromTwosComplement, fromVariableScale } from "./exact-number.js";
+import { isNotFinite } from "./floats.js";
 
 const LIMITS = Array.from({ length: MAX_DECIMAL_PRECISION + 1 }, (_, precision) => 10n ** BigInt(precision));
 /** Every safe integer has no more digits than this. */
 const SAFE_DIGITS = 16;
 
-export function writeDecimal(column: Column, tape: Tape, token: Token, wire: WireType, dialect: Dialect): void {
+/** What a string with no schema is taken for. */
+export type DecimalStrings = DecimalEncoding | "either";
+
+export function writeDecimal(column: Column, tape: Tape, token: Token, wire: WireType, strings: DecimalStrings): void {
   const type = column.type as DecimalType;
-  const unexplained = dialect === "debezium" && wire.encoding === "plain" && wire.type?.kind !== "string";
-  const short = shortValue(type, tape, token, wire, unexplained);
+  const isExplained = wire.encoding !== "plain" || wire.type?.kind === "string" || wire.type?.kind === "decimal";
+  const reading = isExplained ? "text" : strings;
+  const short = shortValue(type, tape, token, wire, reading);
   if (Math.abs(short) < powerOfTen(Math.min(type.precision, SAFE_DIGITS))) {
     column.values.appendInteger(short);
     return;
   }
 
-  const readings = [exactOf(tape, token, wire, true), unexplained ? debeziumReading(type, tape, token) : undefined];
-  const [unscaled, other] = readings.flatMap((reading) => (reading && fitToType(reading, type)) ?? []);
-  if (unscaled === undefined) throw column.misfit(readings[0] ? "a number with these digits" : tape.describe(token));
+  const written = exactOf(tape, token, wire, reading !== "base64");
+  const readings = [written, isExplained ? undefined : debeziumReading(type, tape, token, reading)];
+  const [unscaled, other] = readings.flatMap((number) => (number && fitToType(number, type)) ?? []);
+  if (unscaled === undefined) throw column.misfit(written ? "a number with these digits" : tape.describe(token));
   if (other !== undefined) {
     throw new RecordFault(
       `${describeColumn(column.path)}: the string is both a number and a decimal in base64, and no schema says which`,
-      "Turn schemas on in the converter (value.converter.schemas.enable=true), or declare the column as STRING.",
+      "Set apply.decimalEncoding: base64 if the connector's decimal.handling.mode is precise, which is its default. " +
+        "Set apply.decimalEncoding: text if it is string.",
     );
   }
   column.values.appendBigInt(unscaled);
 }
 
 /** The unscaled value of a number that is short and has one reading, else NaN. */
-function shortValue(type: DecimalType, tape: Tape, token: Token, wire: WireType, unexplained: boolean): number {
+function shortValue(type: DecimalType, tape: Tape, token: Token, wire: WireType, reading: DecimalStrings): number {
   const kind = tape.kind(token);
   if (kind === Kind.integer || kind === Kind.number) return shortUnscaled(tape.content(token), type.scale);
-  const bytes = unexplained || wire.encoding === "decimal" ? bytesOf(tape, token) : undefined;
-  if (wire.encoding === "decimal") return bytes && wire.scale === type.scale ? shortTwosComplement(bytes) : Number.NaN;
+  if (wire.encoding === "decimal") {
+    const bytes = bytesOf(tape, token);
+    return bytes && wire.scale === type.scale ? shortTwosComplement(bytes) : Number.NaN;
+  }
   if (kind !== Kind.string) return Number.NaN;
-  if (!bytes) return shortUnscaled(tape.content(token), type.scale);
-  return isShortest(bytes) && !mayBeNumber(tape.content(token)) ? shortTwosComplement(bytes) : Number.NaN;
+  const bytes = unexplainedBytes(tape, token, reading);
+  if (!bytes) return reading === "base64" ? Number.NaN : shortUnscaled(tape.content(token), type.scale);
+  return reading === "base64" || !mayBeNumber(tape.content(token)) ? shortTwosComplement(bytes) : Number.NaN;
 }
 
-function debeziumReading(type: DecimalType, tape: Tape, token: Token): ExactNumber | undefined {
+function debeziumReading(
+  type: DecimalType,
+  tape: Tape,
+  token: Token,
+  reading: DecimalStrings,
+): ExactNumber | undefined {
   if (tape.isObject(token)) return fromVariableScale(tape, token);
+  return fromTwosComplement(unexplainedBytes(tape, token, reading), type.scale);
+}
+
+/** `Infinity` happens to be valid base64. */
+function unexplainedBytes(tape: Tape, token: Token, reading: DecimalStrings): Span | undefined {
+  if (reading === "text" || (reading === "either" && isNotFinite(tape, token))) return undefined;
   const bytes = bytesOf(tape, token);
-  return bytes && isShortest(bytes) ? fromTwosComplement(bytes, type.scale) : undefined;
+  return bytes && isShortest(bytes) ? bytes : undefined;
 }
 
 /** Java writes no byte that only repeats the sign, so text that decodes to one is not Debezium's. */

@@ -15,10 +15,13 @@ const NOT_FINITE = new Vocabulary({
   NEGATIVE_INFINITY: Number.NEGATIVE_INFINITY,
 });
 
+export function isNotFinite(tape: Tape, token: Token): boolean {
+  return NOT_FINITE.find(tape, token) !== undefined;
+}
+
 /** Any double can be printed in this many digits, so a fraction with no more is taken to be a double's printing. */
 const DOUBLE_DIGITS = 17;
 const MAX_PRINTED_DIGITS = 100;
-const TOO_MANY_DIGITS = "Declare the column as a DECIMAL in table.columns, which keeps every digit.";
 
 export function writeFloat(column: Column, tape: Tape, token: Token, wire: WireType, dialect: Dialect): void {
   const value = doubleOf(column, tape, token, wire, dialect);
@@ -30,7 +33,7 @@ function doubleOf(column: Column, tape: Tape, token: Token, wire: WireType, dial
   const kind = tape.kind(token);
   if (kind === Kind.double) return tape.bytes.readDoubleLE(tape.start(token));
   const isNumber = kind === Kind.integer || kind === Kind.number;
-  if (isNumber || (kind === Kind.string && dialect === "text")) {
+  if (isNumber || (kind === Kind.string && column.readsText(dialect) && wire.encoding !== "decimal")) {
     const short = shortDouble(tape.content(token));
     if (!Number.isNaN(short)) return short;
   }
@@ -43,14 +46,14 @@ function doubleOf(column: Column, tape: Tape, token: Token, wire: WireType, dial
   const special = NOT_FINITE.find(tape, token);
   if (special !== undefined) return special;
 
-  const exact = exactOf(tape, token, wire, dialect === "text");
+  const exact = exactOf(tape, token, wire, column.readsText(dialect));
   if (!exact) throw column.misfit(tape.describe(token));
   const value = isNumber ? Number(tape.text(token)) : Number(`${exact.unscaled}e${-exact.scale}`);
   if (!Number.isFinite(value) || (value === 0 && exact.unscaled !== 0n)) throw column.misfit("a number of this size");
   // Java prints some large doubles with an exponent and one digit more than they need.
   const hasExponent = kind === Kind.number && /e/i.test(tape.text(token));
   if (sentAsFloat || (hasExponent && significantDigits(tape, token) <= DOUBLE_DIGITS + 1)) return value;
-  if (!keepsDigits(value, exact)) throw column.misfit("a number with these digits", TOO_MANY_DIGITS);
+  if (!keepsDigits(value, exact)) throw column.misfit("a number with these digits");
   return value;
 }
 

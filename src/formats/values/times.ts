@@ -1,5 +1,6 @@
 import { floorDivide } from "../../model/integers.js";
-import type { Column } from "../columns/column.js";
+import { isTimeUnit, NANOS_IN } from "../../model/time-units.js";
+import { type Column, NoUnit } from "../columns/column.js";
 import type { Dialect, Encoding, WireType } from "../schemas/wire-type.js";
 import { MINUS } from "../tape/ascii.js";
 import { Span } from "../tape/span.js";
@@ -29,8 +30,6 @@ const INFINITIES: ReadonlyMap<string, string> = new Map([
   ),
 ]);
 
-const KEEP_AS_TEXT = "Declare the column as STRING in table.columns to keep such values.";
-
 /** Writes a DATE, a TIMESTAMP or a TIMESTAMP_NTZ. */
 export function writeTime(column: Column, tape: Tape, token: Token, wire: WireType, dialect: Dialect): void {
   const isDate = column.kind === "date";
@@ -54,7 +53,7 @@ export function writeTime(column: Column, tape: Tape, token: Token, wire: WireTy
 
 /** Whether the schema says that this is a time, though not one written as text. */
 export function isCodedTime(wire: WireType): boolean {
-  return MICROS_IN.has(wire.encoding) || wire.encoding === "nanos" || wire.encoding === "calendar";
+  return isTimeUnit(wire.encoding) || wire.encoding === "calendar";
 }
 
 /** A coded time as ISO 8601, for a STRING column. That holds the infinities too, which no Delta time type does. */
@@ -63,6 +62,9 @@ export function timeText(column: Column, tape: Tape, token: Token, wire: WireTyp
   if (infinity) return infinity;
   if (wire.encoding === "calendar")
     return calendarText(tape, token).replace(/T.*/, wire.type?.kind === "date" ? "" : "$&");
+  if (wire.type?.kind === "long" && isTimeUnit(wire.encoding) && tape.kind(token) === Kind.integer) {
+    return clockText(longInteger(tape, token) * NANOS_IN[wire.encoding]);
+  }
   const micros = BigInt(microsOf(column, tape, token, wire.encoding));
   const millis = floorDivide(micros, 1000n);
   const iso = new Date(Number(millis)).toISOString();
@@ -70,19 +72,25 @@ export function timeText(column: Column, tape: Tape, token: Token, wire: WireTyp
   return `${iso.slice(0, -1)}${String(micros - millis * 1000n).padStart(3, "0")}${wire.type?.kind === "timestamp" ? "Z" : ""}`;
 }
 
+/** The same text whatever the unit was. MySQL's hours may be negative, or over 24. */
+function clockText(nanos: bigint): string {
+  const size = nanos < 0n ? -nanos : nanos;
+  const seconds = size / 1_000_000_000n;
+  const parts = [seconds / 3600n, (seconds / 60n) % 60n, seconds % 60n].map((part) => String(part).padStart(2, "0"));
+  const fraction = String(size % 1_000_000_000n).padStart(9, "0");
+  return `${nanos < 0n ? "-" : ""}${parts.join(":")}.${fraction.replace(/000$/, "")}`;
+}
+
 /** A number where that is exact. */
 function microsOf(column: Column, tape: Tape, token: Token, encoding: Encoding): number | bigint {
   const isCount = tape.kind(token) === Kind.integer || tape.kind(token) === Kind.instant;
   const micros = isCount ? countedMicros(tape, token, encoding) : writtenMicros(column, tape, token, encoding);
   if (typeof micros === "number") return micros;
-  if (infinityOf(tape, token, encoding)) throw column.misfit("infinity", KEEP_AS_TEXT);
+  if (infinityOf(tape, token, encoding)) throw column.misfit("infinity");
   if (micros !== undefined && micros >= -MAX_MICROS && micros <= MAX_MICROS) return micros;
   if (micros !== undefined) throw column.misfit("a time this far off");
-  if (!isCount) throw column.misfit(`${tape.describe(token)} that is no valid date or time`, KEEP_AS_TEXT);
-  throw column.misfit(
-    "a number with no unit",
-    "Send a schema that gives the unit, or declare the column as BIGINT and convert it with apply.set.",
-  );
+  if (!isCount) throw column.misfit(`${tape.describe(token)} that is no valid date or time`);
+  throw new NoUnit(column, Math.abs(Number(tape.text(token))));
 }
 
 function countedMicros(tape: Tape, token: Token, encoding: Encoding): number | bigint | undefined {

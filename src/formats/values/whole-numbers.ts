@@ -1,4 +1,6 @@
-import type { Column } from "../columns/column.js";
+import { floorDivide } from "../../model/integers.js";
+import { NANOS_IN, type TimeUnit } from "../../model/time-units.js";
+import { type Column, TooFine } from "../columns/column.js";
 import type { Dialect, WireType } from "../schemas/wire-type.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
 import { safeInteger } from "./digits.js";
@@ -16,7 +18,7 @@ function limitOf(column: Column): number {
 export function writeWhole(column: Column, tape: Tape, token: Token, wire: WireType, dialect: Dialect): boolean {
   const kind = tape.kind(token);
   const limit = limitOf(column);
-  if (kind === Kind.integer || (kind === Kind.string && dialect === "text")) {
+  if (kind === Kind.integer || (kind === Kind.string && column.readsText(dialect) && wire.encoding !== "decimal")) {
     const value = safeInteger(tape.bytes, tape.start(token), tape.end(token));
     if (value >= -limit && value < limit) {
       column.values.appendInteger(value);
@@ -33,6 +35,17 @@ export function writeWhole(column: Column, tape: Tape, token: Token, wire: WireT
   return true;
 }
 
+/** Writes a time that is counted in another unit than the column's. */
+export function writeCount(column: Column, tape: Tape, token: Token, sent: TimeUnit, kept: TimeUnit): void {
+  const count = longInteger(tape, token);
+  const nanos = count * NANOS_IN[sent];
+  if (nanos % NANOS_IN[kept] !== 0n && kept !== "micros") throw new TooFine(column, sent, kept);
+  const converted = floorDivide(nanos, NANOS_IN[kept]);
+  const limit = limitOf(column);
+  if (count === LONG_LIMIT || converted < -limit || converted >= limit) throw column.misfit("a time this large");
+  column.values.appendBigInt(converted);
+}
+
 const LONG_CHARACTERS = 20;
 
 /** Exact for all that a BIGINT holds, and out of its range for the rest. */
@@ -41,7 +54,9 @@ export function longInteger(tape: Tape, token: Token): bigint {
 }
 
 function wholeOf(column: Column, tape: Tape, token: Token, wire: WireType, dialect: Dialect): bigint | undefined {
-  const exact = exactOf(tape, token, wire, dialect === "text");
+  const kind = tape.kind(token);
+  if (column.declared && (kind === Kind.true || kind === Kind.false)) return kind === Kind.true ? 1n : 0n;
+  const exact = exactOf(tape, token, wire, column.readsText(dialect));
   if (!exact) throw column.misfit(tape.describe(token));
   return atScale(exact, 0);
 }
