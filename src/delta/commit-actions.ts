@@ -3,6 +3,7 @@ import { AlluviumError, invariant } from "../model/errors.js";
 import { VERSION } from "../model/version.js";
 import { type Action, type AddFile, actionsOf, type CommitInfo, deletionVectorId } from "./actions.js";
 import { definitionOf, type TableDefinition } from "./definition.js";
+import { isDeletionVectorFile } from "./deletion-vectors.js";
 import { assertWritable } from "./features.js";
 import { storePathOf } from "./paths.js";
 import { flagOf, ICT_SINCE_TIMESTAMP, ICT_SINCE_VERSION, isEnabled } from "./properties.js";
@@ -26,6 +27,8 @@ function checkActions(snapshot: Snapshot | undefined, actions: readonly Action[]
   const removed = new Set<string>();
   for (const remove of actionsOf(actions, "remove")) {
     const path = storePathOf(remove);
+    // DROP FEATURE gives the files of deletion vectors tombstones of their own.
+    if (!remove.dataChange && isDeletionVectorFile(path)) continue;
     const live = snapshot?.filesByPath.get(path);
     const cancels = live && deletionVectorId(live.deletionVector) === deletionVectorId(remove.deletionVector);
     invariant(cancels && !removed.has(path), `the remove of ${path} cancels a live file, once`);

@@ -4,7 +4,9 @@ import { MAX_COLUMNS, MAX_NESTING_DEPTH } from "../model/limits.js";
 import { needsColumnMapping } from "./column-mapping.js";
 import { isIdentityColumn } from "./column-rules.js";
 import { type ColumnPath, partitionFields, type TableDefinition } from "./definition.js";
+import { isPortable } from "./portable.js";
 import { isEnabled, STATS_COLUMNS } from "./properties.js";
+import { withItsCost } from "./readers.js";
 import { allFields, fieldsAlong, parseColumnPaths, typesWithin } from "./schema.js";
 import { hasBounds } from "./statistics.js";
 
@@ -99,12 +101,12 @@ export function checkClustering(schema: Schema, clusterBy: readonly ColumnPath[]
 export function checkDefinition(definition: TableDefinition, before: Schema): void {
   const { schema, properties } = definition;
   checkPartitioning(definition);
-  const unfit = definition.columnMapping === "none" && nameNeedingMapping(schema, before);
+  const unfit = definition.columnMapping === "none" && !isPortable(properties) && nameNeedingMapping(schema, before);
   if (unfit) {
     refuse(
       "DELTA_INVALID_CHARACTERS_IN_COLUMN_NAMES",
       `the column name ${sparkName(unfit)} holds a space, a tab, a line break or one of ,;{}()=`,
-      "Rename it, or set the table property 'delta.columnMapping.mode' = 'name'.",
+      `Rename it, or set the table property 'delta.columnMapping.mode' = 'name'. That adds the reader feature ${withItsCost("columnMapping")}.`,
     );
   }
   const reserved = schema.find(({ name }) => CHANGE_FEED_COLUMNS.includes(foldName(name)));

@@ -65,6 +65,12 @@ export function definitionOf(protocol: Protocol, metadata: Metadata, clustering?
   return { protocol, metadata, schema, partitionColumns, properties, columnMapping, clusterBy };
 }
 
+/** Changes metadata with no check, for a caller that makes the change sound, such as by writing every file again. */
+export function withMetadata(definition: TableDefinition, change: Partial<Metadata>): TableDefinition {
+  const changed = definitionOf(definition.protocol, { ...definition.metadata, ...change });
+  return { ...changed, clusterBy: definition.clusterBy };
+}
+
 /** In the order of partitioning. */
 export function partitionFields({ schema, partitionColumns }: TableDefinition): Field[] {
   return partitionColumns.flatMap((name) => findField(schema, name) ?? []);

@@ -46,6 +46,10 @@ export function deletionVectorPath({ storageType, pathOrInlineDv }: DeletionVect
   return `${folder && `${folder}/`}deletion_vector_${hex.replace(/(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-")}.bin`;
 }
 
+export function isDeletionVectorFile(path: string): boolean {
+  return /(^|\/)deletion_vector_[\da-f-]{36}\.bin$/.test(path);
+}
+
 function decodeRows(data: Buffer): RowSet {
   if (data.readUInt32LE(0) !== PORTABLE_MAGIC) throw new Error("its magic number is wrong");
   const bitmaps = data.readBigUInt64LE(4);

@@ -1,10 +1,10 @@
-import { sparkName } from "../model/data-type.js";
+import { type Field, sparkName } from "../model/data-type.js";
 import { AlluviumError } from "../model/errors.js";
 import type { Protocol } from "./actions.js";
 import { COLUMN_ID, PHYSICAL_NAME } from "./column-mapping.js";
 import { isIdentityColumn } from "./column-rules.js";
 import type { TableDefinition } from "./definition.js";
-import { NAMED_READER_VERSION, NAMED_WRITER_VERSION, READER_FEATURES, WRITER_FEATURES } from "./protocol.js";
+import { NAMED_READER_VERSION, NAMED_WRITER_VERSION, READER_FEATURES, supports, WRITER_FEATURES } from "./protocol.js";
 import { allFields, atomicTypeNamed, typesWithin } from "./schema.js";
 import { canWiden, type TypeChange, typeChangesOf } from "./type-widening.js";
 
@@ -35,9 +35,15 @@ function isKnownChange({ fromType, toType }: TypeChange): boolean {
   );
 }
 
+function holdsVariant({ type }: Field): boolean {
+  return [...typesWithin(type)].some(({ kind }) => kind === "variant");
+}
+
 export function assertReadable({ protocol, metadata, schema, columnMapping }: TableDefinition, place: string): void {
   assertReadableProtocol(protocol, place);
   if (metadata.format.provider !== "parquet") throw refusal("READ", `the format ${metadata.format.provider}`, place);
+  const shredded = supports(protocol, "variantShredding") && schema.find(holdsVariant);
+  if (shredded) throw refusal("READ", `the variant column ${sparkName(shredded.name)} (variantShredding)`, place);
   for (const field of allFields(schema)) {
     const change = typeChangesOf(field).find((candidate) => !isKnownChange(candidate));
     if (change) {
@@ -67,9 +73,7 @@ export function assertWritable(definition: TableDefinition, place: string): void
   for (const column of definition.schema) {
     const name = sparkName(column.name);
     if (isIdentityColumn(column)) throw refusal("WRITE", `the identity column ${name} (identityColumns)`, place);
-    if ([...typesWithin(column.type)].some(({ kind }) => kind === "variant")) {
-      throw refusal("WRITE", `the variant column ${name} (variantType)`, place);
-    }
+    if (holdsVariant(column)) throw refusal("WRITE", `the variant column ${name} (variantType)`, place);
   }
   writable.add(definition);
 }

@@ -1,7 +1,7 @@
 import type { Store } from "../storage/store.js";
 import { assertWritable } from "./features.js";
 import { type Checkpoint, checkpointCollector, type LogFile, listLog, SIDECAR_FOLDER } from "./log-files.js";
-import { flagOf, logRetentionMs } from "./properties.js";
+import { flagOf, logRetentionMs, protectedBeforeVersion } from "./properties.js";
 import type { Snapshot } from "./snapshot.js";
 
 /** A sidecar is written before the checkpoint that names it. */
@@ -27,7 +27,7 @@ async function findExpired(
   store: Store,
   latest: number,
   cutoffMs: number,
-): Promise<{ kept?: Checkpoint; expired: string[] }> {
+): Promise<{ kept?: Checkpoint; expired: LogFile[] }> {
   const collect = checkpointCollector();
   const checkpoints: Checkpoint[] = [];
   const files: LogFile[] = [];
@@ -40,7 +40,7 @@ async function findExpired(
     files.push(file);
   }
   const kept = checkpoints.findLast(({ version }) => version <= lastOldCommit);
-  return { kept, expired: files.filter(({ version }) => kept && version < kept.version).map(({ path }) => path) };
+  return { kept, expired: files.filter(({ version }) => kept && version < kept.version) };
 }
 
 /** Removes what no version within the table's log retention is rebuilt from. */
@@ -48,12 +48,16 @@ export async function expireLog(store: Store, { version, definition }: Snapshot,
   assertWritable(definition, store.location);
   if (!flagOf(definition.properties, "delta.enableExpiredLogCleanup", true)) return 0;
   const { kept, expired } = await findExpired(store, version, now - logRetentionMs(definition));
-  if (!kept || expired.length === 0) return 0;
+  const barrier = protectedBeforeVersion(definition);
+  if (!kept || expired.length === 0 || kept.version < barrier) return 0;
   // The commits that go are the only other record of what this checkpoint holds.
   const { verifyCheckpoint } = await import("./checkpoint/read.js");
   await verifyCheckpoint(store, kept);
   const sidecars = await unusedSidecars(store, kept.version, now);
-  // Oldest first, so that a stop halfway leaves no gap.
-  await store.remove([...expired, ...sidecars]);
+  // Oldest first, so that a stop halfway leaves no gap. A protected checkpoint outlasts the commits that it hides.
+  const goesLast = ({ kind, version }: LogFile): boolean => kind === "checkpoint" && version < barrier;
+  const pathsOf = (files: readonly LogFile[]): string[] => files.map(({ path }) => path);
+  await store.remove(pathsOf(expired.filter((file) => !goesLast(file))));
+  await store.remove([...pathsOf(expired.filter(goesLast)), ...sidecars]);
   return expired.length + sidecars.length;
 }

@@ -3,6 +3,8 @@ import type { Store, StoredFile } from "../storage/store.js";
 export const LOG_FOLDER = "_delta_log";
 export const SIDECAR_FOLDER = `${LOG_FOLDER}/_sidecars`;
 export const LAST_CHECKPOINT = `${LOG_FOLDER}/_last_checkpoint`;
+/** On local disk, Hadoop keeps a checksum beside each file that Spark writes. */
+export const LAST_CHECKPOINT_CRC = `${LOG_FOLDER}/._last_checkpoint.crc`;
 
 export interface LogFile extends StoredFile {
   readonly kind: "commit" | "checkpoint" | "checksum" | "compaction";

@@ -147,10 +147,11 @@ export class DeltaLog {
     return this.#schedule.isDue(snapshot);
   }
 
-  async checkpoint(snapshot: Snapshot): Promise<void> {
+  /** With `exactly`, a checkpoint of a slightly earlier version will not do. */
+  async checkpoint(snapshot: Snapshot, { exactly = false } = {}): Promise<void> {
     const { store } = this;
     assertWritable(snapshot.definition, store.location);
-    const wasDue = this.checkpointDue(snapshot);
+    const wasDue = !exactly && this.checkpointDue(snapshot);
     const segment = await this.segmentOf(snapshot.version);
     this.#schedule.saw(segment.checkpoint?.version ?? 0);
     // Another instance may have written the one that was due.

@@ -1,8 +1,8 @@
 import { type DataType, type Field, sameName, typeName } from "../model/data-type.js";
 import { AlluviumError } from "../model/errors.js";
-import type { PartitionValues } from "./actions.js";
+import type { AddFile, PartitionValues } from "./actions.js";
 import { physicalName } from "./column-mapping.js";
-import type { TableDefinition } from "./definition.js";
+import { partitionFields, type TableDefinition } from "./definition.js";
 import { parseScalar, printDate, printDecimal, printTimestamp } from "./scalars.js";
 
 /** The text of a file's value for a partition column. Delta reads an empty string as null, whatever the type. */
@@ -52,4 +52,17 @@ export function printPartitionValue(text: string | null, type: DataType): string
     default:
       return String(value);
   }
+}
+
+/**
+ * A file's values as the table's types spell them, which a widened column's are not. The same object, where they are.
+ * A TIMESTAMP stays as it is: it was never widened, and an old one's zone is not known.
+ */
+export function respelledPartitionValues(definition: TableDefinition, file: AddFile): PartitionValues {
+  const changed = partitionFields(definition).flatMap((column) => {
+    const text = partitionValueOf(definition, file, column);
+    const respelled = column.type.kind === "timestamp" ? text : printPartitionValue(text, column.type);
+    return respelled === text ? [] : [[physicalName(definition, column), respelled]];
+  });
+  return changed.length > 0 ? { ...file.partitionValues, ...Object.fromEntries(changed) } : file.partitionValues;
 }

@@ -1,5 +1,6 @@
 import { AlluviumError } from "../model/errors.js";
 import type { Properties } from "./actions.js";
+import { CODECS, type Codec, SNAPPY } from "./codec.js";
 import type { TableDefinition } from "./definition.js";
 import { supports } from "./protocol.js";
 
@@ -18,6 +19,11 @@ export const ROW_COMMIT_VERSION_COLUMN = "delta.rowTracking.materializedRowCommi
 export const ICT_SINCE_VERSION = "delta.inCommitTimestampEnablementVersion";
 export const ICT_SINCE_TIMESTAMP = "delta.inCommitTimestampEnablementTimestamp";
 export const STATS_COLUMNS = "delta.dataSkippingStatsColumns";
+export const PROTECTED_BEFORE_VERSION = "delta.requireCheckpointProtectionBeforeVersion";
+export const COMPRESSION_CODEC = "delta.parquet.compression.codec";
+export const PORTABLE = "alluvium.portable";
+/** The change feed's first name, which Spark still obeys. */
+const OLD_FEED_SWITCH = "delta.enableChangeDataCapture";
 
 const DAY_MS = 86_400_000;
 
@@ -86,7 +92,8 @@ export function isEnabled(
   { protocol, properties }: Pick<TableDefinition, "protocol" | "properties">,
   feature: keyof typeof FEATURE_SWITCHES,
 ): boolean {
-  return flagOf(properties, FEATURE_SWITCHES[feature]) && supports(protocol, feature);
+  const fallback = feature === "changeDataFeed" && flagOf(properties, OLD_FEED_SWITCH);
+  return flagOf(properties, FEATURE_SWITCHES[feature], fallback) && supports(protocol, feature);
 }
 
 export function deletedFileRetentionMs({ properties }: TableDefinition): number {
@@ -95,6 +102,16 @@ export function deletedFileRetentionMs({ properties }: TableDefinition): number 
 
 export function logRetentionMs({ properties }: TableDefinition): number {
   return read(properties, "delta.logRetentionDuration", parseIntervalMs) ?? 30 * DAY_MS;
+}
+
+/** The log before this version expires all at once, or not at all. */
+export function protectedBeforeVersion({ protocol, properties }: TableDefinition): number {
+  return (supports(protocol, "checkpointProtection") && wholeNumberOf(properties, PROTECTED_BEFORE_VERSION)) || 0;
+}
+
+/** For new data files and checkpoints. */
+export function codecOf({ properties }: TableDefinition): Codec {
+  return read(properties, COMPRESSION_CODEC, (text) => CODECS.get(text.trim().toLowerCase())) ?? SNAPPY;
 }
 
 export function targetFileBytes({ properties }: TableDefinition): number | undefined {

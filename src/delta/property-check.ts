@@ -1,12 +1,16 @@
 import { closest } from "fastest-levenshtein";
 import { AlluviumError } from "../model/errors.js";
 import type { Properties } from "./actions.js";
+import { CODECS } from "./codec.js";
 import { MAPPING_MODE, MAX_COLUMN_ID } from "./column-mapping.js";
 import { CONSTRAINT_PREFIX } from "./column-rules.js";
 import {
+  COMPRESSION_CODEC,
   FEATURE_SWITCHES,
   ICT_SINCE_TIMESTAMP,
   ICT_SINCE_VERSION,
+  PORTABLE,
+  PROTECTED_BEFORE_VERSION,
   parseByteSize,
   parseFlag,
   parseIntervalMs,
@@ -50,9 +54,12 @@ const FLAG = oneOf("true", "false");
 const INTERVAL = parsedBy("an interval of weeks or smaller units, such as 'interval 7 days'", parseIntervalMs);
 const TEXT = parsedBy("text", String);
 
+/** Alluvium shreds nothing, and only bears with a table that lists the feature. */
+const OFFERED_FEATURES = WRITER_FEATURES.filter((name) => !name.startsWith("variantShredding"));
+
 const RULES: ReadonlyMap<string, Rule> = new Map([
   ...Object.values(FEATURE_SWITCHES).map((key) => [key, FLAG] as const),
-  ...WRITER_FEATURES.map((name) => [FEATURE_PREFIX + name, oneOf("supported", "enabled")] as const),
+  ...OFFERED_FEATURES.map((name) => [FEATURE_PREFIX + name, oneOf("supported", "enabled")] as const),
   ["delta.minReaderVersion", wholeNumber(1, NAMED_READER_VERSION)],
   ["delta.minWriterVersion", wholeNumber(1, NAMED_WRITER_VERSION)],
   [MAPPING_MODE, oneOf("none", "name", "id")],
@@ -67,6 +74,8 @@ const RULES: ReadonlyMap<string, Rule> = new Map([
   ["delta.enableExpiredLogCleanup", FLAG],
   ["delta.isolationLevel", oneOf("Serializable", "WriteSerializable")],
   ["delta.targetFileSize", parsedBy("a size such as '128mb'", parseByteSize)],
+  [COMPRESSION_CODEC, oneOf(...CODECS.keys())],
+  [PORTABLE, FLAG],
   // These are kept for other engines, and change nothing in what Alluvium does.
   ["delta.autoOptimize", FLAG],
   ["delta.autoOptimize.autoCompact", oneOf("true", "false", "auto", "legacy")],
@@ -74,6 +83,7 @@ const RULES: ReadonlyMap<string, Rule> = new Map([
   ["delta.checkpointRetentionDuration", INTERVAL],
   ["delta.dataSkippingStringPrefixLength", wholeNumber(0)],
   ["delta.enableFullRetentionRollback", FLAG],
+  ["delta.parquet.format.version", parsedBy("1.0.0 or 2.x.x", (text) => /^(1\.0\.0|2\.\d+\.\d+)$/.exec(text)?.[0])],
   ["delta.randomizeFilePrefixes", FLAG],
   ["delta.randomPrefixLength", wholeNumber(1)],
   ["delta.sampleRetentionDuration", INTERVAL],
@@ -88,6 +98,7 @@ export const MANAGED_PROPERTIES: readonly string[] = [
   ROW_COMMIT_VERSION_COLUMN,
   ICT_SINCE_VERSION,
   ICT_SINCE_TIMESTAMP,
+  PROTECTED_BEFORE_VERSION,
 ];
 
 /** Delta's switches for features that Alluvium lacks. Switching one off is harmless. */
@@ -118,9 +129,9 @@ function refusalOf(key: string): AlluviumError {
 }
 
 function checkProperty(key: string, value: string): string {
-  if (!key.toLowerCase().startsWith("delta.") || key.startsWith(CONSTRAINT_PREFIX)) return value;
-  if (FOREIGN_SWITCH.test(key) && parseFlag(value) === false) return value;
   const rule = RULES.get(key);
+  if (!rule && (!key.toLowerCase().startsWith("delta.") || key.startsWith(CONSTRAINT_PREFIX))) return value;
+  if (FOREIGN_SWITCH.test(key) && parseFlag(value) === false) return value;
   if (!rule) throw refusalOf(key);
   const accepted = rule.accept(value);
   if (accepted === undefined) {

@@ -23,6 +23,8 @@ export const READER_FEATURES: readonly string[] = [
   "typeWidening-preview",
   "v2Checkpoint",
   "vacuumProtocolCheck",
+  "variantShredding",
+  "variantShredding-preview",
   "variantType",
   "variantType-preview",
 ];
@@ -30,6 +32,7 @@ export const READER_FEATURES: readonly string[] = [
 export const WRITER_FEATURES: readonly string[] = [
   ...new Set([...LEGACY_WRITER_VERSIONS.keys(), ...READER_FEATURES]),
   "allowColumnDefaults",
+  "checkpointProtection",
   "clustering",
   "domainMetadata",
   "inCommitTimestamp",
@@ -40,6 +43,11 @@ export const WRITER_FEATURES: readonly string[] = [
 export function writerFeaturesOf({ minWriterVersion, writerFeatures = [] }: Protocol): readonly string[] {
   if (minWriterVersion >= NAMED_WRITER_VERSION) return writerFeatures;
   return [...LEGACY_WRITER_VERSIONS].filter(([, version]) => version <= minWriterVersion).map(([name]) => name);
+}
+
+/** The same, of those that bind readers. */
+export function readerFeaturesOf({ minReaderVersion, readerFeatures = [] }: Protocol): readonly string[] {
+  return minReaderVersion === 2 ? ["columnMapping"] : readerFeatures;
 }
 
 export function supports(protocol: Protocol, feature: string): boolean {
@@ -70,6 +78,12 @@ export function withFeatures(protocol: Protocol, needed: readonly string[]): Pro
   if (missing.length === 0 && minReaderVersion === protocol.minReaderVersion) return protocol;
   const versions = missing.map((feature) => LEGACY_WRITER_VERSIONS.get(feature) ?? NAMED_WRITER_VERSION);
   return withVersions(protocol, minReaderVersion, Math.max(0, ...versions), missing);
+}
+
+/** Takes out a feature and its preview. The reader version falls as far as the others allow. */
+export function withoutFeature(protocol: Protocol, feature: string, added: readonly string[]): Protocol {
+  const kept = writerFeaturesOf(protocol).filter((name) => name !== feature && name !== `${feature}-preview`);
+  return namedProtocol([...kept, ...added], 1);
 }
 
 /** Raises the versions to at least these. */

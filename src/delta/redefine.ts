@@ -14,16 +14,19 @@ import {
 } from "./definition.js";
 import { checkClustering, checkDefinition, checkSchema, nameNeedingMapping } from "./definition-check.js";
 import { isProtocolRequest, neededProtocol } from "./needed-protocol.js";
+import { assertStaysPortable, isPortable } from "./portable.js";
 import {
   FEATURE_SWITCHES,
   flagOf,
   isEnabled,
+  PORTABLE,
   ROW_COMMIT_VERSION_COLUMN,
   ROW_ID_COLUMN,
   STATS_COLUMNS,
   wholeNumberOf,
 } from "./properties.js";
-import { canonicalKey, checkProperties, MANAGED_PROPERTIES } from "./property-check.js";
+import { canonicalKey, checkProperties, FEATURE_PREFIX, MANAGED_PROPERTIES } from "./property-check.js";
+import { gainedReaderFeatures } from "./readers.js";
 import { allFields, fieldsAlong, parseColumnPaths, printSchema } from "./schema.js";
 import { SchemaEvolution } from "./schema-evolution.js";
 
@@ -33,13 +36,15 @@ export interface NewTable {
   readonly properties?: Properties;
   readonly clusterBy?: readonly ColumnPath[];
   readonly description?: string;
-  /** Turns column mapping on where a name needs it, rather than refusing the name. */
+  /** Turns column mapping on where a name needs it, rather than refusing it. A portable table stores any name as it is. */
   readonly mapNamesIfNeeded?: boolean;
 }
 
 export interface Redefinition extends Omit<Partial<NewTable>, "partitionBy"> {
   /** `properties` are set over the table's own, and these are taken out. */
   readonly unsetProperties?: readonly string[];
+  /** The caller writes every file again in the same commit, so a column widens without the table feature. */
+  readonly rewritesFiles?: boolean;
 }
 
 /** A definition in the making, which `finish` checks and gives its protocol. */
@@ -65,14 +70,15 @@ export function maxColumnIdOf(definition: TableDefinition | undefined): number {
 function evolve(
   current: TableDefinition | undefined,
   keepsFiles: boolean,
-  wanted: Pick<NewTable, "schema" | "mapNamesIfNeeded">,
+  wanted: Pick<NewTable, "schema" | "mapNamesIfNeeded"> & Pick<Redefinition, "rewritesFiles">,
   given: Properties,
 ): Pick<Draft, "schema" | "properties"> {
   const before = current && keepsFiles ? current.schema : [];
   checkSchema(wanted.schema, before);
   const properties = { ...given };
   const needsMapping = wanted.mapNamesIfNeeded && nameNeedingMapping(wanted.schema, before) !== undefined;
-  if (needsMapping && mappingModeOf(properties) === "none") properties[MAPPING_MODE] = "name";
+  const portable = isPortable(properties);
+  if (needsMapping && !portable && mappingModeOf(properties) === "none") properties[MAPPING_MODE] = "name";
   const mode = mappingModeOf(properties);
   const oldMode = current?.columnMapping ?? "none";
   if (keepsFiles && mode !== oldMode && !(oldMode === "none" && mode === "name")) {
@@ -80,10 +86,11 @@ function evolve(
       errorClass: "DELTA_UNSUPPORTED_COLUMN_MAPPING_MODE_CHANGE",
     });
   }
+  const inPlace = flagOf(properties, FEATURE_SWITCHES.typeWidening);
   const evolution = new SchemaEvolution({
     wasMapped: oldMode !== "none",
     isMapped: mode !== "none",
-    mayWiden: flagOf(properties, FEATURE_SWITCHES.typeWidening),
+    widening: wanted.rewritesFiles ? "rewritten" : inPlace ? "inPlace" : "refused",
     maxColumnId: maxColumnIdOf(current),
   });
   const schema = evolution.evolve(before, wanted.schema);
@@ -117,6 +124,7 @@ function finish(current: TableDefinition | undefined, draft: Draft): TableDefini
     configuration,
   };
   const protocol = neededProtocol(current, schema, properties, clusterBy.length > 0);
+  assertStaysPortable(current?.protocol, protocol, properties);
   const clustering = printClustering({ schema, clusterBy, columnMapping: mappingModeOf(properties) });
   const definition = definitionOf(protocol, metadata, clustering);
   if (current && definitionActions(current, definition).length === 0) return current;
@@ -124,12 +132,16 @@ function finish(current: TableDefinition | undefined, draft: Draft): TableDefini
   return definition;
 }
 
+function outlivesDefinition(key: string): boolean {
+  return MANAGED_PROPERTIES.includes(key) || key === PORTABLE;
+}
+
 /** A table that takes the place of another keeps its id, its protocol and what Delta has recorded of it. */
 export function replaceDefinition(current: TableDefinition | undefined, table: NewTable): TableDefinition {
-  const kept = pick(current?.properties ?? {}, (key) => MANAGED_PROPERTIES.includes(key) || key === MAPPING_MODE);
+  const kept = pick(current?.properties ?? {}, (key) => outlivesDefinition(key) || key === MAPPING_MODE);
   const given = checkProperties(table.properties ?? {}, current?.properties);
   const { partitionBy = [], clusterBy = [], description } = table;
-  const masks = !current || isEnabled(current, "deletionVectors");
+  const masks = (!current || isEnabled(current, "deletionVectors")) && !isPortable({ ...kept, ...given });
   const defaults: Properties = masks ? { [FEATURE_SWITCHES.deletionVectors]: "true" } : {};
   const evolved = evolve(current, false, table, { ...defaults, ...kept, ...given });
   return finish(current, { ...evolved, partitionBy, clusterBy, description });
@@ -172,7 +184,7 @@ export function redefine(current: TableDefinition, change: Redefinition): TableD
   const unset = (change.unsetProperties ?? [])
     .flatMap((key) => [key, canonicalKey(key)])
     .filter((key) => !MANAGED_PROPERTIES.includes(key));
-  const wanted = { schema: change.schema ?? current.schema, mapNamesIfNeeded: change.mapNamesIfNeeded };
+  const wanted = { ...change, schema: change.schema ?? current.schema };
   const { schema, properties } = evolve(current, true, wanted, {
     ...pick(current.properties, (key) => !unset.includes(key)),
     ...checkProperties(change.properties ?? {}, current.properties),
@@ -186,10 +198,18 @@ export function redefine(current: TableDefinition, change: Redefinition): TableD
   });
 }
 
-/** An earlier definition, under the current protocol. Column ids given out since are not given out again. */
+/**
+ * An earlier definition, under the current protocol and any reader feature that has been dropped since, which its files
+ * may need. Column ids given out since are not given out again.
+ */
 export function restoreDefinition(current: TableDefinition, earlier: TableDefinition): TableDefinition {
   const { schema, partitionColumns, clusterBy, metadata } = earlier;
-  const properties = { ...earlier.properties, ...pick(current.properties, (key) => MANAGED_PROPERTIES.includes(key)) };
+  const dropped = gainedReaderFeatures(current.protocol, earlier.protocol);
+  const properties = {
+    ...pick(earlier.properties, (key) => key !== PORTABLE),
+    ...pick(current.properties, outlivesDefinition),
+    ...Object.fromEntries(dropped.map((feature) => [FEATURE_PREFIX + feature, "supported"])),
+  };
   return finish(current, {
     schema,
     properties,

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { type DataType, type Field, foldName, type Schema, sameType, sparkName, typeName } from "../model/data-type.js";
 import { AlluviumError } from "../model/errors.js";
 import { COLUMN_ID, PHYSICAL_NAME } from "./column-mapping.js";
+import { MAPPING_ADVICE, WIDENING_ADVICE } from "./readers.js";
 import { typeJson } from "./schema.js";
 import { canWiden, TYPE_CHANGES, type TypeChange, typeChangesOf } from "./type-widening.js";
 
@@ -9,7 +10,8 @@ export interface EvolutionRules {
   /** Whether the old schema was mapped, so that its fields can be renamed and dropped. */
   readonly wasMapped: boolean;
   readonly isMapped: boolean;
-  readonly mayWiden: boolean;
+  /** A column widens in place, with the table feature; or in files that the caller writes again; or not at all. */
+  readonly widening: "inPlace" | "rewritten" | "refused";
   readonly maxColumnId: number;
 }
 
@@ -52,7 +54,7 @@ export class SchemaEvolution {
     if (dropped && !this.rules.wasMapped) {
       throw new AlluviumError("data", `dropping ${pathName([...path, dropped.name])} needs column mapping`, {
         errorClass: "DELTA_UNSUPPORTED_DROP_COLUMN",
-        hint: "First run ALTER TABLE … SET TBLPROPERTIES ('delta.columnMapping.mode' = 'name').",
+        hint: MAPPING_ADVICE,
       });
     }
     return origins;
@@ -108,17 +110,18 @@ export class SchemaEvolution {
     if (!before || sameType(before, wanted)) return wanted;
     this.#assertWidens(before, wanted, [...path, ...steps]);
     const fieldPath = steps.length > 0 ? { fieldPath: steps.join(".") } : {};
-    changes.push({ fromType: typeJson(before), toType: typeJson(wanted), ...fieldPath });
+    const change = { fromType: typeJson(before), toType: typeJson(wanted), ...fieldPath };
+    if (this.rules.widening === "inPlace") changes.push(change);
     return wanted;
   }
 
   #assertWidens(from: DataType, to: DataType, path: readonly string[]): void {
     const widens = canWiden(from, to);
-    if (widens && this.rules.mayWiden) return;
+    if (widens && this.rules.widening !== "refused") return;
     throw new AlluviumError("data", `${pathName(path)} cannot change from ${typeName(from)} to ${typeName(to)}`, {
       errorClass: "DELTA_UNSUPPORTED_ALTER_TABLE_CHANGE_COL_OP",
       hint: widens
-        ? "First run ALTER TABLE … SET TBLPROPERTIES ('delta.enableTypeWidening' = 'true')."
+        ? WIDENING_ADVICE
         : "Only a wider type can take the place of another; copy the rows to a new table instead.",
     });
   }

@@ -1,5 +1,13 @@
 import { isSafeNumber, LosslessNumber, parse, stringify } from "lossless-json";
-import { type DataType, decimal, type Field, findField, type Schema, STORED_KINDS } from "../model/data-type.js";
+import {
+  type DataType,
+  decimal,
+  type Field,
+  findField,
+  type Schema,
+  STORED_KINDS,
+  type StructType,
+} from "../model/data-type.js";
 import { AlluviumError, hasKind, messageOf } from "../model/errors.js";
 
 type TypeJson =
@@ -104,6 +112,17 @@ export function* typesWithin(type: DataType): Generator<DataType> {
   if (type.kind === "array") yield* typesWithin(type.element);
   if (type.kind === "map") for (const part of [type.key, type.value]) yield* typesWithin(part);
   if (type.kind === "struct") for (const member of type.fields) yield* typesWithin(member.type);
+}
+
+/** The type with `change` applied to it and to every type inside it, innermost first. It must keep a struct a struct. */
+export function mapTypes(type: StructType, change: (type: DataType) => DataType): StructType;
+export function mapTypes(type: DataType, change: (type: DataType) => DataType): DataType;
+export function mapTypes(type: DataType, change: (type: DataType) => DataType): DataType {
+  const inner = (part: DataType): DataType => mapTypes(part, change);
+  if (type.kind === "array") return change({ ...type, element: inner(type.element) });
+  if (type.kind === "map") return change({ ...type, key: inner(type.key), value: inner(type.value) });
+  if (type.kind !== "struct") return change(type);
+  return change({ ...type, fields: type.fields.map((member) => ({ ...member, type: inner(member.type) })) });
 }
 
 /** Every field at any depth, inside arrays and maps too. */

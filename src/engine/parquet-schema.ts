@@ -1,47 +1,9 @@
-/** How a table's logical columns map to the columns of its Parquet files, in both directions. */
+/** How a table's logical columns are stored in its Parquet files. */
 
 import { fieldId, physicalName } from "../delta/column-mapping.js";
 import type { TableDefinition } from "../delta/definition.js";
-import type { DataType, Field, Schema } from "../model/data-type.js";
-import { quoteText, rebuildList, rebuildMap, rebuildStruct, sqlType, structField } from "./sql-text.js";
-
-/** The name under which a file stores a field. */
-export type StoredName = (field: Field) => string;
-
-export interface ReadColumn {
-  readonly stored: string;
-  readonly alias: string;
-  readonly type: DataType;
-}
-
-/**
- * The `schema` argument of `read_parquet`. Without it the first file's types would be forced on the others. With it
- * each file is widened by itself, and a missing field is null.
- */
-export function readSchemaSql(columns: readonly ReadColumn[], storedName: StoredName): string {
-  const entry = (stored: string, alias: string, type: DataType, typeSql: string = sqlType(type)): string => {
-    const children = childrenOf(type);
-    const childrenSql = children.length > 0 ? `MAP {${children.join(", ")}}` : "NULL";
-    const parts = `name: ${quoteText(alias)}, type: ${quoteText(typeSql)}, default_value: NULL, children: ${childrenSql}`;
-    return `${quoteText(stored)}: {${parts}}`;
-  };
-  const childrenOf = (type: DataType): string[] => {
-    if (type.kind === "struct") return type.fields.map((member) => entry(storedName(member), member.name, member.type));
-    // DuckDB calls a list's child "list" whatever the file does. Any other name would make every element null.
-    if (type.kind === "array") return [entry("list", "element", type.element)];
-    return type.kind === "map" ? [entry("key", "key", type.key), entry("value", "value", type.value)] : [];
-  };
-  const entries = columns.map(({ stored, alias, type }) =>
-    entry(stored, alias, type, type.kind === "timestamp" ? "TIMESTAMPTZ" : undefined),
-  );
-  return `MAP {${entries.join(", ")}}`;
-}
-
-/** The value of a column that was read through `readSchemaSql`. */
-export function logicalValueSql(sql: string, type: DataType): string {
-  // A cast would go through the calendar, at fifteen times the cost.
-  return type.kind === "timestamp" ? `make_timestamp(epoch_us(${sql}))` : sql;
-}
+import type { DataType, Schema } from "../model/data-type.js";
+import { quoteText, rebuildList, rebuildMap, rebuildStruct, structField } from "./sql-text.js";
 
 /** The value as it is to be stored: under physical names, and with `timestamp` marked as adjusted to UTC. */
 export function storedValueSql(definition: TableDefinition, sql: string, type: DataType, depth: number = 0): string {

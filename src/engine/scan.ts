@@ -9,9 +9,9 @@ import { type DataType, type Field, INTEGER, LONG, type Schema } from "../model/
 import { itemAt } from "../model/errors.js";
 import type { Store } from "../storage/store.js";
 import { phantomRowsSql } from "./duckdb-internals.js";
-import { type FileLayout, layoutsOf } from "./file-layouts.js";
-import { logicalValueSql, type ReadColumn, readSchemaSql } from "./parquet-schema.js";
+import { type FileLayout, layoutsOf, readingIn } from "./file-layouts.js";
 import { loadPositions } from "./positions.js";
+import { logicalValueSql, type Reading, readSchemaSql } from "./readings.js";
 import { columnName, type Relation } from "./relation.js";
 import type { Session } from "./session.js";
 import { quotePath, quoteText, sqlType } from "./sql-text.js";
@@ -50,11 +50,13 @@ export async function scanTable(
   const scanned = (options.only ?? [...files.keys()]).map((index) => ({ index, file: itemAt(files, index) }));
   if (scanned.length === 0) return { sql: `${placeholdersSql("NULL", schema, options)} WHERE false`, schema };
 
-  const { localPaths, release } = await table.store.checkOut(scanned.map(({ file }) => storePathOf(file)));
+  const read = scanned.map(({ file }) => file);
+  const { localPaths, release } = await table.store.checkOut(read.map(storePathOf));
   session.atEnd(release);
-  const layouts = await layoutsOf(session, table.definition, localPaths);
+  const fields = options.columns?.map((index) => itemAt(schema, index)) ?? schema;
+  const layouts = await layoutsOf(session, table.definition, fields, read, localPaths);
   const stored = layouts
-    .map((layout) => layoutSql(table.definition, layout, scanned, localPaths, options))
+    .map(({ layout, members }) => layoutSql(table.definition, layout, members, scanned, localPaths, options))
     .concat(sizeHintSql(scanned, schema, options))
     .join(" UNION ALL ");
   return { sql: options.withMaskedRows ? stored : await withoutMaskedRows(session, table, scanned, stored), schema };
@@ -90,7 +92,8 @@ function sizeHintSql(scanned: readonly ScannedFile[], schema: Schema, options: T
 
 function layoutSql(
   definition: TableDefinition,
-  { members, storedName }: FileLayout,
+  layout: FileLayout,
+  members: readonly number[],
   scanned: readonly ScannedFile[],
   localPaths: readonly string[],
   options: TableScanOptions,
@@ -99,11 +102,11 @@ function layoutSql(
   const perFile = (type: DataType, valueIn: (scanned: ScannedFile) => string): string =>
     lookUpSql(files.map(valueIn), type);
   // Stored columns get our names inside the reader, so a user's `file_row_number` cannot shadow DuckDB's.
-  const read: ReadColumn[] = [];
+  const read: Reading[] = [];
   const readValue = (stored: string, type: DataType): string => {
-    const alias = `stored${read.length}`;
-    read.push({ stored, alias, type });
-    return logicalValueSql(alias, type);
+    const reading = readingIn(layout, stored, `stored${read.length}`, type);
+    read.push(reading);
+    return logicalValueSql(reading, type);
   };
 
   const partitions = new Set(partitionFields(definition));
@@ -111,7 +114,7 @@ function layoutSql(
   const valueSql = (index: number): string => {
     const field = itemAt(schema, index);
     if (partitions.has(field)) return perFile(field.type, ({ file }) => partitionValueSql(definition, file, field));
-    return readValue(index < definition.schema.length ? storedName(field) : field.name, field.type);
+    return readValue(index < definition.schema.length ? layout.storedName(field) : field.name, field.type);
   };
   const inOrder = files.every(({ index }, at) => index === at);
   const columns = [
@@ -132,7 +135,7 @@ function layoutSql(
   if (read.length === 0) readValue("_alluvium_absent", LONG);
   const paths = members.map((member) => quotePath(itemAt(localPaths, member)));
   return `SELECT ${columns.join(", ")}
-    FROM read_parquet([${paths.join(", ")}], hive_partitioning = false, schema = ${readSchemaSql(read, storedName)})`;
+    FROM read_parquet([${paths.join(", ")}], hive_partitioning = false, schema = ${readSchemaSql(read)})`;
 }
 
 /** The value that belongs to the file being read. */

@@ -153,6 +153,7 @@ export type TableChange =
   | { readonly kind: "comment"; readonly comment: string | undefined }
   | { readonly kind: "addConstraint"; readonly constraint: ConstraintClause }
   | { readonly kind: "dropConstraint"; readonly name: string; readonly ifExists: boolean }
+  | { readonly kind: "dropFeature"; readonly name: string }
   | { readonly kind: "addColumns"; readonly columns: readonly ColumnDefinition[] }
   | { readonly kind: "dropColumns"; readonly columns: readonly Name[]; readonly ifExists: boolean }
   | { readonly kind: "renameColumn"; readonly column: Name; readonly to: string }

@@ -3,17 +3,16 @@ import type { ColumnPath, TableDefinition } from "../delta/definition.js";
 import { fieldsAlong } from "../delta/schema.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import { statisticsColumns } from "../delta/statistics.js";
-import { filesWithDroppedColumns } from "../engine/file-layouts.js";
+import { filesWithDroppedColumns } from "../engine/outdated-files.js";
 import { AlluviumError, itemAt } from "../model/errors.js";
 import { referencedColumns } from "../model/expressions.js";
-import { packInOrder } from "../model/groups.js";
 import { bindCondition } from "../sql/bind/expression.js";
 import { scopeOf } from "../sql/bind/scope.js";
 import type { StoredExpression } from "../sql/statements.js";
 import type { Runtime } from "../table/runtime.js";
 import type { Table } from "../table/table.js";
 import { type CompactionProgress, compact } from "../write/compaction.js";
-import { byPartition, deadShare, liveBytes, targetBytesOf } from "../write/file-groups.js";
+import { byPartition, deadShare, liveBytes, packPartitions, targetBytesOf } from "../write/file-groups.js";
 import { liesOnOneCurve, MAX_Z_COLUMNS } from "../write/z-order.js";
 import { partitionsWhere } from "./rows/row-filter.js";
 
@@ -105,11 +104,6 @@ async function groupsToPurge(
     filesWithDroppedColumns(session, table.view(definition), unmasked),
   );
   return packPartitions(definition, [...files.filter((file) => file.deletionVector), ...outdated]);
-}
-
-function packPartitions(definition: TableDefinition, files: readonly AddFile[]): AddFile[][] {
-  const target = targetBytesOf(definition, undefined);
-  return byPartition(definition, files).flatMap((partition) => packInOrder(partition, liveBytes, target));
 }
 
 async function filesWhere(

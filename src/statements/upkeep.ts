@@ -1,12 +1,14 @@
-/** VACUUM, OPTIMIZE and REORG as statements. */
+/** VACUUM, OPTIMIZE, REORG and DROP FEATURE as statements. */
 import { vacuum } from "../delta/vacuum.js";
 import { STRING } from "../model/data-type.js";
 import { nameText } from "../sql/refusal.js";
 import type { Optimize, Statement } from "../sql/statements.js";
+import type { Name } from "../sql/syntax.js";
 import { joinLocation } from "../storage/location.js";
 import { listing } from "./listing.js";
 import { optimize } from "./optimize.js";
 import { type ScriptContext, show, withCatalog } from "./script-context.js";
+import { dropFeature } from "./tables/drop-feature.js";
 
 const HOUR_MS = 3_600_000;
 
@@ -41,4 +43,14 @@ export async function runOptimize(context: ScriptContext, statement: Optimize): 
     onProgress: ({ doneRows, totalRows }) => context.output.progress?.(task, doneRows, totalRows),
   });
   context.notice(`${task}: rewrote ${numFilesRemoved} files as ${numFilesAdded}`);
+}
+
+export async function runDropFeature(context: ScriptContext, name: Name, feature: string): Promise<void> {
+  const task = `ALTER TABLE ${nameText(name)}`;
+  const { table } = await withCatalog(context, (catalog) => catalog.open(name));
+  const { version, rewrittenFiles } = await dropFeature(context.runtime, table, feature, ({ doneRows, totalRows }) =>
+    context.output.progress?.(task, doneRows, totalRows),
+  );
+  context.notice(`${task}: version ${version}, dropped ${feature} and rewrote ${rewrittenFiles} files`);
+  context.notice("the table now has the writer feature checkpointProtection, so delta-rs reads it but cannot write it");
 }

@@ -14,6 +14,7 @@ import { stageStatement } from "./stage-statement.js";
 import { planAlter } from "./tables/alter.js";
 import { stageCreate } from "./tables/create.js";
 import { planRestore } from "./tables/restore.js";
+import { runDropFeature } from "./upkeep.js";
 
 type Prepare = (
   catalog: StatementCatalog,
@@ -75,10 +76,12 @@ export async function createTable(context: ScriptContext, statement: CreateTable
 }
 
 export async function alterTable(context: ScriptContext, statement: AlterTable): Promise<void> {
+  const { change } = statement;
   await context.names.locate(statement.table);
+  if (change.kind === "dropFeature") return runDropFeature(context, statement.table, change.name);
   await commitAndReport(context, "ALTER TABLE", statement.table, async ({ session }, table, snapshot) => {
     if (!snapshot) throw missingTable(statement.table, table);
-    return planAlter(session, table, snapshot, statement);
+    return planAlter(session, table, snapshot, { ...statement, change });
   });
 }
 

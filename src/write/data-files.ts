@@ -5,6 +5,7 @@ import { physicalName } from "../delta/column-mapping.js";
 import { partitionFields, type TableDefinition } from "../delta/definition.js";
 import { printPartitionValue } from "../delta/partition-values.js";
 import { logPathOf, partitionFolder } from "../delta/paths.js";
+import { codecOf } from "../delta/properties.js";
 import { columnName } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
 import { invariant, itemAt } from "../model/errors.js";
@@ -64,7 +65,7 @@ export async function writeDataFiles(
   try {
     for (const { source, rows, partitionValues } of await slicesOf(session, layout, sql, size, options)) {
       if (failures.length > 0) break;
-      const path = `${options.folder ?? ""}${partitionFolder(definition, partitionValues)}part-${randomUUID()}.snappy.parquet`;
+      const path = `${options.folder ?? ""}${partitionFolder(definition, partitionValues)}part-${randomUUID()}${codecOf(definition).extension}`;
       const localPath = await table.store.stagingPath(path);
       const written = await writeParquetFile(session, layout, source, localPath);
       invariant(written.rows === rows, `a file holds the ${rows} rows planned for it, not ${written.rows}`);

@@ -3,7 +3,7 @@ import { partitionFields, type TableDefinition } from "../delta/definition.js";
 import { partitionValueOf, printPartitionValue } from "../delta/partition-values.js";
 import { targetFileBytes } from "../delta/properties.js";
 import { numRecordsOf } from "../delta/statistics.js";
-import { groupBy } from "../model/groups.js";
+import { groupBy, packInOrder } from "../model/groups.js";
 
 const DEFAULT_TARGET_FILE_BYTES = 128 * 1024 * 1024;
 
@@ -28,4 +28,10 @@ export function byPartition(definition: TableDefinition, files: readonly AddFile
   const valuesOf = (file: AddFile): string =>
     JSON.stringify(fields.map((field) => printPartitionValue(partitionValueOf(definition, file, field), field.type)));
   return [...groupBy(files, valuesOf).values()];
+}
+
+/** Groups of one partition's files that are each to become about one file. */
+export function packPartitions(definition: TableDefinition, files: readonly AddFile[]): AddFile[][] {
+  const target = targetBytesOf(definition, undefined);
+  return byPartition(definition, files).flatMap((partition) => packInOrder(partition, liveBytes, target));
 }

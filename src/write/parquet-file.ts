@@ -1,6 +1,6 @@
 import { physicalName } from "../delta/column-mapping.js";
 import { partitionFields, type TableDefinition } from "../delta/definition.js";
-import { rowTrackingColumns } from "../delta/properties.js";
+import { codecOf, rowTrackingColumns } from "../delta/properties.js";
 import { type MeasuredColumn, printStatistics, type StatisticsColumn, statisticsColumns } from "../delta/statistics.js";
 import { fieldIdsSql, storedFields, storedValueSql } from "../engine/parquet-schema.js";
 import { columnName } from "../engine/relation.js";
@@ -85,7 +85,7 @@ export async function writeParquetFile(
   ];
   const options = [
     "FORMAT parquet",
-    "COMPRESSION snappy",
+    `COMPRESSION ${codecOf(definition).name}`,
     `ROW_GROUP_SIZE ${rowGroupRows}`,
     `DICTIONARY_SIZE_LIMIT ${DICTIONARY_ENTRIES}`,
     "WRITE_BLOOM_FILTER false",

@@ -1,5 +1,6 @@
 import type { AddFile } from "../delta/actions.js";
 import type { ColumnPath, TableDefinition } from "../delta/definition.js";
+import { respelledPartitionValues } from "../delta/partition-values.js";
 import { storePathOf } from "../delta/paths.js";
 import { isEnabled } from "../delta/properties.js";
 import { RowSet } from "../delta/row-set.js";
@@ -67,7 +68,7 @@ export class Rewrite {
       hidden,
       size: { rows, rawBytes: (rows * sample.rawBytes) / Math.max(1, sample.rows) },
       storedBytesPerRow: bytes < targetFileBytes ? bytes / rows : undefined,
-      partitionValues: itemAt(sources, 0).partitionValues,
+      partitionValues: respelledPartitionValues(definition, itemAt(sources, 0)),
       onFile,
     });
     const tags = curve ? curveTags(zorderBy) : undefined;

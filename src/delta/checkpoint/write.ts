@@ -4,10 +4,12 @@ import * as parquet from "parquet-wasm";
 import { toArrowField } from "../../model/arrow-types.js";
 import type { Schema } from "../../model/data-type.js";
 import { AlluviumError, invariant } from "../../model/errors.js";
+import { isRemote } from "../../storage/location.js";
 import type { Store } from "../../storage/store.js";
-import { checkpointPath, LAST_CHECKPOINT, lastCheckpointHint } from "../log-files.js";
+import type { Codec } from "../codec.js";
+import { checkpointPath, LAST_CHECKPOINT, LAST_CHECKPOINT_CRC, lastCheckpointHint } from "../log-files.js";
 import type { LogSegment } from "../log-segment.js";
-import { deletedFileRetentionMs } from "../properties.js";
+import { codecOf, deletedFileRetentionMs } from "../properties.js";
 import { anchorHolds } from "../replay.js";
 import type { Snapshot } from "../snapshot.js";
 import { tombstonesOf } from "../tombstones.js";
@@ -20,6 +22,7 @@ async function encode(
   columns: Schema,
   rows: AsyncIterable<object>,
   liveRows: number,
+  codec: Codec,
 ): Promise<{ bytes: Buffer; size: number }> {
   const fields = columns.map(({ name, type }) => toArrowField(name, type));
   const schema = new arrow.Schema(fields, new Map([[LIVE_ROWS, String(liveRows)]]));
@@ -57,7 +60,7 @@ async function encode(
     },
   });
   const properties = new parquet.WriterPropertiesBuilder()
-    .setCompression(parquet.Compression.SNAPPY)
+    .setCompression(parquet.Compression[codec.name])
     .setMaxRowGroupSize(ROWS_PER_GROUP)
     .build();
   const chunks: Uint8Array[] = [];
@@ -87,7 +90,7 @@ export async function writeCheckpoint(
     }
   }
   const liveRows = 2 + snapshot.transactions.size + snapshot.domains.size + files.length;
-  const { bytes, size } = await encode(layout.rowType.fields, rows(), liveRows);
+  const { bytes, size } = await encode(layout.rowType.fields, rows(), liveRows, codecOf(definition));
   if (!(await anchorHolds(store, snapshot.anchor))) {
     throw new AlluviumError("conflict", `the table was replaced before version ${version} could be checkpointed`, {
       place: store.location,
@@ -96,6 +99,7 @@ export async function writeCheckpoint(
   const created = (await store.createIfAbsent(checkpointPath(version), bytes)) === "created";
   const hinted = await lastCheckpointHint(store);
   if (created && (hinted === undefined || hinted <= version || !(await store.stat(checkpointPath(hinted))))) {
+    if (!isRemote(store.location)) await store.remove([LAST_CHECKPOINT_CRC]);
     await store.put(
       LAST_CHECKPOINT,
       Buffer.from(`${JSON.stringify({ version, size, sizeInBytes: bytes.length, numOfAddFiles: files.length })}\n`),

@@ -15,6 +15,8 @@ import {
   typeName,
 } from "../../model/data-type.js";
 import { AlluviumError } from "../../model/errors.js";
+import { readFooters, type StoredPart } from "../footers.js";
+import { findPart, readingOf, withLostStructs } from "../readings.js";
 import { columnName, type Relation } from "../relation.js";
 import type { Session } from "../session.js";
 import { quotePath, sqlType } from "../sql-text.js";
@@ -87,6 +89,20 @@ function holds(common: DataType | undefined, own: DataType): boolean {
   return own.kind === "void" || areTimes || sameType(own, common) || canWiden(own, common);
 }
 
+/** The type that a file's writer meant, of one that DuckDB gives. */
+function typeWithLostStructs(type: DataType, stored: StoredPart | undefined): DataType {
+  const inner = (part: DataType, index: number): DataType => typeWithLostStructs(part, stored?.parts[index]);
+  if (type.kind === "map") return mapOf(inner(type.key, 0), inner(type.value, 1));
+  if (type.kind === "struct") {
+    return structOf(
+      type.fields.map(({ name, type }) => field(name, typeWithLostStructs(type, findPart(stored?.parts, name)))),
+    );
+  }
+  if (type.kind !== "array") return type;
+  const element = inner(type.element, 0);
+  return arrayOf(stored?.onlyField === undefined ? element : structOf([field(stored.onlyField, element)]));
+}
+
 function listOf(paths: readonly string[]): string {
   return `[${paths.map(quotePath).join(", ")}]`;
 }
@@ -111,10 +127,10 @@ export async function readParquet(session: Session, files: readonly LocalFile[])
      GROUP BY layout, instants ORDER BY path`,
   );
   const plainTimestamp = samples.some(({ instants }) => instants) ? TIMESTAMP : TIMESTAMP_NTZ;
-  const schema = await schemaOf(session, paths, plainTimestamp);
+  const asRead = await schemaOf(session, paths, plainTimestamp);
   for (const { path } of samples.length > 1 ? samples : []) {
     const own = await schemaOf(session, [path], plainTimestamp);
-    const odd = own.find(({ name, type }) => !holds(findField(schema, name)?.type, type));
+    const odd = own.find(({ name, type }) => !holds(findField(asRead, name)?.type, type));
     if (!odd) continue;
     throw new AlluviumError("data", `the column ${odd.name} is ${typeName(odd.type)}, unlike in other files`, {
       errorClass: "CANNOT_MERGE_SCHEMAS",
@@ -122,8 +138,18 @@ export async function readParquet(session: Session, files: readonly LocalFile[])
       hint: "Read the files apart, and cast the column.",
     });
   }
+  const footers = await readFooters(
+    session,
+    samples.map(({ path }) => path),
+  );
+  const parts = [...footers.values()].flatMap(({ columns }) => columns);
+  const schema = asRead.map(({ name, type }) => field(name, typeWithLostStructs(type, findPart(parts, name))));
   const stored = schema.map((_, index) => `stored${index}`);
-  const values = schema.map(({ type }, index) => `CAST(${stored[index]} AS ${sqlType(type)}) AS ${columnName(index)}`);
+  const values = schema.map(({ name, type }, index) => {
+    const reading = readingOf(name, name, type, findPart(parts, name), (member) => member.name);
+    const value = `CAST(${stored[index]} AS ${sqlType(reading.type)})`;
+    return `${withLostStructs(value, reading, type)} AS ${columnName(index)}`;
+  });
   const sql = `SELECT ${values.join(", ")}, CAST(file_index AS INTEGER) AS file FROM ${readerOf(paths)} AS read(${stored.join(", ")})`;
   return { sql, schema };
 }

@@ -2,15 +2,12 @@ import { unsupported } from "../refusal.js";
 import type { ColumnChange, ColumnEdit, TableChange } from "../statements.js";
 import type { Rule } from "./base-grammar.js";
 import { TableGrammar } from "./table-grammar.js";
-import { AnyName, K, Open } from "./tokens.js";
+import { K, Open } from "./tokens.js";
 
 /** What follows the name in ALTER TABLE. */
 export abstract class AlterGrammar extends TableGrammar {
   protected readonly tableChange: Rule<TableChange> = this.rule("tableChange", () => {
     if (this.sees(K.RENAME, K.TO)) throw unsupported("Renaming a table", this.here(), "Move its folder instead.");
-    if (this.sees(K.DROP, AnyName, AnyName) && this.LA(2).image.toUpperCase() === "FEATURE") {
-      throw unsupported("DROP FEATURE", this.here(), "Run it in Spark.");
-    }
     return this.choice(0, [
       this.on([K.SET], () => {
         this.take(K.TBLPROPERTIES);
@@ -66,6 +63,17 @@ export abstract class AlterGrammar extends TableGrammar {
         ifExists: this.sub(this.ifExists),
         name: this.identifier(),
       })),
+      this.on([K.FEATURE], () => {
+        const name = this.sub(this.propertyKey);
+        if (this.sees(K.TRUNCATE, K.HISTORY)) {
+          throw unsupported(
+            "TRUNCATE HISTORY",
+            this.here(),
+            "Leave it out: the feature goes at once, and history stays.",
+          );
+        }
+        return { kind: "dropFeature", name };
+      }),
       {
         ALT: () => {
           this.takeAny(1, K.COLUMN, K.COLUMNS);

@@ -3,6 +3,7 @@ import { reject } from "../../sql/bind/errors.js";
 /** Schema evolution: how a table grows to take what a statement assigns. */
 
 import type { TableDefinition } from "../../delta/definition.js";
+import { isPortable, portableSchema } from "../../delta/portable.js";
 import { isEnabled } from "../../delta/properties.js";
 import { redefine } from "../../delta/redefine.js";
 import { typesWithin } from "../../delta/schema.js";
@@ -23,7 +24,8 @@ import type { Name } from "../../sql/syntax.js";
 
 /** New columns and fields go last. An existing one keeps its type, unless the table lets it widen. */
 export function evolved(definition: TableDefinition, assigned: Schema): TableDefinition {
-  const schema = mergedFields(definition.schema, assigned, [], isEnabled(definition, "typeWidening"));
+  const incoming = isPortable(definition.properties) ? portableSchema(assigned, definition) : assigned;
+  const schema = mergedFields(definition.schema, incoming, [], isEnabled(definition, "typeWidening"));
   return redefine(definition, { schema });
 }
 

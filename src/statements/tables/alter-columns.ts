@@ -1,5 +1,7 @@
 import { CURRENT_DEFAULT, checkConstraints, generationExpression, maxTextLength } from "../../delta/column-rules.js";
 import type { TableDefinition } from "../../delta/definition.js";
+import { isPortable } from "../../delta/portable.js";
+import { MAPPING_ADVICE } from "../../delta/readers.js";
 import type { Session } from "../../engine/session.js";
 import { isNested } from "../../engine/sql-text.js";
 import { type Field, type Schema, sameName, sameType, sparkName } from "../../model/data-type.js";
@@ -33,9 +35,9 @@ export function addColumn(schema: Schema, column: ColumnDefinition): Schema {
   return editSiblings(schema, name, (siblings) => inserted(siblings, fieldOf(column), place));
 }
 
-function assertMapped({ columnMapping }: TableDefinition, errorClass: string, doing: string): void {
+function assertMapped({ columnMapping, properties }: TableDefinition, errorClass: string, doing: string): void {
   if (columnMapping !== "none") return;
-  const hint = "First run ALTER TABLE … SET TBLPROPERTIES ('delta.columnMapping.mode' = 'name').";
+  const hint = isPortable(properties) ? "The table is portable, so copy the rows to a new one." : MAPPING_ADVICE;
   reject(errorClass, `${doing} needs column mapping`, hint);
 }
 

@@ -1,11 +1,12 @@
 import { CONSTRAINT_PREFIX } from "../../delta/column-rules.js";
 import type { TableDefinition } from "../../delta/definition.js";
 import { assertWritable } from "../../delta/features.js";
+import { isPortable } from "../../delta/portable.js";
 import { type Redefinition, redefine } from "../../delta/redefine.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { scanTable } from "../../engine/scan.js";
 import type { Session } from "../../engine/session.js";
-import { foldName, type Schema } from "../../model/data-type.js";
+import { foldName, type Schema, sameSchema } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import { isNull, not } from "../../model/expressions.js";
 import type { Expr } from "../../model/plan.js";
@@ -14,11 +15,13 @@ import { bindExpression } from "../../sql/bind/expression.js";
 import { scopeOf } from "../../sql/bind/scope.js";
 import { nameText } from "../../sql/refusal.js";
 import { renderExpression } from "../../sql/render/expression.js";
-import type { AlterTable } from "../../sql/statements.js";
+import type { AlterTable, TableChange } from "../../sql/statements.js";
 import type { Table } from "../../table/table.js";
 import type { Proposal } from "../../write/proposal.js";
+import type { CountedProposal } from "../commit-statement.js";
 import { addColumn, alterColumn, dropColumns, renameColumn } from "./alter-columns.js";
 import { boundConstraint, constraintExists, constraintKey } from "./columns.js";
+import { stageWidenedFiles } from "./widen-files.js";
 
 /** Something that every stored row must pass before the table may promise it. */
 interface RowTest {
@@ -33,12 +36,15 @@ interface Alteration extends Redefinition {
   readonly tests?: readonly RowTest[];
 }
 
+/** The changes that take one commit. */
+type Alter = AlterTable & { readonly change: Exclude<TableChange, { kind: "dropFeature" }> };
+
 export async function planAlter(
   session: Session,
   table: Table,
   snapshot: Snapshot,
-  statement: AlterTable,
-): Promise<Omit<Proposal, "staged">> {
+  statement: Alter,
+): Promise<CountedProposal> {
   assertWritable(snapshot.definition, table.location);
   const { operation, parameters, tests = [], ...change } = await alterationOf(session, snapshot.definition, statement);
   const definition = redefine(snapshot.definition, change);
@@ -50,14 +56,12 @@ export async function planAlter(
     const { failing } = itemAt(counted, 0);
     if (failing > 0n) reject(errorClass, `${fault} in ${failing} of the table's rows`, "Update or delete them first.");
   }
-  return { operation, parameters, metrics: {}, definition, reads: tests.length > 0 ? { wholeTable: true } : {} };
+  const staged = change.rewritesFiles ? await stageWidenedFiles(session, table, snapshot, definition) : undefined;
+  const reads = tests.length > 0 || staged ? { wholeTable: true } : {};
+  return { operation, parameters, metrics: {}, definition, staged, reads };
 }
 
-async function alterationOf(
-  session: Session,
-  definition: TableDefinition,
-  { change, at }: AlterTable,
-): Promise<Alteration> {
+async function alterationOf(session: Session, definition: TableDefinition, { change, at }: Alter): Promise<Alteration> {
   const named = (columns: readonly (readonly string[])[]): string => JSON.stringify(columns.map(nameText));
   switch (change.kind) {
     case "setProperties": {
@@ -119,7 +123,12 @@ async function alterationOf(
     }
     case "alterColumns": {
       let schema: Schema = definition.schema;
-      for (const one of change.changes) schema = await alterColumn(session, definition, schema, one);
+      let retypes = false;
+      for (const one of change.changes) {
+        const altered = await alterColumn(session, definition, schema, one);
+        retypes ||= one.edit.kind === "type" && !sameSchema(schema, altered);
+        schema = altered;
+      }
       const tests = change.changes
         .filter(({ edit }) => edit.kind === "nullable" && !edit.nullable)
         .map(({ column: name }) => ({
@@ -132,6 +141,7 @@ async function alterationOf(
         parameters: { columns: named(change.changes.map(({ column }) => column)) },
         schema,
         tests,
+        rewritesFiles: retypes && isPortable(definition.properties),
       };
     }
     case "clusterBy": {

@@ -88,7 +88,7 @@ test.each([
   ["USE db", "USE"],
   ["show tables in db", "SHOW TABLES"],
   ["ALTER TABLE t RENAME TO u", "Renaming a table"],
-  ["ALTER TABLE t DROP FEATURE deletionVectors", "DROP FEATURE"],
+  ["ALTER TABLE t DROP FEATURE deletionVectors TRUNCATE HISTORY", "TRUNCATE HISTORY"],
   ["WITH RECURSIVE r AS (SELECT 1) TABLE r", "WITH RECURSIVE"],
   ["FROM t PIVOT (sum(a) FOR b IN (1))", "PIVOT"],
   ["FROM t TABLESAMPLE (1 PERCENT)", "TABLESAMPLE"],
