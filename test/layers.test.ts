@@ -17,6 +17,8 @@ const SOLE_USERS = {
   chevrotain: "sql",
   "@duckdb/": "engine",
   "@aws-sdk/": "storage",
+  "@azure/": "storage",
+  "@googleapis/": "storage",
 };
 
 /** Static, dynamic and type-only imports, re-exports, and calls of require. */

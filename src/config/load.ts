@@ -39,10 +39,11 @@ async function buildConfig(parsed: unknown, configName: string, scope: LoadScope
     });
   }
   const config = new LoadedSection(CONFIG, [{ place: "", value, inherited: false }], scope).values;
-  const { memoryLimit, cache, s3, http, logLevel } = config;
+  const { memoryLimit, cache, s3, azure, gcs, http, logLevel } = config;
   const pipelines = await loadPipelines(config.defaults, config.pipelines, scope);
   problems.throwIfAny(configName);
 
-  const runtime = resolveRuntimeSettings({ memoryBytes: memoryLimit ?? containerMemoryBudget(), cache, s3 }, env);
+  const memoryBytes = memoryLimit ?? containerMemoryBudget();
+  const runtime = resolveRuntimeSettings({ memoryBytes, cache, s3, azure, gcs }, env);
   return { ...runtime, pipelines, http, logLevel, folder, warnings: problems.warnings };
 }

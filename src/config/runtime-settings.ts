@@ -11,9 +11,14 @@ export function containerMemoryBudget(limit: number | undefined = process.constr
   return limit && limit <= totalmem() ? Math.floor(limit * SHARE_OF_LIMIT) : undefined;
 }
 
+type WithDefaults = "memoryBytes" | "cache" | "s3";
+type GivenSettings = Omit<RuntimeSettings, WithDefaults> & {
+  readonly [Key in WithDefaults]: Partial<RuntimeSettings[Key] | undefined>;
+};
+
 /** Completes what a config or a command line gives, from the environment and the defaults. */
 export function resolveRuntimeSettings(
-  { memoryBytes, cache, s3 }: { readonly [Key in keyof RuntimeSettings]: Partial<RuntimeSettings[Key] | undefined> },
+  { memoryBytes, cache, s3, ...services }: GivenSettings,
   env: NodeJS.ProcessEnv,
 ): RuntimeSettings {
   const usual = defaultRuntimeSettings();
@@ -23,5 +28,6 @@ export function resolveRuntimeSettings(
     memoryBytes: memoryBytes ?? usual.memoryBytes,
     cache: { path: cache?.path ?? usual.cache.path, maxBytes: cache?.maxBytes ?? usual.cache.maxBytes },
     s3: { endpoint, region: s3?.region, pathStyle },
+    ...services,
   };
 }

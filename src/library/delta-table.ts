@@ -30,11 +30,11 @@ type Sources = Readonly<Record<string, ArrowTable>>;
 const WRITING = { at: START, with: [], target: { at: START, name: [TARGET] } } as const;
 
 /**
- * A Delta table on a disk or in S3. Conditions and values are Spark SQL text, and rows are Arrow tables.
+ * A Delta table on a disk or in an object store. Conditions and values are Spark SQL text, and rows are Arrow tables.
  * Every write is one commit, on top of the latest version.
  */
 export class DeltaTable {
-  /** A folder or an `s3://` address. */
+  /** A folder, or an address such as `s3://bucket/prefix`. */
   readonly location: string;
   readonly #table: Table;
   #lease: RuntimeLease | undefined;

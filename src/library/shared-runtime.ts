@@ -1,3 +1,4 @@
+import { inspect } from "node:util";
 import { silentLogger } from "../model/logger.js";
 import type { RuntimeSettings } from "../model/settings.js";
 import { defaultRuntimeSettings, openRuntime, type Runtime } from "../table/runtime.js";
@@ -12,11 +13,12 @@ const open = new Map<string, { readonly runtime: Promise<Runtime>; users: number
 
 /** Users with equal settings share one engine, and so one memory budget. The last to leave closes it. */
 export async function leaseRuntime(given: Partial<RuntimeSettings>): Promise<RuntimeLease> {
-  checkKeys(given, "memoryBytes", "cache", "s3");
+  checkKeys(given, "memoryBytes", "cache", "s3", "azure", "gcs");
   const defaults = defaultRuntimeSettings();
-  const { memoryBytes = defaults.memoryBytes, cache = defaults.cache, s3 = defaults.s3 } = given;
-  const key = JSON.stringify([memoryBytes, cache.path, cache.maxBytes, s3.endpoint, s3.region, s3.pathStyle]);
-  const shared = open.get(key) ?? { runtime: openRuntime({ memoryBytes, cache, s3 }, silentLogger), users: 0 };
+  const { memoryBytes = defaults.memoryBytes, cache = defaults.cache, s3 = defaults.s3, ...services } = given;
+  const settings = { memoryBytes, cache, s3, ...services };
+  const key = inspect(settings, { sorted: true, depth: null });
+  const shared = open.get(key) ?? { runtime: openRuntime(settings, silentLogger), users: 0 };
   open.set(key, shared);
   shared.users++;
   const runtime = await shared.runtime.catch((error: unknown) => {

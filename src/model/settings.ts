@@ -80,7 +80,7 @@ export const DECIMAL_ENCODINGS = ["base64", "text"] as const;
 export type DecimalEncoding = (typeof DECIMAL_ENCODINGS)[number];
 
 export interface TableSettings {
-  /** A folder or an `s3://` address. It may hold `{topic}`, `{db}`, `{schema}` and `{table}`. */
+  /** A folder or a store's address. It may hold `{topic}`, `{db}`, `{schema}` and `{table}`. */
   readonly path: string;
   readonly columns: Schema;
   readonly timeUnits?: TimeUnits;
@@ -154,12 +154,25 @@ export interface S3Settings {
   readonly pathStyle: boolean;
 }
 
+/** Credentials, and whatever is left out here, come from the environment. */
+export interface AzureSettings {
+  readonly account?: string;
+  readonly endpoint?: string;
+}
+
+/** Credentials are Google's application default ones. */
+export interface GcsSettings {
+  readonly endpoint?: string;
+}
+
 /** What one process shares between all of its tables. */
 export interface RuntimeSettings {
   readonly memoryBytes: number;
   /** Holds copies of remote files, key indexes and spilled rows. Losing it loses nothing. */
   readonly cache: { readonly path: string; readonly maxBytes: number };
   readonly s3: S3Settings;
+  readonly azure?: AzureSettings;
+  readonly gcs?: GcsSettings;
 }
 
 export interface Settings extends RuntimeSettings {

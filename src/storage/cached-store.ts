@@ -90,7 +90,8 @@ export class CachedStore implements Store {
     // Credentials that may not delete can still ingest, and leave only this small hidden file.
     await this.client.remove([address]).catch(() => undefined);
     if (second === "exists") return;
-    const reason = "the store ignores If-None-Match on a PUT, so commits could overwrite each other";
+    const reason =
+      "the store ignores a write's condition (If-None-Match or ifGenerationMatch), so commits could overwrite each other";
     const hint = "Use a store, or a release of it, that has conditional writes. Nothing was written to the table.";
     throw new AlluviumError("unsupported", reason, { place: this.location, hint });
   }

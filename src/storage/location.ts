@@ -13,3 +13,9 @@ export function joinLocation(location: string, ...parts: readonly string[]): str
 export function isWholeLocation(path: string): boolean {
   return path.startsWith("/") || isRemote(path);
 }
+
+/** Both are empty for anything but `scheme://bucket/key`. */
+export function bucketAndKey(address: string): { readonly bucket: string; readonly key: string } {
+  const [, bucket = "", key = ""] = /^\w+:\/\/([^/]+)(?:\/(.*))?$/s.exec(address) ?? [];
+  return { bucket, key };
+}

@@ -30,7 +30,9 @@ test.each([
   [{ source: { delta: { path: "bronze" }, file: null } }, "apply.keys", "carry no key"],
   [{ table: {} }, "table.path", "is required"],
   [{ table: { path: { table: null } } }, "table.path", "Put quotes"],
-  [{ table: { path: "gs://b/t" } }, "table.path", "gs: addresses are not supported"],
+  [{ table: { path: "hdfs://b/t" } }, "table.path", "hdfs: addresses are not supported"],
+  [{ table: { path: "abfss://lake/t" } }, "table.path", "must be abfss://container@account"],
+  [{ table: { path: "az://lake/t?sv=1&sig=x" } }, "table.path", "Set AZURE_STORAGE_SAS_TOKEN"],
   [{ table: { path: "s3://{db}/t" } }, "table.path", "plain bucket name"],
   [{ table: { path: "lake/{tabel}" } }, "table.path", "unknown placeholder {tabel}"],
   [{ table: { path: "lake/{topic}" } }, "table.path", "kcat framing"],
@@ -165,7 +167,7 @@ test("whatever is written under the known keys is accepted or refused, and is ne
 });
 
 test("a fault in a default is reported even where no pipeline takes that default", async () => {
-  const defaults = { ...kafka({ startFrom: { sparkCheckpoint: "gs://b/c" } }), overrides: { users: [] } };
+  const defaults = { ...kafka({ startFrom: { sparkCheckpoint: "hdfs://b/c" } }), overrides: { users: [] } };
   expect((await problemsOf(configWith({}, { defaults }))).map((problem) => problem.split(": ")[0])).toEqual([
     "defaults.overrides.users",
     "defaults.source.kafka.startFrom",

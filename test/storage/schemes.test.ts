@@ -16,8 +16,18 @@ test.each(["s3", "s3a", "s3n", "S3A"])("%s:// is one address to the stores, the 
   expect(spellings).toEqual(Array(3).fill("s3://lake/Orders"));
 });
 
-test.each(["gs://lake/t", "s3://user:secret@lake/t", "s3:///t"])("%s is refused, and not repeated", async (path) => {
+test.each([
+  "hdfs://lake/t",
+  "s3://user:secret@lake/t",
+  "s3:///t",
+  "abfss://lake/t",
+  "abfss://lake@account.dfs.core.windows.net.invalid/t",
+  "az://lake/t?sv=2025-01-05&sig=secret",
+])("%s is refused, and not repeated", async (path) => {
   const error = await open(path).catch((thrown) => thrown);
-  expect(error).toMatchObject({ kind: "unsupported", hint: "Use a folder or s3://bucket/prefix." });
+  expect(error).toMatchObject({
+    kind: "unsupported",
+    hint: expect.stringContaining("Use a folder or s3://bucket/prefix"),
+  });
   expect(error.message).not.toMatch(/lake|secret/);
 });

@@ -6,6 +6,7 @@ export const TOOLS = {
   java: { name: "a JDK, 17 or later (java)", find: () => programOnPath("java") },
   maven: { name: "Maven (mvn)", find: () => programOnPath("mvn") },
   conda: { name: "micromamba, mamba or conda", find: () => programOnPath("micromamba", "mamba", "conda") },
+  go: { name: "Go (go)", find: () => programOnPath("go") },
   openssl: { name: "OpenSSL (openssl)", find: () => programOnPath("openssl") },
   apt: { name: "apt-get, to download Debian's MariaDB", find: () => programOnPath("apt-get") },
   git: { name: "Git (git)", find: () => programOnPath("git") },
@@ -25,6 +26,7 @@ export const GROUPS = {
   interop: [TOOLS.python, TOOLS.conda],
   kafka: [TOOLS.java, TOOLS.maven, TOOLS.python, TOOLS.conda, TOOLS.openssl, TOOLS.prometheus],
   databases: [TOOLS.java, TOOLS.maven, TOOLS.python, TOOLS.conda, TOOLS.openssl, TOOLS.apt],
+  clouds: [TOOLS.go, TOOLS.java, TOOLS.maven, TOOLS.python, TOOLS.conda, TOOLS.openssl],
   spark: [TOOLS.java, TOOLS.maven, TOOLS.python],
   ship: [TOOLS.conda, TOOLS.git, TOOLS.chromium, TOOLS.prometheus],
 };

@@ -10,6 +10,8 @@ const NEED_A_RESTART = {
   memoryLimit: "memoryBytes",
   cache: "cache",
   s3: "s3",
+  azure: "azure",
+  gcs: "gcs",
   http: "http",
   logLevel: "logLevel",
 } as const satisfies Record<string, keyof Config>;

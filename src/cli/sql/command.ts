@@ -7,7 +7,7 @@ export function register(program: Command): void {
     .description("Run Spark SQL statements, separated by ';', and stop at the first that fails.")
     .argument("[text]", "the statements")
     .option("-f, --file <file>", "read the statements from this file, or from standard input if it is -")
-    .option("--warehouse <dir>", "the folder or s3:// address that holds the tables", ".")
+    .option("--warehouse <dir>", "the folder, or the address on an object store, that holds the tables", ".")
     .addOption(new Option("--format <format>", "how to print rows").choices(["table", "jsonl", "csv"]).default("table"))
     .option("--raw-csv", "do not put ' before text that a spreadsheet would run as a formula")
     .option("--memory-limit <size>", "the memory to use; work beyond it spills to disk", "1GB")

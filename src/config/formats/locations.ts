@@ -2,7 +2,8 @@ import { homedir } from "node:os";
 import { isAbsolute, join, relative, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { PLACEHOLDER } from "../../pipeline/routing/template.js";
-import { LOCATION_HINT, storeSchemeOf } from "../../storage/schemes.js";
+import { bucketAndKey } from "../../storage/location.js";
+import { holdsSas, LOCATION_HINT, storeSchemeOf } from "../../storage/schemes.js";
 import { InvalidValue } from "../problems.js";
 import { defineScalar, STRING_SCHEMA } from "./format.js";
 
@@ -33,9 +34,11 @@ function absoluteLocation(written: string, folder: string): string {
   if (scheme === "file") return absolutePath(written, folder);
   const store = storeSchemeOf(written);
   if (!store) throw new InvalidValue(`${scheme}: addresses are not supported. ${LOCATION_HINT}`);
-  const [, bucket, prefix = ""] = /^\w+:\/\/([\w.-]+)(\/.*)?$/.exec(written) ?? [];
-  const parts = prefix.split("/").filter((part) => part !== "");
-  if (bucket === undefined || parts.includes(".") || parts.includes("..")) {
+  if (holdsSas(written))
+    throw new InvalidValue("must not hold a SAS, which would be logged. Set AZURE_STORAGE_SAS_TOKEN.");
+  const { bucket, key } = bucketAndKey(written);
+  const parts = key.split("/").filter((part) => part !== "");
+  if (!store.bucket.test(bucket) || key.includes("\n") || parts.includes(".") || parts.includes("..")) {
     throw new InvalidValue(`must be ${store.example}, with a plain bucket name, and no "." or ".." part.`);
   }
   return [`${store.name}://${bucket}`, ...parts].join("/");
@@ -43,7 +46,7 @@ function absoluteLocation(written: string, folder: string): string {
 
 export const localPath = defineScalar("path", STRING_SCHEMA, absolutePath);
 
-export const location = defineScalar("path or `s3://`", STRING_SCHEMA, (written, folder) => {
+export const location = defineScalar("path or address", STRING_SCHEMA, (written, folder) => {
   if (findPlaceholders(written).length > 0) {
     throw new InvalidValue("cannot hold a {…} placeholder: only a pipeline's own table.path is routed.");
   }

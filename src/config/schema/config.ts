@@ -42,7 +42,7 @@ export const CONFIG = {
     }),
   },
   s3: {
-    [NOTES]: { doc: "The object store. Credentials come from the AWS SDK's usual places." },
+    [NOTES]: { doc: "Amazon S3, or a compatible store. Credentials come from the AWS SDK's usual places." },
     endpoint: setting(httpUrl, { doc: "The address of a store other than AWS.", otherwise: "`AWS_ENDPOINT_URL`" }),
     region: setting(text, { doc: "The region of the buckets.", otherwise: "`AWS_REGION`" }),
     pathStyle: setting(flag, {
@@ -50,5 +50,20 @@ export const CONFIG = {
       otherwise: "`true` where there is an endpoint",
       env: "AWS_S3_FORCE_PATH_STYLE",
     }),
+  },
+  azure: {
+    [NOTES]: { doc: "Azure Blob Storage and ADLS Gen2. Credentials come from the environment, or from Entra ID." },
+    account: setting(text, {
+      doc: "The storage account of `az://` addresses.",
+      otherwise: "`AZURE_STORAGE_ACCOUNT`, or the connection string's",
+    }),
+    endpoint: setting(httpUrl, {
+      doc: "The account's Blob service, where that is not at its usual address.",
+      otherwise: "`AZURE_STORAGE_SERVICE_ENDPOINT`",
+    }),
+  },
+  gcs: {
+    [NOTES]: { doc: "Google Cloud Storage. It is reached with Google's application default credentials." },
+    endpoint: setting(httpUrl, { doc: "A private or regional endpoint, in place of Google's usual one." }),
   },
 } satisfies Section;

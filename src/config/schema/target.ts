@@ -23,7 +23,7 @@ const TABLE = {
   [NOTES]: { doc: "The Delta table to keep." },
   path: setting(routedLocation, {
     label: location.label,
-    doc: "A folder or `s3://bucket/prefix`. With `{topic}`, `{db}`, `{schema}` or `{table}` in it, records are routed to many tables.",
+    doc: "A folder, or an address on [an object store](stores.md). With `{topic}`, `{db}`, `{schema}` or `{table}` in it, records are routed to many tables.",
     required: true,
   }),
   columns: dictionary(

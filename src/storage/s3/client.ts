@@ -1,5 +1,5 @@
 import { createReadStream } from "node:fs";
-import { open, readFile, stat } from "node:fs/promises";
+import { readFile, stat } from "node:fs/promises";
 import {
   DeleteObjectsCommand,
   GetObjectCommand,
@@ -9,24 +9,26 @@ import {
   type S3Client,
 } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
-import { systemClock } from "../../model/clock.js";
 import { AlluviumError, itemAt } from "../../model/errors.js";
-import { type Backoff, retry } from "../../model/retry.js";
 import type { S3Settings } from "../../model/settings.js";
-import { diskError, missingFile, onDisk } from "../disk-errors.js";
+import { diskError, onDisk } from "../disk-errors.js";
+import { listPages, type Page, type PageRequest } from "../listing.js";
+import { bucketAndKey } from "../location.js";
 import type { ObjectClient } from "../object-client.js";
+import { Requests } from "../requests.js";
 import type { ByteRange, ListOptions, StoredFile } from "../store.js";
-import { createClient, SENDS } from "./connection.js";
-import { explain, isMissingKey, statusOf } from "./errors.js";
+import { rangeHeader, saveToCache } from "../transfers.js";
+import type { CredentialVendor } from "../vended-credentials.js";
+import { createClient, isDirectoryBucket } from "./connection.js";
+import { isMissingKey, S3_DIALECT, statusOf } from "./errors.js";
 
 const PART_BYTES = 8 * 1024 * 1024;
 const MAX_PARTS = 10_000;
 const KEYS_PER_DELETE = 1000;
-const BACKOFF: Backoff = { firstMs: 200, longestMs: 800 };
 
 function objectAt(address: string): { readonly Bucket: string; readonly Key: string } {
-  const [, Bucket, Key = ""] = /^s3:\/\/([^/]+)(?:\/(.*))?$/s.exec(address) ?? [];
-  if (Bucket !== undefined) return { Bucket, Key };
+  const { bucket, key } = bucketAndKey(address);
+  if (address.startsWith("s3://")) return { Bucket: bucket, Key: key };
   throw new AlluviumError("unsupported", "a table on S3 can only use files at s3://bucket/key", { place: address });
 }
 
@@ -43,14 +45,15 @@ function unlessMissingKey(error: unknown): undefined {
 /** S3, or a compatible store that honours `If-None-Match` on a PUT. */
 export class S3ObjectClient implements ObjectClient {
   readonly #client: S3Client;
-  #hasSignedIn = false;
+  readonly #requests: Requests;
 
-  constructor(settings: S3Settings) {
-    this.#client = createClient(settings);
+  constructor(settings: S3Settings, vendor?: CredentialVendor) {
+    this.#client = createClient(settings, vendor);
+    this.#requests = new Requests(S3_DIALECT, vendor);
   }
 
   read(address: string, range?: ByteRange): Promise<Buffer | undefined> {
-    const Range = range && `bytes=${range.offset}-${range.offset + range.length - 1}`;
+    const Range = range && rangeHeader(range);
     return this.#request("read", address, async (client) => {
       try {
         const { Body } = await client.send(new GetObjectCommand({ ...objectAt(address), Range }));
@@ -64,7 +67,15 @@ export class S3ObjectClient implements ObjectClient {
 
   async head(address: string): ReturnType<ObjectClient["head"]> {
     const command = new HeadObjectCommand(objectAt(address));
-    const head = await this.#request("read", address, (client) => client.send(command).catch(unlessMissingKey));
+    const head = await this.#request("read", address, async (client) => {
+      const send = () => client.send(command).catch(unlessMissingKey);
+      return send().catch(async (error: unknown) => {
+        if (statusOf(error) !== 400) throw error;
+        // The reply to a HEAD has no body to say that a token has expired. The reply to a GET does.
+        await this.read(address, { offset: 0, length: 1 });
+        return send();
+      });
+    });
     return head && { size: head.ContentLength ?? 0, modifiedMs: timeOf(head.LastModified), tag: head.ETag };
   }
 
@@ -85,32 +96,21 @@ export class S3ObjectClient implements ObjectClient {
     });
   }
 
-  async *list(rootAddress: string, folder: string, options: ListOptions): AsyncGenerator<StoredFile> {
-    const { recursive = false, startAfter, skipFolder } = options;
-    const address = rootAddress + (folder && `${folder}/`);
-    const { Bucket, Key: Prefix } = objectAt(address);
-    const root = objectAt(rootAddress).Key;
-    const skipped = (key: string): string | undefined => {
-      const [name = "", rest] = key.slice(Prefix.length).split("/", 2);
-      return rest !== undefined && skipFolder?.(name) ? `${Prefix}${name}/` : undefined;
+  list(rootAddress: string, folder: string, options: ListOptions): AsyncIterable<StoredFile> {
+    const { Bucket, Key: root } = objectAt(rootAddress);
+    const read = async ({ prefix, recursive, after, token }: PageRequest): Promise<Page> => {
+      const position = token ? { ContinuationToken: token } : { StartAfter: after };
+      const Delimiter = recursive ? undefined : "/";
+      const command = new ListObjectsV2Command({ Bucket, Prefix: prefix, Delimiter, ...position });
+      const page = await this.#request("list", `s3://${Bucket}/${prefix}`, (client) => client.send(command));
+      const objects = (page.Contents ?? []).map(({ Key = "", Size = 0, LastModified }) => ({
+        path: Key,
+        size: Size,
+        modifiedMs: timeOf(LastModified),
+      }));
+      return { objects, token: page.IsTruncated ? page.NextContinuationToken : undefined };
     };
-    let position: { StartAfter?: string; ContinuationToken?: string } = startAfter
-      ? { StartAfter: root + startAfter }
-      : {};
-    for (;;) {
-      const command = new ListObjectsV2Command({ Bucket, Prefix, Delimiter: recursive ? undefined : "/", ...position });
-      const page = await this.#request("list", address, (client) => client.send(command));
-      for (const { Key = "", Size = 0, LastModified } of page.Contents ?? []) {
-        // Hadoop marks a folder with an empty object.
-        if (!Key.endsWith("/") && !skipped(Key))
-          yield { path: Key.slice(root.length), size: Size, modifiedMs: timeOf(LastModified) };
-      }
-      if (!page.IsTruncated) return;
-      const inside = skipped(page.Contents?.at(-1)?.Key ?? "");
-      const past = inside && `${inside}\u{10FFFF}`;
-      position =
-        past && past !== position.StartAfter ? { StartAfter: past } : { ContinuationToken: page.NextContinuationToken };
-    }
+    return listPages({ root, areSorted: !isDirectoryBucket(Bucket), read }, folder, options);
   }
 
   async remove(addresses: readonly string[]): Promise<void> {
@@ -131,18 +131,12 @@ export class S3ObjectClient implements ObjectClient {
   }
 
   download(address: string, localPath: string): Promise<string | undefined> {
-    const toCache = <T>(work: () => Promise<T>): Promise<T> => onDisk("write to the cache", localPath, work);
-    return this.#request("read", address, async (client) => {
-      const file = await toCache(() => open(localPath, "w"));
-      try {
+    return this.#request("read", address, (client) =>
+      saveToCache(address, localPath, async () => {
         const object = await client.send(new GetObjectCommand(objectAt(address))).catch(unlessMissingKey);
-        if (!object) throw missingFile(address);
-        for await (const chunk of object.Body as AsyncIterable<Buffer>) await toCache(() => file.appendFile(chunk));
-        return object.ETag;
-      } finally {
-        await toCache(() => file.close());
-      }
-    });
+        return object && { body: object.Body as AsyncIterable<Buffer>, tag: object.ETag };
+      }),
+    );
   }
 
   async upload(localPath: string, address: string): Promise<string | undefined> {
@@ -161,18 +155,7 @@ export class S3ObjectClient implements ObjectClient {
     });
   }
 
-  /** The SDK sends again, with backoff, until a reply begins. This also covers a reply that breaks off, and a 409. */
-  async #request<T>(verb: string, place: string, work: (client: S3Client) => Promise<T>): Promise<T> {
-    const shouldRetry = (error: unknown, failures: number): boolean => {
-      const sdkRetried = error instanceof Error && "$metadata" in error && statusOf(error) !== 409;
-      return explain(error, verb, place, this.#hasSignedIn).kind === "transient" && !sdkRetried && failures < SENDS;
-    };
-    try {
-      const result = await retry({ clock: systemClock, backoff: BACKOFF, shouldRetry }, () => work(this.#client));
-      this.#hasSignedIn = true;
-      return result;
-    } catch (error) {
-      throw explain(error, verb, place, this.#hasSignedIn);
-    }
+  #request<T>(verb: string, place: string, work: (client: S3Client) => Promise<T>): Promise<T> {
+    return this.#requests.send(verb, place, () => work(this.#client));
   }
 }

@@ -1,18 +1,32 @@
 import { createHash } from "node:crypto";
 import { S3Client } from "@aws-sdk/client-s3";
 import type { S3Settings } from "../../model/settings.js";
+import { SENDS } from "../requests.js";
+import { IDLE_TIMEOUT_MS } from "../transfers.js";
+import { type CredentialVendor, vended } from "../vended-credentials.js";
 
-export const SENDS = 4;
 const CONNECT_TIMEOUT_MS = 5000;
-const IDLE_TIMEOUT_MS = 30_000;
 
-export function createClient({ endpoint, region, pathStyle }: S3Settings): S3Client {
+/** S3 Express One Zone. Such a bucket, or its access point, is known by the end of its name. */
+export function isDirectoryBucket(bucket: string): boolean {
+  return /--xa?-s3$/.test(bucket);
+}
+
+/** Compatible stores want Content-MD5 on a bulk delete, and Object Lock on an upload. Directory buckets refuse it there. */
+function needsMd5(commandName: string | undefined, bucket: string): boolean {
+  const isUpload = commandName === "PutObjectCommand" || commandName === "UploadPartCommand";
+  return isUpload ? !isDirectoryBucket(bucket) : commandName === "DeleteObjectsCommand";
+}
+
+export function createClient({ endpoint, region, pathStyle }: S3Settings, vendor?: CredentialVendor): S3Client {
   // The SDK's notice about Node's support dates is no JSON, and would land among the logs.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
   const client = new S3Client({
     endpoint,
     // A compatible store has no region to look up.
     region: region ?? (endpoint && (process.env.AWS_REGION || "us-east-1")),
+    // The SDK would keep credentials that had not expired, and it is the vendor that knows when to renew them.
+    credentials: vendor && (async () => ({ ...(await vended(vendor, "s3")), expiration: new Date(0) })),
     forcePathStyle: pathStyle,
     followRegionRedirects: true,
     maxAttempts: SENDS,
@@ -23,12 +37,11 @@ export function createClient({ endpoint, region, pathStyle }: S3Settings): S3Cli
     requestChecksumCalculation: "WHEN_REQUIRED",
     responseChecksumValidation: "WHEN_REQUIRED",
   });
-  // The same stores want this header on a bulk delete, and the SDK no longer sends it.
   client.middlewareStack.add(
     (next, { commandName }) =>
       (args) => {
-        const request = args.request as { headers: Record<string, string>; body: string };
-        if (commandName === "DeleteObjectsCommand")
+        const request = args.request as { headers: Record<string, string>; body: string | Uint8Array };
+        if (needsMd5(commandName, (args.input as { Bucket: string }).Bucket))
           request.headers["content-md5"] = createHash("md5").update(request.body).digest("base64");
         return next(args);
       },
