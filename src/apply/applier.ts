@@ -6,6 +6,7 @@ import { interpret } from "./changes/interpret.js";
 import { type ApplierOptions, type ApplyScope, beginBatch, type TableContext } from "./context.js";
 import { NO_EFFECT, propose } from "./effect.js";
 import { checkKeepWhere } from "./layout/keep-guard.js";
+import { markedPortable } from "./layout/portable.js";
 import { retype } from "./layout/retype.js";
 import { includesName, shapeOf } from "./layout/shape.js";
 import { expireMarkers } from "./markers/expiry.js";
@@ -82,6 +83,10 @@ export class Applier {
   }
 
   private async contextAt(snapshot: Snapshot | undefined): Promise<TableContext> {
-    return { ...this.scope, snapshot, state: await this.scope.states.load(snapshot) };
+    return {
+      ...this.scope,
+      snapshot: markedPortable(this.scope, snapshot),
+      state: await this.scope.states.load(snapshot),
+    };
   }
 }

@@ -1,10 +1,12 @@
 /** What a mode makes of a batch, and how that becomes a commit. */
+
 import { actionsOf } from "../delta/actions.js";
 import { AlluviumError } from "../model/errors.js";
 import { lostRace, type Race, type Rebase } from "../write/rebase.js";
 import type { RowChanges } from "../write/row-changes.js";
 import { stageChanges } from "../write/writer.js";
 import type { BatchContext } from "./context.js";
+import { withStoredIdentities } from "./layout/identities.js";
 import { findLossyRecast } from "./layout/retype.js";
 import { markersOf } from "./markers/lookup.js";
 import { rewritesForReaders } from "./old-files.js";
@@ -39,7 +41,8 @@ export async function propose(context: BatchContext, effect: Effect, sourceRows:
     throw new AlluviumError("data", lossy, { place: table.location, hint: "Declare its type in table.columns." });
   const rewrites = layout.rewrites || rewritesForReaders(context);
   if (rewrites) context.logger.info({}, "a column's type or the partitioning changes, so the table is written again");
-  const changes = rewrites ? await rewriteTable(context, effect.changes) : effect.changes;
+  const identified = await withStoredIdentities(context, effect.changes);
+  const changes = rewrites ? await rewriteTable(context, identified) : identified;
 
   const { pending, stored } = await recordState(context, layout.memory, effect);
   const options = { sortBy: layout.keys.map(({ column }) => column), targetFileBytes: settings.upkeep.targetFileBytes };

@@ -10,11 +10,16 @@ import type { RowChanges } from "../write/row-changes.js";
 import type { BatchContext } from "./context.js";
 import { allSql, selectList, tableColumns } from "./sql-parts.js";
 
-/** With `file` and `pos`. */
-export async function scanStored(context: BatchContext, files: readonly AddFile[]): Promise<string> {
+/** With `file` and `pos`. `only` picks some of the files, by index. */
+export async function scanStored(
+  context: BatchContext,
+  files: readonly AddFile[],
+  only?: readonly number[],
+): Promise<string> {
   const { session, table, snapshot, layout } = context;
-  if (!layout.rewrites || !snapshot) return `(${(await scanTable(session, table.view(layout.definition), files)).sql})`;
-  const old = await scanTable(session, table.view(snapshot.definition), files);
+  if (!layout.rewrites || !snapshot)
+    return `(${(await scanTable(session, table.view(layout.definition), files, { only })).sql})`;
+  const old = await scanTable(session, table.view(snapshot.definition), files, { only });
   const columns = layout.definition.schema.map(({ name, type }, index) => {
     const at = indexOfField(old.schema, name);
     return [

@@ -1,5 +1,9 @@
 import { MODES } from "../apply/modes/modes.js";
+import { neededProtocol } from "../delta/needed-protocol.js";
+import { isPortable, PORTABLE_PROPERTIES, portableSchema } from "../delta/portable.js";
+import { PORTABLE } from "../delta/properties.js";
 import { canonicalKey, checkProperties } from "../delta/property-check.js";
+import { type Schema, sameSchema } from "../model/data-type.js";
 import type { Format, PipelineSettings, TargetSettings } from "../model/settings.js";
 import { dottedName } from "../model/time-units.js";
 import { traitsOf } from "../sources/source-kinds.js";
@@ -105,8 +109,10 @@ async function buildTargetSettings(loaded: LoadedTarget, input: PipelineInput): 
   }
   const columns = await parseSqlSettings(loaded);
   const timeUnits = Object.fromEntries([...table.timeUnits].map(([name, unit]) => [dottedName([name]), unit]));
+  if (table.portable) checkPortable(loaded, columns);
+  const properties = { ...Object.fromEntries(table.properties), ...(table.portable && PORTABLE_PROPERTIES) };
   return {
-    table: { ...table, path, columns, timeUnits, properties: Object.fromEntries(table.properties) },
+    table: { ...table, path, columns, timeUnits, properties },
     apply,
     errors,
     upkeep: {
@@ -134,6 +140,20 @@ function checkTableProperties(loaded: LoadedTarget): void {
       loaded.error(path, "would let the pipeline's offsets expire from the log. Remove it.");
     }
     loaded.attempt(path, () => checkProperties({ [key]: value }));
+  }
+}
+
+function checkPortable(loaded: LoadedTarget, columns: Schema): void {
+  for (const [key, value] of loaded.values.table.properties) {
+    const path = placeWithin("table.properties", key);
+    const given = loaded.attempt(path, () => checkProperties({ [key]: value })) ?? {};
+    const unmarks = PORTABLE in given && !isPortable(given);
+    if (unmarks || neededProtocol(undefined, [], given, false).minReaderVersion > 1) {
+      loaded.error(path, "allows a reader feature, which table.portable rules out. Remove one of the two.");
+    }
+  }
+  if (!sameSchema(columns, portableSchema(columns, undefined))) {
+    loaded.warn("table.columns", "declares a TIMESTAMP_NTZ, which a portable table keeps as a TIMESTAMP in UTC.");
   }
 }
 

@@ -54,7 +54,3 @@ export function maxTextLength(field: Field): number | undefined {
   const length = /^(?:var)?char\((\d+)\)$/i.exec(textAt(field, CHAR_VARCHAR_TYPE) ?? "")?.[1];
   return length === undefined ? undefined : Number(length);
 }
-
-export function isIdentityColumn(field: Field): boolean {
-  return Object.keys(field.metadata).some((key) => key.startsWith("delta.identity."));
-}

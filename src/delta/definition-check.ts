@@ -2,8 +2,8 @@ import { type DataType, foldName, type Schema, sparkName, typeName } from "../mo
 import { AlluviumError } from "../model/errors.js";
 import { MAX_COLUMNS, MAX_NESTING_DEPTH } from "../model/limits.js";
 import { needsColumnMapping } from "./column-mapping.js";
-import { isIdentityColumn } from "./column-rules.js";
 import { type ColumnPath, partitionFields, type TableDefinition } from "./definition.js";
+import { isIdentityColumn } from "./identity.js";
 import { isPortable } from "./portable.js";
 import { isEnabled, STATS_COLUMNS } from "./properties.js";
 import { withItsCost } from "./readers.js";
@@ -44,8 +44,6 @@ export function checkSchema(schema: Schema, before: Schema): void {
   const known = new Set(before.map(({ name }) => foldName(name)));
   for (const column of schema.filter(({ name }) => !known.has(foldName(name)))) {
     const name = sparkName(column.name);
-    if (isIdentityColumn(column))
-      throw new AlluviumError("unsupported", `the identity column ${name} is not supported`);
     const type = [...typesWithin(column.type)].find(({ kind }) => ["void", "interval", "variant"].includes(kind));
     if (type) {
       throw new AlluviumError("unsupported", `the column ${name} cannot be stored as ${typeName(type)}`, {
@@ -101,6 +99,11 @@ export function checkClustering(schema: Schema, clusterBy: readonly ColumnPath[]
 export function checkDefinition(definition: TableDefinition, before: Schema): void {
   const { schema, properties } = definition;
   checkPartitioning(definition);
+  const numbered = partitionFields(definition).find(isIdentityColumn);
+  if (numbered) {
+    const reason = `the table cannot be partitioned by its identity column ${sparkName(numbered.name)}`;
+    refuse("DELTA_IDENTITY_COLUMNS_PARTITION_NOT_SUPPORTED", reason);
+  }
   const unfit = definition.columnMapping === "none" && !isPortable(properties) && nameNeedingMapping(schema, before);
   if (unfit) {
     refuse(

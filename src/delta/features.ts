@@ -2,8 +2,8 @@ import { type Field, sparkName } from "../model/data-type.js";
 import { AlluviumError } from "../model/errors.js";
 import type { Protocol } from "./actions.js";
 import { COLUMN_ID, PHYSICAL_NAME } from "./column-mapping.js";
-import { isIdentityColumn } from "./column-rules.js";
 import type { TableDefinition } from "./definition.js";
+import { identityOf } from "./identity.js";
 import { NAMED_READER_VERSION, NAMED_WRITER_VERSION, READER_FEATURES, supports, WRITER_FEATURES } from "./protocol.js";
 import { allFields, atomicTypeNamed, typesWithin } from "./schema.js";
 import { canWiden, type TypeChange, typeChangesOf } from "./type-widening.js";
@@ -72,7 +72,8 @@ export function assertWritable(definition: TableDefinition, place: string): void
   if (unknown.length > 0) throw refusal("WRITE", `the table feature ${unknown.join(", ")}`, place);
   for (const column of definition.schema) {
     const name = sparkName(column.name);
-    if (isIdentityColumn(column)) throw refusal("WRITE", `the identity column ${name} (identityColumns)`, place);
+    // This refuses an identity column of a kind that we do not know.
+    identityOf(column);
     if (holdsVariant(column)) throw refusal("WRITE", `the variant column ${name} (variantType)`, place);
   }
   writable.add(definition);

@@ -3,6 +3,7 @@ import { AlluviumError } from "../model/errors.js";
 import type { Properties, Protocol } from "./actions.js";
 import { CONSTRAINT_PREFIX, defaultExpression, generationExpression, INVARIANTS } from "./column-rules.js";
 import { mappingModeOf, type TableDefinition } from "./definition.js";
+import { isIdentityColumn } from "./identity.js";
 import { FEATURE_SWITCHES, flagOf, wholeNumberOf } from "./properties.js";
 import { FEATURE_PREFIX } from "./property-check.js";
 import { firstProtocol, NAMED_WRITER_VERSION, supports, withFeatures, withVersions } from "./protocol.js";
@@ -23,6 +24,7 @@ function neededFeatures(schema: Schema, properties: Properties, clustered: boole
     invariants: fields.some((field) => !field.nullable || INVARIANTS in field.metadata),
     checkConstraints: keys.some((key) => key.startsWith(CONSTRAINT_PREFIX)),
     generatedColumns: schema.some((field) => generationExpression(field) !== undefined),
+    identityColumns: schema.some(isIdentityColumn),
     columnMapping: mappingModeOf(properties) !== "none",
     timestampNtz: [...typesWithin({ kind: "struct", fields: schema })].some(({ kind }) => kind === "timestamp_ntz"),
     v2Checkpoint: properties["delta.checkpointPolicy"] === "v2",

@@ -8,8 +8,10 @@ import { supports } from "./protocol.js";
 import { gainedReaderFeatures, withItsCost } from "./readers.js";
 import { mapTypes } from "./schema.js";
 
-/** What makes a table portable. */
-export const PORTABLE_PROPERTIES: Properties = { [PORTABLE]: "true", [FEATURE_SWITCHES.deletionVectors]: "false" };
+export const PORTABLE_PROPERTIES: Properties = { [PORTABLE]: "true" };
+
+/** A table that becomes portable loses these, so that it stops masking rows and widening columns in place. */
+export const UNPORTABLE_SWITCHES: readonly string[] = [FEATURE_SWITCHES.deletionVectors, FEATURE_SWITCHES.typeWidening];
 
 const INSTEAD: Readonly<Record<string, string>> = {
   columnMapping: "To rename or drop a column, copy the rows to a new table.",

@@ -13,8 +13,9 @@ import {
   type TableDefinition,
 } from "./definition.js";
 import { checkClustering, checkDefinition, checkSchema, nameNeedingMapping } from "./definition-check.js";
+import { withLaterMarks } from "./identity.js";
 import { isProtocolRequest, neededProtocol } from "./needed-protocol.js";
-import { assertStaysPortable, isPortable } from "./portable.js";
+import { assertStaysPortable, isPortable, UNPORTABLE_SWITCHES } from "./portable.js";
 import {
   FEATURE_SWITCHES,
   flagOf,
@@ -185,9 +186,13 @@ export function redefine(current: TableDefinition, change: Redefinition): TableD
     .flatMap((key) => [key, canonicalKey(key)])
     .filter((key) => !MANAGED_PROPERTIES.includes(key));
   const wanted = { ...change, schema: change.schema ?? current.schema };
+  const set = checkProperties(change.properties ?? {}, current.properties);
   const { schema, properties } = evolve(current, true, wanted, {
-    ...pick(current.properties, (key) => !unset.includes(key)),
-    ...checkProperties(change.properties ?? {}, current.properties),
+    ...pick(
+      current.properties,
+      (key) => !unset.includes(key) && !(isPortable(set) && UNPORTABLE_SWITCHES.includes(key)),
+    ),
+    ...set,
   });
   return finish(current, {
     schema,
@@ -200,10 +205,13 @@ export function redefine(current: TableDefinition, change: Redefinition): TableD
 
 /**
  * An earlier definition, under the current protocol and any reader feature that has been dropped since, which its files
- * may need. Column ids given out since are not given out again.
+ * may need. Column ids and identity values given out since are not given out again.
  */
 export function restoreDefinition(current: TableDefinition, earlier: TableDefinition): TableDefinition {
-  const { schema, partitionColumns, clusterBy, metadata } = earlier;
+  const { partitionColumns, clusterBy, metadata } = earlier;
+  const schema = withLaterMarks(earlier.schema, (column) =>
+    current.schema.find((twin) => physicalName(current, twin) === physicalName(earlier, column)),
+  );
   const dropped = gainedReaderFeatures(current.protocol, earlier.protocol);
   const properties = {
     ...pick(earlier.properties, (key) => key !== PORTABLE),

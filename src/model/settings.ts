@@ -82,6 +82,8 @@ export type DecimalEncoding = (typeof DECIMAL_ENCODINGS)[number];
 export interface TableSettings {
   /** A folder or a store's address. It may hold `{topic}`, `{db}`, `{schema}` and `{table}`. */
   readonly path: string;
+  /** Marks an existing table as portable. For a new one, `properties` hold the mark. */
+  readonly portable?: boolean;
   readonly columns: Schema;
   readonly timeUnits?: TimeUnits;
   readonly partitionBy: readonly string[];

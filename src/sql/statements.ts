@@ -1,5 +1,6 @@
 /** Statements as they were written, or as the library's builders made them. */
 
+import type { Identity } from "../delta/identity.js";
 import type { DataType } from "../model/data-type.js";
 import type { CommonTable, Expression, FromItem, Name, Node, Query, TextPlace, TimeTravel } from "./syntax.js";
 
@@ -107,6 +108,7 @@ export interface ColumnDefinition {
   readonly comment?: string;
   readonly default?: StoredExpression;
   readonly generated?: StoredExpression;
+  readonly identity?: Identity;
   readonly place?: ColumnPlace;
 }
 

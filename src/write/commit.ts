@@ -3,6 +3,7 @@ import { definitionConflict } from "../delta/conflicts.js";
 import { definitionActions } from "../delta/definition.js";
 import { storePathOf } from "../delta/paths.js";
 import { isEnabled } from "../delta/properties.js";
+import { readerWarnings } from "../delta/readers.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import { AlluviumError, invariant, messageOf } from "../model/errors.js";
 import { type Backoff, backOff } from "../model/retry.js";
@@ -37,8 +38,11 @@ export async function commit(
 ): Promise<CommitOutcome> {
   invariant(!proposal.staged || !discarded.has(proposal.staged), "staged files are offered only once");
   const outcome = await raceToCommit(table, snapshot, proposal, rebase, turn);
-  if (outcome.kind === "committed") table.announceCommit(outcome.snapshot);
-  else if (proposal.staged) {
+  if (outcome.kind === "committed") {
+    const warnings = readerWarnings(snapshot?.definition, outcome.snapshot.definition, table.location);
+    for (const warning of warnings) table.logger.warn({}, warning);
+    table.announceCommit(outcome.snapshot);
+  } else if (proposal.staged) {
     discarded.add(proposal.staged);
     await removeUncommitted(table, [...proposal.staged.added, ...proposal.staged.changeFiles]);
   }
@@ -63,7 +67,8 @@ async function raceToCommit(
   turn: Turn | undefined,
 ): Promise<CommitOutcome> {
   if (isAlreadyApplied(proposal, base)) return { kind: "unchanged" };
-  const redefinition = proposal.definition ? definitionActions(base?.definition, proposal.definition) : [];
+  const definition = proposal.staged?.numbered ?? proposal.definition;
+  const redefinition = definition ? definitionActions(base?.definition, definition) : [];
   let losses = 0;
   for (; losses < MAX_ATTEMPTS && !turn?.isGivenUp; losses++) {
     const moved = brokenFence(proposal, base);

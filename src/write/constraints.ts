@@ -1,5 +1,6 @@
 import { checkConstraints, generationExpression, maxTextLength } from "../delta/column-rules.js";
 import { partitionFields, type TableDefinition } from "../delta/definition.js";
+import { isIdentityColumn } from "../delta/identity.js";
 import { columnName } from "../engine/relation.js";
 import { quoteText, rebuildList, structField } from "../engine/sql-text.js";
 import { type DataType, type Field, sparkName } from "../model/data-type.js";
@@ -10,22 +11,30 @@ import { bindStored, computedColumns } from "./computed-columns.js";
 
 /** Both are SQL. The message starts with its error class in brackets. */
 interface Rule {
+  /** Whether it reads an identity column. */
+  readonly needsNumbers?: boolean;
   readonly broken: string;
   readonly message: string;
 }
 
 const SHOWN_VALUE_CHARACTERS = 100;
 
-const rendered = new WeakMap<TableDefinition, Promise<string | undefined>>();
+const rendered = new WeakMap<TableDefinition, Promise<Rule[]>>();
 
 /**
  * An expression over `c0`… that gives the message of the first constraint that a row breaks, or NULL.
- * Undefined for a table without constraints. `violationError` turns the message into an error.
+ * Undefined for a table without constraints. `violationError` turns the message into an error. For rows that are yet to be
+ * numbered, it leaves out the constraints on identity columns.
  */
-export function violationSql(definition: TableDefinition): Promise<string | undefined> {
-  const sql = rendered.get(definition) ?? renderViolation(definition);
-  rendered.set(definition, sql);
-  return sql;
+export async function violationSql(
+  definition: TableDefinition,
+  { isNumbered = true } = {},
+): Promise<string | undefined> {
+  const all = rendered.get(definition) ?? rulesOfTable(definition);
+  rendered.set(definition, all);
+  const rules = (await all).filter(({ needsNumbers }) => isNumbered || !needsNumbers);
+  if (rules.length === 0) return undefined;
+  return `CASE ${rules.map(({ broken, message }) => `WHEN ${broken} THEN ${message}`).join(" ")} END`;
 }
 
 export function violationError(message: string, place: string): AlluviumError {
@@ -33,7 +42,7 @@ export function violationError(message: string, place: string): AlluviumError {
   return new AlluviumError("data", reason, { errorClass, place, hint: "Mend the row, or change the constraint." });
 }
 
-async function renderViolation(definition: TableDefinition): Promise<string | undefined> {
+async function rulesOfTable(definition: TableDefinition): Promise<Rule[]> {
   const partitions = new Set(partitionFields(definition));
   // Delta stores an empty partition value as null, and constraints see it so.
   const valueSql = (index: number): string => {
@@ -42,12 +51,10 @@ async function renderViolation(definition: TableDefinition): Promise<string | un
     const empty = { string: "''", binary: "CAST('' AS BLOB)" }[field.type.kind as string];
     return empty ? `nullif(${columnName(index)}, ${empty})` : columnName(index);
   };
-  const rules = [
+  return [
     ...definition.schema.flatMap((field, index) => fieldRules(valueSql(index), field, sparkName(field.name), 0)),
     ...(await expressionRules(definition, valueSql)),
   ];
-  if (rules.length === 0) return undefined;
-  return `CASE ${rules.map(({ broken, message }) => `WHEN ${broken} THEN ${message}`).join(" ")} END`;
 }
 
 /** As in Delta, a null struct breaks the NOT NULL of its fields. */
@@ -55,7 +62,7 @@ function fieldRules(sql: string, field: Field, path: string, depth: number): Rul
   const maxLength = maxTextLength(field);
   const tooLong = `[DELTA_EXCEED_CHAR_VARCHAR_LIMIT] a value of column ${path} is longer than its ${maxLength} characters`;
   return [
-    ...(field.nullable ? [] : [notNull(sql, path)]),
+    ...(field.nullable ? [] : [{ ...notNull(sql, path), needsNumbers: isIdentityColumn(field) }]),
     ...(maxLength === undefined ? [] : [{ broken: `length(${sql}) > ${maxLength}`, message: quoteText(tooLong) }]),
     ...nestedRules(sql, field.type, path, depth),
   ];
@@ -122,6 +129,7 @@ async function expressionRules(definition: TableDefinition, valueSql: (index: nu
       return {
         broken: `(${renderExpression(expr, valueSql)}) IS NOT TRUE`,
         message: messageSql(`${name} (${sql})`, expr, []),
+        needsNumbers: [...referencedColumns(expr)].some((index) => isIdentityColumn(itemAt(schema, index))),
       };
     }),
     ...[...generated].map(([index, expr]) => {

@@ -1,4 +1,5 @@
 import { type Action, type AddFile, type CdcFile, removalOf } from "../delta/actions.js";
+import type { TableDefinition } from "../delta/definition.js";
 import type { RowSet } from "../delta/row-set.js";
 import type { Proposal } from "./proposal.js";
 
@@ -50,6 +51,8 @@ export interface FileChanges {
   readonly removed: readonly AddFile[];
   readonly masks: readonly AppliedMask[];
   readonly changeFiles: readonly CdcFile[];
+  /** Where rows took identity values: the definition that records it. It is committed in place of the proposal's. */
+  readonly numbered?: TableDefinition | undefined;
 }
 
 /** Files that are in the store, and count for nothing until a commit names them. */

@@ -14,6 +14,7 @@ import { writeChangeFiles } from "./change-files.js";
 import { violationError, violationSql } from "./constraints.js";
 import { writeDataFiles } from "./data-files.js";
 import { targetBytesOf } from "./file-groups.js";
+import { numberRows } from "./identities.js";
 import { applyMasks, countLiveRows, storedRowsOf } from "./masks.js";
 import { trackingColumns } from "./parquet-file.js";
 import type { RowChanges } from "./row-changes.js";
@@ -46,7 +47,8 @@ export async function stageChanges(
 ): Promise<StagedChanges> {
   assertWritable(definition, table.location);
   if (snapshot) await table.assertWholeOnce(snapshot, changes.dropFiles ?? []);
-  const { rows } = changes;
+  const numbered = changes.rows && (await numberRows(session, definition, changes.rows));
+  const { rows } = numbered ?? changes;
   const summary = await summarize(session, definition, rows);
   if (summary.violation !== null) throw violationError(summary.violation, table.location);
   const removal = await removalOf(session, table, changes, summary.updated + summary.deleted);
@@ -88,6 +90,7 @@ export async function stageChanges(
       removed: [...dropped, ...rewritten.map((index) => itemAt(removal.files, index))],
       masks: await masking,
       changeFiles,
+      numbered: numbered?.definition,
     },
     {
       rowsInserted: summary.inserted,

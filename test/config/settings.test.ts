@@ -17,7 +17,14 @@ test("what is not given has the contract's default", async () => {
   expect(config.pipelines[0]).toMatchObject({
     format: "debezium",
     source: { kind: "file", path: "/etc/cdc/in.jsonl", framing: "value" },
-    table: { path: "/etc/cdc/lake/orders", columns: [], partitionBy: [], schemaEvolution: true, properties: {} },
+    table: {
+      path: "/etc/cdc/lake/orders",
+      portable: false,
+      columns: [],
+      partitionBy: [],
+      schemaEvolution: true,
+      properties: {},
+    },
     apply: { mode: "upsert", keys: [], sequenceBy: "source", rememberDeletesMs: 14 * 86_400_000, softDelete: false },
     batch: { maxRecords: 100_000, maxBytes: 64 << 20, maxWaitMs: 1000 },
     errors: { maxRejected: 1000 },

@@ -17,8 +17,10 @@ import type { TableContext } from "../context.js";
 import type { SchemaMemory } from "../state/state.js";
 import type { Formulas } from "./expressions.js";
 import { type Formula, inputName } from "./formula.js";
+import { explicitValueSql, isNumberedByTable } from "./identities.js";
 import { nameWarnings } from "./name-warnings.js";
 import { SEQUENCE, SOURCE_FIELDS } from "./own-columns.js";
+import { allowedTypes, portabilityWarnings } from "./portable.js";
 import { includesName, isOwnColumn, passesThrough } from "./shape.js";
 import { dataColumns, growField, pickWider, redefineTable, type TablePlan } from "./table-columns.js";
 import { type TableRules, tableRules } from "./table-rules.js";
@@ -71,7 +73,8 @@ export interface Layout extends TablePlan {
 const NO_FORMULAS: Formulas = { conditions: {}, set: new Map() };
 
 /** Nothing, while a new table would have no column. */
-export async function layoutOf(context: TableContext, shape: RecordShape): Promise<Layout | undefined> {
+export async function layoutOf(context: TableContext, decoded: RecordShape): Promise<Layout | undefined> {
+  const shape = { ...decoded, columns: allowedTypes(context, decoded.columns) };
   const { settings, mode, snapshot, expressions } = context;
   const { apply } = settings;
   // Where the mode leaves the table alone, the layout is that of the batch.
@@ -101,7 +104,7 @@ export async function layoutOf(context: TableContext, shape: RecordShape): Promi
   const awaited = (current ? [] : settings.table.columns).filter(
     ({ name }) => passesThrough(context, name) && !findField(data.fields, name),
   );
-  const table = redefineTable(context, current, [...data.fields, ...awaited, ...own]);
+  const table = redefineTable(context, current, [...data.fields, ...allowedTypes(context, awaited), ...own]);
   if (!table) return undefined;
   const { schema } = table.definition;
   const parts = (isKnown ? sequenceFields : []).map((part): SequencePart => {
@@ -109,14 +112,15 @@ export async function layoutOf(context: TableContext, shape: RecordShape): Promi
     const unstored = (): string => formulaFor(part.name)?.sql ?? inputName(indexOfField(inputs, part.name));
     return { field: part, column, sql: column >= 0 ? columnName(column) : unstored() };
   });
+  const keyNames = mode.usesKeys ? shape.keys : [];
+  const numbered = schema.filter((column) => isNumberedByTable(context, keyNames, column));
   const sources = schema.map(({ name }): ColumnSource => {
     if (isOwnColumn(context, name)) return { kind: "own" };
-    if (!findField(data.fields, name)) return { kind: "default" };
+    if (!findField(data.fields, name) || findField(numbered, name)) return { kind: "default" };
     const formula = formulaFor(name);
     return formula ? { kind: "formula", formula } : { kind: "input", input: indexOfField(inputs, name) };
   });
   const isInRow = isKnown && !apply.softDelete && parts.every(({ column }) => column >= 0);
-  const keyNames = mode.usesKeys ? shape.keys : [];
   return {
     ...table,
     shape,
@@ -124,7 +128,7 @@ export async function layoutOf(context: TableContext, shape: RecordShape): Promi
     keys: keyColumnsOf(context, schema, keyNames),
     sequence: { kind, type: kind === "source" ? STRING : columnsType, parts, isInRow },
     conditions: formulas.conditions,
-    rules: await tableRules(table.definition),
+    rules: await tableRules(table.definition, explicitValueSql(context, inputs, numbered)),
     memory: {
       keys: keyNames,
       inputs: inputs
@@ -137,7 +141,10 @@ export async function layoutOf(context: TableContext, shape: RecordShape): Promi
       timeUnits: shape.timeUnits,
       exactNames: shape.exactNames,
     },
-    warnings: nameWarnings(context, { schema, inputs, formulas, keys: keyNames, untypedSequence }),
+    warnings: [
+      ...nameWarnings(context, { schema, inputs, formulas, keys: keyNames, untypedSequence }),
+      ...portabilityWarnings(context),
+    ],
   };
 }
 

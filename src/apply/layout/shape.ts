@@ -11,8 +11,9 @@ import {
 } from "../../model/data-type.js";
 import { AlluviumError } from "../../model/errors.js";
 import type { ApplyScope, TableContext } from "../context.js";
-import { alterColumnSql } from "./alter.js";
+import { alterColumnAdvice } from "./alter.js";
 import { END_AT, START_AT } from "./own-columns.js";
+import { allowedTypes } from "./portable.js";
 import { mergeTypes, typeAt, typeDifferences } from "./type-paths.js";
 
 export function includesName(names: Iterable<string>, name: string): boolean {
@@ -77,15 +78,15 @@ function keysOf({ settings, mode, table, snapshot, state }: TableContext): reado
   });
 }
 
-function checkDeclaredColumns({ settings, table }: ApplyScope, schema: Schema): void {
-  const differences = typeDifferences(schema, settings.table.columns);
+function checkDeclaredColumns(context: TableContext, schema: Schema): void {
+  const differences = typeDifferences(schema, allowedTypes(context, context.settings.table.columns));
   if (differences.length === 0) return;
   const described = differences.map(
     ({ path, from, to }) => `${path.map(sparkName).join(".")} is ${typeName(from)} in the table, not ${typeName(to)}`,
   );
   throw new AlluviumError("data", described.join("; "), {
     place: "table.columns",
-    hint: `Change the setting, or run: ${alterColumnSql(table.location, differences)}`,
+    hint: `Change the setting, or ${alterColumnAdvice(context, differences)}`,
   });
 }
 

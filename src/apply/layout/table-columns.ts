@@ -1,5 +1,6 @@
 /** Works out the definition that a table needs for records of a given shape. */
-import { definitionOf, type TableDefinition } from "../../delta/definition.js";
+
+import { type TableDefinition, withMetadata } from "../../delta/definition.js";
 import { isEnabled } from "../../delta/properties.js";
 import { newDefinition, redefine } from "../../delta/redefine.js";
 import { printSchema } from "../../delta/schema.js";
@@ -20,8 +21,9 @@ import {
 import { AlluviumError } from "../../model/errors.js";
 import type { ApplyScope, TableContext } from "../context.js";
 import type { ComputedColumn } from "../state/state.js";
-import { alterColumnSql } from "./alter.js";
+import { alterColumnAdvice } from "./alter.js";
 import type { Formulas } from "./expressions.js";
+import { allowedTypes, keepsPortable } from "./portable.js";
 import { includesName, isOwnColumn, passesThrough } from "./shape.js";
 import { mergeTypes, storableType, type TypeDifference, typeDifferences, withTypeAt } from "./type-paths.js";
 
@@ -45,7 +47,10 @@ function isFraction({ from, to }: TypeDifference): boolean {
 
 /** A shape is ahead of its table only after a retype, which has judged the change already. */
 export function pickWider(difference: TypeDifference): DataType {
-  return isFraction(difference) || canWiden(difference.from, difference.to) ? difference.to : difference.from;
+  const { from, to } = difference;
+  // A portable table has TIMESTAMP where another has TIMESTAMP_NTZ.
+  const gainsTime = from.kind === "date" && to.kind === "timestamp";
+  return isFraction(difference) || gainsTime || canWiden(from, to) ? to : from;
 }
 
 /** The columns that hold the records' values: those that pass through, then those that `set` computes. */
@@ -66,7 +71,8 @@ export function dataColumns(context: TableContext, stored: Schema, inputs: Schem
       const wasGuess = earlier?.provisional && !isNested(difference.from) && !isNested(difference.to);
       return follows && (wasGuess || isFraction(difference)) ? difference.to : difference.from;
     };
-    const column = type ? growField(stored, field(name, type), choose) : findField(stored, name);
+    const [wanted] = allowedTypes(context, type ? [field(name, type)] : []);
+    const column = wanted ? growField(stored, wanted, choose) : findField(stored, name);
     if (!column) continue;
     fields.push(column);
     if (follows) computed.push({ name, provisional: formula.unknown.length > 0 });
@@ -118,27 +124,23 @@ export function redefineTable(
     state.computed.some(({ name, provisional }) => provisional && sameName(name, path[0] ?? ""));
   const recast = differences.filter((difference) => isFraction(difference) || isGuess(difference));
   const widened = differences.filter((difference) => !recast.includes(difference));
-  if (widened.length > 0 && !isEnabled(current, "typeWidening")) throw needsWidening(context, widened);
-  const recastSchema = recast.reduce((changed, { path, to }) => withTypeAt(changed, path, to), current.schema);
-  const base = recast.length > 0 ? withMetadata(current, { schemaString: printSchema(recastSchema) }) : current;
+  const inPlace = isEnabled(current, "typeWidening");
+  if (widened.length > 0 && !inPlace && !keepsPortable(context)) throw needsWidening(context, widened);
+  const rewritten = inPlace ? recast : differences;
+  const recastSchema = rewritten.reduce((changed, { path, to }) => withTypeAt(changed, path, to), current.schema);
+  const base = rewritten.length > 0 ? withMetadata(current, { schemaString: printSchema(recastSchema) }) : current;
   const evolved = redefine(base, { schema, mapNamesIfNeeded: true });
   const partitionColumns = partitionBy.map((name) => findField(schema, name)?.name ?? name);
   const definition = partitions ? withMetadata(evolved, { partitionColumns }) : evolved;
-  return { definition, recast, rewrites: partitions || recast.length > 0, awaitsPartitioning };
+  return { definition, recast, rewrites: partitions || rewritten.length > 0, awaitsPartitioning };
 }
 
-/** For changes that are sound only because every file is written again. */
-function withMetadata(definition: TableDefinition, change: Partial<TableDefinition["metadata"]>): TableDefinition {
-  const changed = definitionOf(definition.protocol, { ...definition.metadata, ...change });
-  return { ...changed, clusterBy: definition.clusterBy };
-}
-
-function needsWidening({ table }: ApplyScope, widened: readonly TypeDifference[]): AlluviumError {
+function needsWidening(context: TableContext, widened: readonly TypeDifference[]): AlluviumError {
   const described = widened.map(
     ({ path, from, to }) => `${path.map(sparkName).join(".")} has grown from ${typeName(from)} to ${typeName(to)}`,
   );
   return new AlluviumError("data", `${described.join(", ")}, and the table does not allow type widening`, {
-    place: table.location,
-    hint: `Check that its readers support type widening, then run: ${alterColumnSql(table.location, widened)}`,
+    place: context.table.location,
+    hint: `Set table.portable to true, and the table is written again with the wider type. Or ${alterColumnAdvice(context, widened)}`,
   });
 }

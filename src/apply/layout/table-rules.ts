@@ -10,11 +10,13 @@ export interface TableRules {
   readonly defaults: ReadonlyMap<number, string>;
 }
 
-export async function tableRules(definition: TableDefinition): Promise<TableRules> {
-  const [violation, { generated, defaults }] = await Promise.all([
-    violationSql(definition),
+/** `refusals` are more expressions that give a message for a bad row. */
+export async function tableRules(definition: TableDefinition, refusals: readonly string[]): Promise<TableRules> {
+  const [broken, { generated, defaults }] = await Promise.all([
+    violationSql(definition, { isNumbered: false }),
     computedColumns(definition),
   ]);
+  const violation = refusals.length > 0 ? `coalesce(${[...refusals, broken ?? "NULL"].join(", ")})` : broken;
   return { violation, generated: await renderEach(generated), defaults: await renderEach(defaults) };
 }
 

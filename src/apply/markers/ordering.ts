@@ -1,3 +1,4 @@
+import { withItsCost } from "../../delta/readers.js";
 import { findField, foldName } from "../../model/data-type.js";
 import { AlluviumError } from "../../model/errors.js";
 import type { TableContext } from "../context.js";
@@ -28,7 +29,7 @@ export function reconcileOrdering(context: TableContext, warnings: Set<string>):
     const mapping = `${alter} SET TBLPROPERTIES ('delta.columnMapping.mode' = 'name')`;
     throw new AlluviumError("config", `the column ${SEQUENCE} holds sequences that are not those of ${is}`, {
       place: "apply.sequenceBy",
-      hint: `Set it back, or run: ${mapping}; ${alter} DROP COLUMN ${SEQUENCE}`,
+      hint: `Set it back, or write to a new table. Or accept the reader feature ${withItsCost("columnMapping")}, and run: ${mapping}; ${alter} DROP COLUMN ${SEQUENCE}`,
     });
   }
   const truncates = was === is ? state.truncates : [];

@@ -26,6 +26,10 @@ const TABLE = {
     doc: "A folder, or an address on [an object store](stores.md). With `{topic}`, `{db}`, `{schema}` or `{table}` in it, records are routed to many tables.",
     required: true,
   }),
+  portable: setting(flag, {
+    doc: "`true`: the table never gets a reader feature, so that pandas and [every other reader](readers.md) can open it. Changed files are rewritten.",
+    default: false,
+  }),
   columns: dictionary(
     BY_COLUMN,
     sqlType,

@@ -10,7 +10,7 @@ import type {
 import type { Name } from "../syntax.js";
 import type { Rule } from "./base-grammar.js";
 import { RowGrammar } from "./row-grammar.js";
-import { AnyName, K } from "./tokens.js";
+import { AnyName, K, Numeral, Sign } from "./tokens.js";
 
 type TableBody = Omit<CreateTable, "kind" | "at" | "table" | "ifPresent" | "mustExist">;
 
@@ -87,15 +87,33 @@ export abstract class TableGrammar extends RowGrammar {
       this.on([K.NOT, K.NULL], () => ({ notNull: true })),
       this.on([K.COMMENT], () => ({ comment: this.sub(this.string) })),
       this.on([K.DEFAULT], () => ({ default: this.sub(this.written) })),
-      this.on([K.GENERATED], () => {
-        if (this.ahead(3, K.IDENTITY) || this.ahead(4, K.IDENTITY)) {
-          throw unsupported("An identity column", this.here(), "Give the key's values yourself.");
-        }
-        this.expect(K.ALWAYS, K.AS);
-        return { generated: this.bracketed(() => this.sub(this.written)) };
-      }),
+      this.on([K.GENERATED], () => this.sub(this.generation)),
     ]),
   );
+
+  private readonly generation: Rule<Partial<ColumnDefinition>> = this.rule("generation", () => {
+    const allowsExplicit = this.spelt(0, [false, K.ALWAYS], [true, K.BY, K.DEFAULT]);
+    this.take(K.AS);
+    return this.choice<Partial<ColumnDefinition>>(1, [
+      this.on([K.IDENTITY], () => {
+        const given = this.option(0, () => this.bracketed(() => this.onceEach(0, () => this.sub(this.numbering))));
+        return { identity: { start: 1n, step: 1n, allowsExplicit, ...given } };
+      }),
+      { GATE: () => !allowsExplicit, ALT: () => ({ generated: this.bracketed(() => this.sub(this.written)) }) },
+    ]);
+  });
+
+  private readonly numbering: Rule<{ start?: bigint; step?: bigint }> = this.rule("numbering", () => {
+    const name = this.spelt(0, ["start", K.START, K.WITH], ["step", K.INCREMENT, K.BY]);
+    const at = this.here();
+    const sign = this.option(0, () => this.take(Sign).image);
+    const digits = this.take(Numeral).image;
+    return this.ACTION(() => {
+      const value = /^\d{1,19}$/.test(digits) ? BigInt(`${sign ?? ""}${digits}`) : undefined;
+      if (value !== undefined && BigInt.asIntN(64, value) === value) return { [name]: value };
+      throw refusal("PARSE_SYNTAX_ERROR", `expected a whole number that fits BIGINT, not ${digits}`, at);
+    });
+  });
 
   protected readonly columnPlace: Rule<ColumnPlace> = this.rule("columnPlace", () =>
     this.choice(0, [this.on([K.FIRST], () => "first"), this.on([K.AFTER], () => ({ after: this.identifier() }))]),

@@ -1,5 +1,7 @@
 /** Resolves a MERGE. Its expressions number the target's stored columns first, then the source's. */
+
 import type { TableDefinition } from "../../delta/definition.js";
+import { isIdentityColumn } from "../../delta/identity.js";
 import { fieldsAlong } from "../../delta/schema.js";
 import { field, findField, type Schema, sameName, structOf } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
@@ -180,7 +182,10 @@ export class MergeBinder {
       if (name.length === 1 && findField([...this.source, ...this.stored.schema], only)) return only;
       throw refusal(UNRESOLVED, `EXCEPT names ${nameText(name)}, which is a column of neither side`, at);
     });
-    const columns = (schemaEvolution ? this.source : this.stored.schema).filter(
+    const targets = this.stored.schema.filter(
+      (column) => !isIdentityColumn(column) || findField(this.source, column.name),
+    );
+    const columns = (schemaEvolution ? this.source : targets).filter(
       ({ name }) => !excepted.some((other) => sameName(name, other)),
     );
     const scope = this.scope("notMatched");

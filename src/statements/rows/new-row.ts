@@ -1,11 +1,13 @@
 import type { TableDefinition } from "../../delta/definition.js";
+import { identityOf } from "../../delta/identity.js";
 import { columnName } from "../../engine/relation.js";
-import { type Field, type Schema, sameName } from "../../model/data-type.js";
+import { type Field, type Schema, sameName, sparkName } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import { column, literal } from "../../model/expressions.js";
 import type { Expr } from "../../model/plan.js";
 import { located } from "../../sql/bind/errors.js";
 import { fieldOf, makeStruct } from "../../sql/bind/nested.js";
+import { refusal } from "../../sql/refusal.js";
 import { renderExpression } from "../../sql/render/expression.js";
 import { computedColumns } from "../../write/computed-columns.js";
 import { type BoundAssignment, checkConflicts } from "./assignments.js";
@@ -38,6 +40,7 @@ export async function newRow(
           ? { ...one, value: computed.defaults.get(index) ?? one.value }
           : one,
       );
+    checkIdentity(field, own, stored !== undefined);
     if (own.some(({ value }) => value !== "default")) generated.delete(index);
     if (generated.has(index)) return none;
     if (!stored) return assigned(field, computed.defaults.get(index) ?? none, own, 1, fields);
@@ -46,6 +49,20 @@ export async function newRow(
     return assigned(field, old, own, 1, fields);
   });
   return { values, generated };
+}
+
+/** The writer numbers a new row whose identity column is left null. */
+function checkIdentity(field: Field, [assignment]: readonly BoundAssignment[], isUpdate: boolean): void {
+  const identity = identityOf(field);
+  if (!identity || !assignment) return;
+  const [name, { at, value }] = [sparkName(field.name), assignment];
+  const hint = `List the other columns, or in a MERGE write * EXCEPT (${name}).`;
+  if (isUpdate) {
+    throw refusal("DELTA_IDENTITY_COLUMNS_UPDATE_NOT_SUPPORTED", `the identity column ${name} cannot change`, at, hint);
+  }
+  if (identity.allowsExplicit || value === "default") return;
+  const reason = `${name} is GENERATED ALWAYS AS IDENTITY, so it takes no value`;
+  throw refusal("DELTA_IDENTITY_COLUMNS_EXPLICIT_INSERT_NOT_SUPPORTED", reason, at, hint);
 }
 
 function assigned(

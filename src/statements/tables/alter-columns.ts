@@ -1,5 +1,6 @@
 import { CURRENT_DEFAULT, checkConstraints, generationExpression, maxTextLength } from "../../delta/column-rules.js";
 import type { TableDefinition } from "../../delta/definition.js";
+import { isIdentityColumn } from "../../delta/identity.js";
 import { isPortable } from "../../delta/portable.js";
 import { MAPPING_ADVICE } from "../../delta/readers.js";
 import type { Session } from "../../engine/session.js";
@@ -28,7 +29,7 @@ export function addColumn(schema: Schema, column: ColumnDefinition): Schema {
       hint,
     );
   }
-  if (column.notNull || column.generated) {
+  if (column.notNull || column.generated || column.identity) {
     const reason = `${nameText(name)} would be null in the rows already there, so it cannot be NOT NULL or generated`;
     throw refusal("DELTA_OPERATION_NOT_ALLOWED", reason, at, "Add a plain column.");
   }
@@ -101,7 +102,7 @@ function retyped(definition: TableDefinition, column: Name, found: Field, writte
     reject("DELTA_UNSUPPORTED_ALTER_TABLE_CHANGE_COL_OP", `${name} cannot become shorter`);
   }
   if (sameType(found.type, field.type)) return field;
-  if (generationExpression(found) !== undefined) {
+  if (generationExpression(found) !== undefined || isIdentityColumn(found)) {
     reject("DELTA_GENERATED_COLUMNS_DATA_TYPE_MISMATCH", `the generated column ${name} keeps its type`);
   }
   assertNoDependents(definition, column);

@@ -1,4 +1,5 @@
 /** Column definitions, and the checks on the expressions that a table stores. */
+
 import {
   CHAR_VARCHAR_TYPE,
   CONSTRAINT_PREFIX,
@@ -6,6 +7,7 @@ import {
   GENERATION_EXPRESSION,
   generationExpression,
 } from "../../delta/column-rules.js";
+import { identityMetadata, isIdentityColumn } from "../../delta/identity.js";
 import type { Session } from "../../engine/session.js";
 import { type Field, foldName, type Schema, sameType, sparkName, typeName } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
@@ -34,14 +36,28 @@ export function fieldOf(column: ColumnDefinition): Field {
     [CURRENT_DEFAULT, column.default?.text],
     [GENERATION_EXPRESSION, column.generated?.text],
   ];
-  const metadata = Object.fromEntries(entries.filter(([, value]) => value !== undefined));
+  const metadata = {
+    ...Object.fromEntries(entries.filter(([, value]) => value !== undefined)),
+    ...numberingOf(column),
+  };
   const name = itemAt(column.name, column.name.length - 1);
   return withType({ name, type: column.type.type, nullable: !column.notNull, metadata }, column.type);
 }
 
+function numberingOf({ identity, generated, type, at }: ColumnDefinition): Field["metadata"] {
+  if (!identity) return {};
+  if (type.type.kind !== "long") {
+    const reason = `an identity column is a BIGINT, not ${typeName(type.type)}`;
+    throw refusal("DELTA_IDENTITY_COLUMNS_UNSUPPORTED_DATA_TYPE", reason, at);
+  }
+  if (identity.step === 0n) throw refusal("DELTA_IDENTITY_COLUMNS_ILLEGAL_STEP", "an identity cannot step by 0", at);
+  if (!generated) return identityMetadata(identity);
+  throw refusal("DELTA_IDENTITY_COLUMNS_WITH_GENERATED_EXPRESSION", "an identity column takes no expression", at);
+}
+
 /** Evaluates a default once, so that a value that does not fit fails now and not at some later write. */
 export async function checkDefault(session: Session, field: Field, { expression }: StoredExpression): Promise<void> {
-  if (generationExpression(field) !== undefined) {
+  if (generationExpression(field) !== undefined || isIdentityColumn(field)) {
     const reason = `${sparkName(field.name)} cannot be generated and have a default`;
     throw refusal("GENERATED_COLUMN_WITH_DEFAULT_VALUE", reason, expression.at, "Keep one.");
   }
@@ -64,7 +80,8 @@ export function checkGenerated(schema: Schema, field: Field, { expression }: Sto
     const reason = `the generated column ${name} must follow from the row alone`;
     throw refusal("DELTA_NON_DETERMINISTIC_EXPRESSION_IN_GENERATED_COLUMN", reason, expression.at);
   }
-  if ([...referencedColumns(expr)].some((index) => generationExpression(itemAt(schema, index)) !== undefined)) {
+  const inputs = [...referencedColumns(expr)].map((index) => itemAt(schema, index));
+  if (inputs.some((input) => generationExpression(input) !== undefined || isIdentityColumn(input))) {
     const reason = `the generated column ${name} cannot be made from a generated column`;
     throw refusal("DELTA_INVALID_GENERATED_COLUMN_REFERENCES", reason, expression.at);
   }

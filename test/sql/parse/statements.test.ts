@@ -81,7 +81,6 @@ describe("a fault names its place", () => {
 });
 
 test.each([
-  ["CREATE TABLE t (a BIGINT GENERATED ALWAYS AS IDENTITY)", "identity column"],
   ["CREATE TABLE t (a INT) USING parquet", "USING parquet"],
   ["CREATE TABLE t SHALLOW CLONE s", "CLONE"],
   ["DROP TABLE t", "DROP TABLE"],
