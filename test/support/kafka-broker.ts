@@ -26,6 +26,8 @@ export interface Broker {
   readonly ports: Readonly<Record<string, number>>;
   /** Self-signed, and trusted by the broker in turn. */
   readonly certificate: Certificate | undefined;
+  /** The folder that holds a folder of log segments for each partition. */
+  readonly dataFolder: string;
   /** Settles when the running broker process ends. */
   ended(): Promise<unknown>;
   /** SIGKILL. The data stays. */
@@ -101,8 +103,19 @@ export async function startBroker(options: BrokerOptions = {}): Promise<Broker> 
     removeData();
   };
   await restart();
+  const dataFolder = join(folder, "data-1");
   const ended = async (): Promise<unknown> => running?.ended;
-  return { brokers: [`127.0.0.1:${ports.plain}`], ports, certificate, ended, kill, restart, addBroker, stop };
+  return {
+    brokers: [`127.0.0.1:${ports.plain}`],
+    ports,
+    certificate,
+    dataFolder,
+    ended,
+    kill,
+    restart,
+    addBroker,
+    stop,
+  };
 }
 
 function nodeProperties(ports: Record<string, number>, controllerPort: number): object {

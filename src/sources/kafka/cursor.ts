@@ -25,6 +25,7 @@ export class Cursor {
   /** The landmark is to be read again before anything new. */
   private inDoubt = true;
   private hasFetched = false;
+  private leaderEpoch: number | undefined;
 
   /** Nothing at or past `limit` is delivered. */
   constructor(
@@ -52,6 +53,12 @@ export class Cursor {
   /** After a break in fetching: a new leader may have lost the log's tail, and have put other records there since. */
   doubt(): void {
     this.inDoubt = true;
+  }
+
+  /** Call it before each fetch. An election that came while none was under way has failed none. */
+  noteLeaderEpoch(epoch: number | undefined): void {
+    if (epoch !== this.leaderEpoch) this.doubt();
+    this.leaderEpoch = epoch;
   }
 
   /** What a fetch brought that is new. It throws where the partition cannot go on. */

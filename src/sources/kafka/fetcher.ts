@@ -129,9 +129,14 @@ export class Fetcher {
 
   /** Gives the number of bytes that came. */
   private async fetch(leader: number, cursors: readonly Cursor[]): Promise<number> {
-    const { cluster, outbox, once, clock } = this.context;
+    const { cluster, topics, outbox, once, clock } = this.context;
     const connection = await cluster.connectToNode(leader, "fetch");
-    const targets = cursors.map(({ lane: { topic, partition }, fetchOffset }) => ({ topic, partition, fetchOffset }));
+    const targets = cursors.map((cursor) => {
+      const { id, topic, partition } = cursor.lane;
+      const currentLeaderEpoch = topics.partitions.get(id)?.leaderEpoch;
+      cursor.noteLeaderEpoch(currentLeaderEpoch);
+      return { topic, partition, fetchOffset: cursor.fetchOffset, currentLeaderEpoch };
+    });
     const fetched = await requestFetch(connection, targets, once ? 0 : LONG_POLL_MS);
     const arrivedMs = clock.now();
     const byLaneId = new Map(cursors.map((cursor) => [cursor.lane.id, cursor]));

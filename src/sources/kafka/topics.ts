@@ -11,6 +11,7 @@ import { describePartition, laneIdOf, type TopicPartition } from "./kafka-lane.j
 export interface PartitionInfo extends TopicPartition {
   readonly topicId: string | undefined;
   readonly leader: number;
+  readonly leaderEpoch: number | undefined;
 }
 
 interface OffsetsReply {
@@ -88,7 +89,13 @@ export class Topics {
       .sort((a, b) => (a.topic < b.topic ? -1 : 1));
     const partitions = wanted.flatMap(({ topic, topicId, partitionMetadata }) =>
       partitionMetadata
-        .map(({ partitionId, leader }) => ({ topic, topicId, partition: partitionId, leader }))
+        .map(({ partitionId, leader, leaderEpoch }) => ({
+          topic,
+          topicId,
+          partition: partitionId,
+          leader,
+          leaderEpoch,
+        }))
         .sort((a, b) => a.partition - b.partition),
     );
     const refused = wanted.find((topic) => topic.topicErrorCode !== 0);

@@ -6,6 +6,8 @@ export interface FetchTarget {
   readonly topic: string;
   readonly partition: number;
   readonly fetchOffset: number;
+  /** The broker refuses the fetch if there has been an election since. */
+  readonly currentLeaderEpoch: number | undefined;
 }
 
 export interface FetchedPartition {
@@ -45,10 +47,7 @@ export async function requestFetch(
     minBytes: 1,
     maxBytes: REPLY_BYTES,
     // A topic may be named many times, which keeps the order.
-    topics: targets.map(({ topic, partition, fetchOffset }) => ({
-      topic,
-      partitions: [{ partition, fetchOffset, maxBytes }],
-    })),
+    topics: targets.map(({ topic, ...target }) => ({ topic, partitions: [{ ...target, maxBytes }] })),
   });
   const decode = async (payload: Buffer): Promise<FetchReply> => readReply(new WireReader(payload), request.apiVersion);
   const parse = async (reply: FetchReply): Promise<FetchReply> => {

@@ -7,8 +7,15 @@ export interface TopicMetadata {
   readonly isInternal: boolean;
   /** New each time that a topic is created. Kafka before 2.8 has none. */
   readonly topicId?: string | undefined;
-  /** A leader of -1 means none. */
-  readonly partitionMetadata: readonly { readonly partitionId: number; readonly leader: number }[];
+  readonly partitionMetadata: readonly PartitionMetadata[];
+}
+
+interface PartitionMetadata {
+  readonly partitionId: number;
+  /** -1 means none. */
+  readonly leader: number;
+  /** Rises with each election of a leader. It is not read from Kafka before 2.8. */
+  readonly leaderEpoch?: number | undefined;
 }
 
 export interface ClusterMetadata {
@@ -61,8 +68,7 @@ function readTopic(input: WireReader): TopicMetadata {
   const isInternal = input.readInt8() !== 0;
   const partitionMetadata = readStructs(input, () => {
     input.readInt16(); // error, which a missing leader also shows
-    const partition = { partitionId: input.readInt32(), leader: input.readInt32() };
-    input.readInt32(); // leader epoch
+    const partition = { partitionId: input.readInt32(), leader: input.readInt32(), leaderEpoch: input.readInt32() };
     for (const _replicas of ["all", "in sync", "offline"]) input.readUVarIntArray(() => input.readInt32());
     return partition;
   });
