@@ -5,6 +5,7 @@ import { type Action, type AddFile, actionsOf, type CommitInfo, deletionVectorId
 import { definitionOf, type TableDefinition } from "./definition.js";
 import { isDeletionVectorFile } from "./deletion-vectors.js";
 import { assertWritable } from "./features.js";
+import { assertNoMirroredMetadata } from "./mirrored-metadata.js";
 import { storePathOf } from "./paths.js";
 import { flagOf, ICT_SINCE_TIMESTAMP, ICT_SINCE_VERSION, isEnabled } from "./properties.js";
 import { supports } from "./protocol.js";
@@ -108,6 +109,7 @@ export function completeCommit(
   const definition = definitionAfter(snapshot, given);
   assertWritable(snapshot?.definition ?? definition, place);
   assertWritable(definition, place);
+  if (given.some(({ add, remove }) => add ?? remove)) assertNoMirroredMetadata(definition, place);
   checkActions(snapshot, given);
   let actions = withRowIds(
     snapshot,

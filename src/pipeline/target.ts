@@ -1,5 +1,6 @@
 import { type Applier, createApplier } from "../apply/applier.js";
 import { assertWritable } from "../delta/features.js";
+import { assertNoMirroredMetadata } from "../delta/mirrored-metadata.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import { createDecoder, type Decoder } from "../formats/decoder.js";
 import { AlluviumError } from "../model/errors.js";
@@ -61,6 +62,7 @@ export function decoderFor(
 
 function checkTable(place: string, snapshot: Snapshot): void {
   assertWritable(snapshot.definition, place);
+  assertNoMirroredMetadata(snapshot.definition, place);
   if (snapshot.definition.properties[TRANSACTION_RETENTION] !== undefined) {
     throw new AlluviumError("unsupported", `${TRANSACTION_RETENTION} is set, and would expire the pipeline's offsets`, {
       place,

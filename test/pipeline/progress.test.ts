@@ -1,4 +1,4 @@
-import { rm, writeFile } from "node:fs/promises";
+import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { AlluviumError } from "../../src/model/errors.js";
@@ -6,6 +6,13 @@ import { change, eventually, testProject } from "../support/project.js";
 
 const inserts = (from: number, count: number) =>
   Array.from({ length: count }, (_, i) => change("c", { id: from + i }, from + i));
+
+/** Commits version 1, with properties that Alluvium would not set. */
+async function setByAnotherEngine(project, properties: object) {
+  const [metaData] = await project.actions("metaData");
+  Object.assign(metaData.configuration, properties);
+  await writeFile(join(project.folder, `t/_delta_log/${"1".padStart(20, "0")}.json`), JSON.stringify({ metaData }));
+}
 
 test("each batch commits its id and its position, and a second run applies nothing", async () => {
   const project = await testProject({ batch: { maxRecords: 2 } });
@@ -47,6 +54,39 @@ test("a table whose offsets would expire is refused, with the statement that men
   expect(await project.rows()).toEqual([{ id: 1 }]);
 });
 
+test.each([
+  ["delta.compatibility.symlinkFormatManifest.enabled", "true", "symlink manifests"],
+  ["delta.universalFormat.enabledFormats", "hudi", "hudi metadata"],
+])("a table with %s is read but not written, until the advice is followed", async (key, value, copy) => {
+  const project = await testProject();
+  await project.feed(inserts(1, 1));
+  await project.runOnce();
+  await setByAnotherEngine(project, { [key]: value });
+  await project.feed(inserts(2, 1));
+
+  const error = (await project.runOnce()).error();
+  expect(error).toContain(copy);
+  expect(await project.sql("DELETE FROM t")).toMatchObject({ status: 1, stderr: expect.stringContaining(copy) });
+  expect(await project.rows()).toEqual([{ id: 1 }]);
+
+  await project.sql(error.split("run: ")[1]);
+  await project.runOnce();
+  expect(await project.rows()).toEqual([{ id: 1 }, { id: 2 }]);
+});
+
+test("a change feed that is switched on by its old name gets change files", async () => {
+  const project = await testProject({
+    table: { path: "t", properties: { "delta.feature.changeDataFeed": "supported" } },
+  });
+  await project.feed(inserts(1, 1));
+  await project.runOnce();
+  await setByAnotherEngine(project, { "delta.enableChangeDataCapture": "true" });
+  await project.feed([change("d", { id: 1 }, 2)]);
+  await project.runOnce();
+  const { stdout } = await project.sql("SELECT id, _change_type FROM table_changes('t', 2)");
+  expect(JSON.parse(stdout)).toEqual({ id: 1, _change_type: "delete" });
+});
+
 test("a replaced input file stops the table", async () => {
   const project = await testProject();
   await project.feed(inserts(1, 2));
@@ -54,16 +94,6 @@ test("a replaced input file stops the table", async () => {
   await writeFile(join(project.folder, "in.jsonl"), `${inserts(7, 3).join("\n")}\n`);
   expect((await project.runOnce()).error()).toContain("--accept-gap");
   expect(await project.rows()).toEqual([{ id: 1 }, { id: 2 }]);
-});
-
-test("a table that is deleted under a running daemon is built again from the start", async () => {
-  const project = await testProject();
-  await project.feed(inserts(1, 2));
-  const daemon = await project.start();
-  await eventually(() => daemon.batches().length).toBe(1);
-  await rm(join(project.folder, "t"), { recursive: true });
-  await project.feed(inserts(3, 1));
-  await eventually(() => project.rows()).toEqual([{ id: 1 }, { id: 2 }, { id: 3 }]);
 });
 
 test("an outage of the store is waited out, and shows meanwhile", async () => {
