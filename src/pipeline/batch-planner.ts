@@ -7,7 +7,7 @@ import type { Decoded, Decoder } from "../formats/decoder.js";
 import type { RecordShape, Rejection } from "../model/change-batch.js";
 import { itemAt } from "../model/errors.js";
 import type { SourceRecord } from "../model/record.js";
-import type { BadRecord } from "./dead-letters/bad-record.js";
+import { allRejectedWarning, type BadRecord } from "./dead-letters/bad-record.js";
 
 /** How many of these bad records, from the first, may become dead letters. */
 export type Allowance = (bad: readonly BadRecord[]) => Promise<number>;
@@ -100,6 +100,7 @@ export class BatchPlanner {
         const planned = outcome?.kind === "planned" ? outcome : undefined;
         const stop = round.stop?.record === consumed ? badRecord(round.stop) : undefined;
         const warnings = [...decoded.warnings, ...(planned?.warnings ?? [])];
+        if (rejected[0] && decoded.batch.rows.numRows === 0) warnings.push(allRejectedWarning(rejected[0]));
         return {
           taken: consumed,
           planned,

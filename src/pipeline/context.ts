@@ -6,6 +6,7 @@ import type { Source } from "../sources/source.js";
 import type { Runtime } from "../table/runtime.js";
 import type { MemoryBudget } from "./batches.js";
 import type { Reports } from "./reports.js";
+import type { TableMemory } from "./table-memory.js";
 
 /** What it takes to work on a pipeline's tables, whether or not it runs. */
 export interface PipelineScope {
@@ -23,6 +24,8 @@ export interface PipelineContext extends PipelineScope {
   readonly reports: Reports;
   /** Where `startFrom: latest` first put each lane, so that a new reading after a failure does not skip ahead. */
   readonly beginnings: Map<string, LanePosition>;
+  /** By location. */
+  readonly memories: Map<string, TableMemory>;
   readonly budget: MemoryBudget;
   /** Apply what the source holds at the start, then end. */
   readonly once: boolean;

@@ -106,6 +106,7 @@ class Daemon {
       logger,
       reports,
       beginnings: new Map(),
+      memories: new Map(),
       budget,
       signal,
       once: options.once,

@@ -16,6 +16,7 @@ import type { Destination, LaneEvent, SourceExtents, StepListener, TableCursor }
 import { outlastOutage } from "./outage.js";
 import { lastBatchId } from "./positions.js";
 import type { TableReport } from "./reports.js";
+import { TableMemory } from "./table-memory.js";
 import { TableProgress } from "./table-progress.js";
 import type { Target } from "./target.js";
 import { Upkeep } from "./upkeep.js";
@@ -35,6 +36,7 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
   readonly tables: readonly TableCursor[] = [this];
   private readonly clock: Clock;
   private readonly progress: TableProgress;
+  private readonly memory: TableMemory;
   private readonly meter: BatchMeter;
   private readonly upkeep: Upkeep;
   private readonly deadLetterUpkeep: Upkeep | undefined;
@@ -45,10 +47,12 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
     private readonly context: PipelineContext,
     private readonly target: Target,
   ) {
-    const { runtime, settings, reports } = context;
+    const { runtime, settings, reports, memories } = context;
     this.clock = runtime.clock;
     this.report = reports.of(target.settings.table.path);
     this.progress = new TableProgress(settings.name);
+    this.memory = memories.get(this.report.location) ?? new TableMemory(settings, this.report);
+    memories.set(this.report.location, this.memory);
     this.meter = new BatchMeter({ name: settings.name, table: this.report.location }, this.clock);
     this.committedAt = this.clock.now();
     const shared = { runtime, settings: target.settings.upkeep, report: this.report };
@@ -64,7 +68,8 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
   resume(laneIds: readonly string[] = []): Promise<Positions> {
     return this.withTable(async () => {
       const snapshot = await this.target.table.refresh();
-      const stored = this.progress.observe(snapshot);
+      const stored = this.observe(snapshot);
+      await this.memory.assertLanesRemain(this.context.openSource);
       await this.target.check(snapshot);
       if (traitsOf(this.context.settings.source).beginsNow) this.progress.beginNow(laneIds);
       return stored;
@@ -72,14 +77,21 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
   }
 
   /** Notes that these lanes hold nothing for the table through these positions. */
-  advance(positions: Positions): void {
-    this.progress.advance(positions);
+  beginAfter(starts: Positions): void {
+    this.memory.noteStarts(starts);
+    this.memory.assertNoLaterStart(starts);
+    this.progress.advance(starts);
   }
 
   /** The first commit carries the start of every lane, even if it holds only part of a batch. */
   notice(event: LaneEvent): void {
     if (event.kind === "lost") throw event.error;
-    if (event.kind === "opened") this.progress.advance(startOf(event));
+    if (event.kind !== "opened") return;
+    const start = startOf(event);
+    // Where a table has rows, its records may have begun anywhere.
+    if (!this.memory.hasRows) this.memory.noteStarts(start);
+    this.memory.assertNoLaterStart(start);
+    this.progress.advance(start);
   }
 
   decodeAhead(records: readonly SourceRecord[]): EarlyDecoding | undefined {
@@ -101,7 +113,7 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
     await this.withTable(async () => {
       const snapshot = await this.target.table.refresh();
       // Notices offsets that were set by hand.
-      this.progress.observe(snapshot);
+      this.observe(snapshot);
       if (snapshot) this.reportFiles(snapshot);
     });
     if (extents) this.upkeep.noteProgress(this.reached, extents);
@@ -185,17 +197,23 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
     plan: (session: Session, snapshot: Snapshot | undefined) => Promise<D>,
   ): Promise<D & { readonly committed: Snapshot | undefined }> {
     const observing: typeof plan = (session, snapshot) => {
-      this.progress.observe(snapshot);
+      this.observe(snapshot);
       return plan(session, snapshot);
     };
     const { runtime, signal } = this.context;
     const onConflict = (): void => this.report.emit({ kind: "conflict" });
     const result = await transact(runtime.engine, this.target.table, observing, { signal, onConflict });
     if (result.committed) {
+      this.memory.observe(result.committed);
       this.progress.committed(result.committed);
       this.committedAt = this.clock.now();
     }
     return result;
+  }
+
+  private observe(snapshot: Snapshot | undefined): Positions {
+    this.memory.observe(snapshot);
+    return this.progress.observe(snapshot);
   }
 
   private reportFiles(snapshot: Snapshot): void {

@@ -1,3 +1,5 @@
+import { rename } from "node:fs/promises";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { sharedKafka } from "../support/kafka.js";
 import { change, eventually, testProject } from "../support/project.js";
@@ -102,4 +104,25 @@ test("a routed table that has rows needs startFrom, which then counts", async ()
   await project.configure({ source: { kafka: { ...source, startFrom: { [topic]: { 0: 1 } } } } });
   await project.runOnce();
   expect(await project.rows("boats")).toEqual([{ id: 1 }, { id: 2 }]);
+});
+
+test.each([
+  ["t", "t", "t"],
+  ["lake/{table}", "lake", "lake/a"],
+])("%s stops if %s is deleted after Kafka has dropped its records", async (path, deleted, table) => {
+  const kafka = await sharedKafka();
+  const topic = await kafka.createTopic();
+  const project = await testProject({
+    source: { kafka: { brokers: kafka.brokers, topics: [topic] } },
+    table: { path },
+  });
+  const insert = (id: number, table: string) => ({ value: change("c", { id }, id, { table }) });
+  await kafka.produce(topic, [insert(1, "a"), insert(2, "a")]);
+  const daemon = await project.start();
+  await eventually(() => project.rows(table)).toHaveLength(2);
+  await kafka.deleteBefore(topic, 2);
+  await rename(join(project.folder, deleted), join(project.folder, "gone"));
+
+  await eventually(() => daemon.error(table)).toMatch(/cannot be made whole.*leaves out 0 to 1/);
+  expect(daemon.state(table)).toBe("stopped");
 });

@@ -119,3 +119,14 @@ test("a letter goes when its batch is planned again and then applies the record"
   expect((await project.rows()).map(({ id }) => id)).toEqual([1, 2]);
   expect(await project.rows("dead")).toEqual([]);
 });
+
+test.each(["t", "lake/{table}"])("a batch for %s of nothing but bad records brings a warning", async (path) => {
+  const project = await testProject({ table: { path }, ...withLetters() });
+  await project.feed([change("c", { id: 1 }, 1, { table: "a" }), "{broken"]);
+  await project.runOnce();
+  expect(project.warnings).toEqual([]);
+
+  await project.feed(["{broken", '{"ts_ms":5}', "{broken"]);
+  await project.runOnce();
+  expect(project.warnings).toEqual([expect.stringMatching(/^Every record of a batch was rejected.*JSON/)]);
+});

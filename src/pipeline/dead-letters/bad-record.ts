@@ -19,6 +19,11 @@ export function stopError({ record, reason, hint }: BadRecord, errors: ErrorSett
   return new AlluviumError("data", reason, { place, hint: hint ? `${hint} ${wayOn}` : wayOn });
 }
 
+/** A wrong format or key makes every record bad, and with a dead-letter table the pipeline would look healthy. */
+export function allRejectedWarning({ reason }: BadRecord): string {
+  return `Every record of a batch was rejected, and is in the dead-letter table. The first because: ${reason}`;
+}
+
 function shellWord(text: string): string {
   return /^[\w.:=/-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }

@@ -52,7 +52,9 @@ class CatchUp implements Destination<void> {
   /** Other tables' lanes begin at their ends. */
   async resume(): Promise<Positions> {
     const ends = [...(await this.source.extents())].map(([id, { through }]) => [id, { offset: through }] as const);
-    return new Map([...ends, ...furthest(this.table.starts, await this.sink.resume())]);
+    await this.sink.resume();
+    this.sink.beginAfter(this.table.starts);
+    return new Map([...ends, ...this.sink.reached]);
   }
 
   /** Few of the records are the table's own, and which those are is not known yet. */

@@ -41,6 +41,7 @@ export class RoutedTable implements TableCursor {
       this.opening ??= openSink(this.context, this.route);
       this.sink = await this.opening;
       await this.sink.resume();
+      this.sink.beginAfter(this.starts);
       this.report.start();
     });
   }
@@ -87,6 +88,6 @@ export function openSink(context: PipelineContext, route: Route): Promise<TableS
 
 /** A table moves on in its own lanes alone, from their starts. */
 export function ownShare(sink: TableSink, starts: Positions, { records, endOffsets }: Slice): Slice {
-  sink.advance(starts);
+  sink.beginAfter(starts);
   return { records, endOffsets: new Map([...endOffsets].filter(([laneId]) => starts.has(laneId))) };
 }

@@ -2,10 +2,10 @@ import pLimit from "p-limit";
 import { hasKind } from "../../model/errors.js";
 import type { LanePosition, SourceRecord } from "../../model/record.js";
 import { traitsOf } from "../../sources/source-kinds.js";
-import { endOffsetsOf, type Positions, type Slice } from "../batch-builder.js";
+import { endOffsetsOf, type Positions, type Slice, startOf } from "../batch-builder.js";
 import type { EarlyDecoding } from "../batch-planner.js";
 import type { PipelineContext } from "../context.js";
-import { stopError } from "../dead-letters/bad-record.js";
+import { allRejectedWarning, stopError } from "../dead-letters/bad-record.js";
 import { DeadLetters } from "../dead-letters/dead-letters.js";
 import { type Destination, type LaneEvent, ReadAgain, type SourceExtents, type StepListener } from "../destination.js";
 import { outlastOutage } from "../outage.js";
@@ -121,6 +121,7 @@ export class RoutedTables implements Destination<Promise<RoutedDecoding | undefi
   /** In a lost lane the tables furthest behind stop. The others may still have their records, so they read again. */
   notice(event: LaneEvent): void {
     this.lanes.notice(event);
+    if (event.kind === "opened") this.stopForgottenTables(startOf(event));
     if (event.kind !== "lost") return;
     const { error } = event;
     const laneId = event.lane.id;
@@ -168,8 +169,21 @@ export class RoutedTables implements Destination<Promise<RoutedDecoding | undefi
     if (traitsOf(settings.source).startFrom === "given") await this.lanes.store("first");
     const rejected = (await this.deadLetters?.add(unrouted)) ?? 0;
     if (rejected > 0) this.report.emit({ kind: "rejected", rejected });
+    if (unrouted[0] && byRoute.size === 0) this.report.warn(allRejectedWarning(unrouted[0]));
     await this.routes.enterAll(starts);
     for (const route of byRoute.keys()) this.tableOf(route);
+  }
+
+  /** Tables that were deleted along with the register come back with their first records, if those are still read. */
+  private stopForgottenTables(start: Positions): void {
+    const known = new Set(this.tables.map(({ report }) => report));
+    for (const memory of this.context.memories.values()) {
+      try {
+        if (!known.has(memory.report)) memory.assertNoLaterStart(start);
+      } catch (error) {
+        memory.report.stop(error);
+      }
+    }
   }
 
   private async noteHeartbeats(skipped: readonly SourceRecord[]): Promise<void> {
