@@ -1,8 +1,9 @@
 import type { Snapshot } from "../delta/snapshot.js";
 import type { Session } from "../engine/session.js";
-import type { ChangeBatch, RecordShape, Retype } from "../model/change-batch.js";
+import type { ChangeBatch, RecordShape, Retype, SkipJudge } from "../model/change-batch.js";
 import type { Draft } from "../write/transact.js";
 import { interpret } from "./changes/interpret.js";
+import { skipJudgeOf } from "./changes/skip-judge.js";
 import { type ApplierOptions, type ApplyScope, beginBatch, type TableContext } from "./context.js";
 import { NO_EFFECT, propose } from "./effect.js";
 import { checkKeepWhere } from "./layout/keep-guard.js";
@@ -18,7 +19,8 @@ import { planSweep } from "./sweep.js";
 export async function createApplier(options: ApplierOptions): Promise<Applier> {
   const { pipeline, settings, table } = options;
   const { apply } = settings;
-  const hasSql = apply.set.size > 0 || (apply.deleteWhen ?? apply.truncateWhen ?? apply.keepWhere) !== undefined;
+  const hasSql =
+    apply.set.size > 0 || (apply.skipWhen ?? apply.deleteWhen ?? apply.truncateWhen ?? apply.keepWhere) !== undefined;
   const expressions = hasSql ? new (await import("./layout/expressions.js")).Expressions(settings) : undefined;
   const mode = { ...MODES[apply.mode], ...(await MODES[apply.mode].loadPlanner()) };
   return new Applier({ ...options, mode, expressions, states: new StateStore(table, pipeline) });
@@ -34,6 +36,11 @@ export class Applier {
     const needed = typeof sequenceBy === "string" ? keys : [...keys, ...sequenceBy];
     return includesName(exceptColumns, name) && !includesName(needed, name) && !this.scope.expressions?.mentions(name);
   };
+
+  /** For the decoder, which leaves out the records that `skipWhen` matches. */
+  skipJudge(): SkipJudge | undefined {
+    return skipJudgeOf(this.scope.expressions, this.scope.runtime);
+  }
 
   /** The columns that records are known to have. Throws where the settings and the table disagree. */
   async shapeOf(snapshot: Snapshot | undefined): Promise<RecordShape> {

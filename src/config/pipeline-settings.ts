@@ -107,13 +107,13 @@ async function buildTargetSettings(loaded: LoadedTarget, input: PipelineInput): 
   if (input.delta && MODES[apply.mode].usesKeys && !loaded.isGiven("apply.keys")) {
     loaded.error("apply.keys", `is required in ${apply.mode} mode, since the rows of a Delta table carry no key.`);
   }
-  const columns = await parseSqlSettings(loaded);
+  const { columns, ...readBySql } = await parseSqlSettings(loaded);
   const timeUnits = Object.fromEntries([...table.timeUnits].map(([name, unit]) => [dottedName([name]), unit]));
   if (table.portable) checkPortable(loaded, columns);
   const properties = { ...Object.fromEntries(table.properties), ...(table.portable && PORTABLE_PROPERTIES) };
   return {
     table: { ...table, path, columns, timeUnits, properties },
-    apply,
+    apply: { ...apply, ...readBySql },
     errors,
     upkeep: {
       enabled: upkeep.enabled,

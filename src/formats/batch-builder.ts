@@ -21,6 +21,9 @@ export class ChangeBatchBuilder {
   /** Whether any record has shown a whole row. */
   hasUpsert = false;
   private newestMicros = Number.NEGATIVE_INFINITY;
+  /** What the records before the one in hand have written. Before images are rows, but no changes. */
+  private keptRows = 0;
+  private keptChanges = 0;
   private readonly rows: RowWriter;
   private readonly columns: ChangeColumns;
   private readonly writer: ChangeWriter;
@@ -31,8 +34,9 @@ export class ChangeBatchBuilder {
     expectedRows: number,
   ) {
     this.rows = new RowWriter(shape, expectedRows, context);
-    this.rows.setKeys(context.apply.keys.length > 0 ? context.apply.keys : shape.keys);
-    this.columns = new ChangeColumns(expectedRows);
+    const { keys, statementKeys, cdcColumns } = context.apply;
+    this.rows.setKeys(keys.length > 0 ? keys : (statementKeys ?? shape.keys));
+    this.columns = new ChangeColumns(expectedRows, cdcColumns);
     this.writer = new ChangeWriter(context, this.rows, this.columns);
   }
 
@@ -40,22 +44,25 @@ export class ChangeBatchBuilder {
     return Number.isFinite(this.newestMicros) ? Math.floor(this.newestMicros / 1000) : undefined;
   }
 
-  add(record: SourceRecord, index: number): Refusal | undefined {
-    const { changes, length } = this.rows;
+  /** `skippedRows` are for a record that has several. */
+  add(record: SourceRecord, index: number, skippedRows?: ReadonlySet<number>): Refusal | undefined {
+    const { changes } = this.rows;
+    this.keptRows = this.rows.length;
+    this.keptChanges = this.columns.length;
     if (changes.fractional.size > 0) changes.fractional.clear();
     for (;;) {
       try {
-        this.write(record, index, length);
+        this.write(record, index, skippedRows);
         return undefined;
       } catch (error) {
-        this.truncate(length);
+        this.dropRecord();
         changes.undo();
         this.context.doubts?.judge();
         if (error instanceof NeedsShape) return { kind: "retype", retype: error.request };
         if (error instanceof RecordFault) return rejectRecord(error, index);
         if (error instanceof OutOfSpace) return index > 0 ? { kind: "full" } : rejectRecord(tooSparse(), index);
         if (!(error instanceof NeedsRetype)) throw error;
-        if (this.rows.holds(error.column)) return this.tryRetyped(record, index, error);
+        if (this.rows.holds(error.column)) return this.tryRetyped(record, index, error, skippedRows);
         // The record brought this field itself, and can simply bring it with the other type.
         const key = pathKey(error.column.path);
         if (changes.fractional.has(key) || error.why === "wider") {
@@ -70,28 +77,31 @@ export class ChangeBatchBuilder {
     const { rows, columns, context } = this;
     return {
       shape: rows.shape(),
-      rows: columns.toTable(rows.row.children),
+      rows: columns.toTable(rows.row),
+      sourceTables: columns.sourceTables,
       hasUnchanged: columns.hasUnchanged,
-      unchangedNeedsPrevious: context.adapter.absent !== "unchanged",
+      unchangedNeedsPrevious: !context.adapter.hasPartialUpdates,
       nullColumns: rows.nullColumns(),
       numbersAsText: rows.row.children.filter((column) => column.holdsNumbers).map((column) => column.name),
     };
   }
 
-  private write(record: SourceRecord, index: number, length: number): void {
+  private write(record: SourceRecord, index: number, skippedRows: ReadonlySet<number> | undefined): void {
     const { rows, writer } = this;
     const { changes } = rows;
-    writer.write(record, index);
+    writer.write(record, index, skippedRows);
     if (changes.untyped.length > 0 && changes.added.length > 0) {
       // A later element or row of this record may have given an empty value's field its type.
       changes.untyped.length = 0;
-      this.truncate(length);
-      writer.write(record, index);
+      this.dropRecord();
+      writer.write(record, index, skippedRows);
     }
     if (changes.untyped.length > 0 || writer.warnings.length > 0 || rows.warnings.length > 0) this.keepWarnings();
     this.context.doubts?.judge(writer.event);
-    if (writer.event.sourceMicros > this.newestMicros) this.newestMicros = writer.event.sourceMicros;
-    const hadUpsert = writer.event.leavesRow && rows.length > length;
+    const { sourceMicros, kind } = writer.event;
+    // A lone tombstone's time is Kafka's, not the database's.
+    if (sourceMicros > this.newestMicros && kind !== "loneTombstone") this.newestMicros = sourceMicros;
+    const hadUpsert = writer.event.leavesRow && rows.length > this.keptRows;
     this.hasUpsert ||= hadUpsert;
     rows.keep(hadUpsert);
   }
@@ -107,15 +117,20 @@ export class ChangeBatchBuilder {
     }
   }
 
-  private truncate(length: number): void {
-    this.rows.row.truncate(length);
-    this.columns.truncate(length);
+  private dropRecord(): void {
+    this.rows.row.truncate(this.keptRows);
+    this.columns.truncate(this.keptChanges);
   }
 
   /** A bad record must change no type, so it is first tried on its own with the type that it asks for. */
-  private tryRetyped(record: SourceRecord, index: number, { column, to, why }: NeedsRetype): Refusal {
+  private tryRetyped(
+    record: SourceRecord,
+    index: number,
+    { column, to, why }: NeedsRetype,
+    skippedRows: ReadonlySet<number> | undefined,
+  ): Refusal {
     const retyped = this.rows.shape(column, to);
-    const trial = new ChangeBatchBuilder(this.context, retyped, 1).add(record, index);
+    const trial = new ChangeBatchBuilder(this.context, retyped, 1).add(record, index, skippedRows);
     if (trial && trial.kind !== "retype") return trial;
     const cause = column.inferred && to.kind === "double" ? "fraction" : why;
     return { kind: "retype", retype: { path: column.path, from: column.type, to, cause } };

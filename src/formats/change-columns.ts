@@ -1,9 +1,15 @@
 import * as arrow from "apache-arrow";
 import { toArrowField } from "../model/arrow-types.js";
+import type { CdcColumn } from "../model/cdc-columns.js";
+import type { SourceTable } from "../model/change-batch.js";
 import { arrayOf, BOOLEAN, BYTE, type DataType, field, INTEGER, SHORT, STRING, TIMESTAMP } from "../model/data-type.js";
+import type { SourceRecord } from "../model/record.js";
 import type { ChangeEvent } from "./adapters/format-adapter.js";
+import { BeforeImages } from "./before-images.js";
+import { type CdcValues, cdcValuesOf } from "./cdc-values.js";
 import { Column } from "./columns/column.js";
 import { ColumnSpace } from "./columns/column-space.js";
+import { SourceTables } from "./source-tables.js";
 
 /** The columns of a change batch that say what each change is, as opposed to what its row holds. */
 export class ChangeColumns {
@@ -14,8 +20,12 @@ export class ChangeColumns {
   private readonly sourceTime: Column;
   private readonly snapshot: Column;
   private readonly unchanged: Column;
+  private readonly sourceTable: Column;
+  private readonly tables = new SourceTables();
+  private readonly named: readonly CdcValues[];
+  private readonly beforeImages: BeforeImages | undefined;
 
-  constructor(expectedLength: number) {
+  constructor(expectedLength: number, cdcColumns: readonly CdcColumn[] = []) {
     // These grow only with the user's columns, whose limit therefore serves.
     const space = new ColumnSpace(Number.POSITIVE_INFINITY);
     const column = (name: string, type: DataType, length = expectedLength): Column =>
@@ -28,15 +38,43 @@ export class ChangeColumns {
     this.snapshot = column("snapshot", BOOLEAN);
     // It is filled only as far as the last change that needs it.
     this.unchanged = column("unchanged", arrayOf(SHORT), 0);
+    this.sourceTable = column("source_table", INTEGER);
+    this.named = cdcColumns.flatMap((name) => cdcValuesOf(name, column) ?? []);
+    this.beforeImages = cdcColumns.includes("_cdc_before") ? new BeforeImages() : undefined;
+  }
+
+  get length(): number {
+    return this.change.values.length;
+  }
+
+  get sourceTables(): readonly SourceTable[] {
+    return this.tables.list();
+  }
+
+  get keepsBeforeImages(): boolean {
+    return this.beforeImages !== undefined;
   }
 
   get hasUnchanged(): boolean {
     return this.unchanged.child(0).values.length > 0;
   }
 
-  append(record: number, op: number, { kind, position, sourceMicros, isMarkedSnapshot }: ChangeEvent): void {
+  /** With `hasImage`, the user's columns have the change's before image in their next row. */
+  append(
+    record: SourceRecord,
+    index: number,
+    op: number,
+    event: ChangeEvent,
+    unchanged: readonly Column[],
+    hasImage: boolean,
+  ): void {
+    const { kind, position, sourceMicros, isMarkedSnapshot } = event;
+    if (unchanged.length > 0) this.markUnchanged(unchanged);
+    this.sourceTable.values.appendInteger(this.tables.indexOf(event.sourceTable(), this.length));
+    for (const values of this.named) values.append({ record, event, op, unchanged });
+    this.beforeImages?.append(hasImage);
     this.change.values.appendInteger(this.change.values.length);
-    this.record.values.appendInteger(record);
+    this.record.values.appendInteger(index);
     this.op.values.appendInteger(op);
     if (position.length === 0) this.position.values.appendNull();
     else this.position.values.appendBytes(position.bytes, 0, position.length);
@@ -46,22 +84,29 @@ export class ChangeColumns {
   }
 
   /** For the change that is about to be appended. */
-  markUnchanged(columnIndexes: readonly number[]): void {
+  private markUnchanged(columns: readonly Column[]): void {
     this.padUnchanged();
     const indexes = this.unchanged.child(0).values;
-    for (const index of columnIndexes) indexes.appendInteger(index);
+    for (const { index } of columns) indexes.appendInteger(index);
     this.unchanged.values.appendList(indexes.length);
   }
 
   truncate(length: number): void {
-    for (const column of this.always()) column.truncate(length);
+    for (const column of [...this.always(), this.sourceTable]) column.truncate(length);
+    this.tables.truncate(length);
+    this.beforeImages?.truncate(length);
     this.unchanged.truncate(Math.min(length, this.unchanged.values.length));
   }
 
   /** The batch's table: these columns after the user's, which are named by position. */
-  toTable(userColumns: readonly Column[]): arrow.Table {
+  toTable(row: Column): arrow.Table {
+    const parted = row.children.length > 0 ? this.beforeImages?.part(row) : undefined;
+    const userColumns = (parted?.rows ?? row).children;
     if (this.hasUnchanged) this.padUnchanged();
-    const columns = [...userColumns, ...this.always(), ...(this.hasUnchanged ? [this.unchanged] : [])];
+    const columns = [...userColumns, ...this.always()];
+    if (this.hasUnchanged) columns.push(this.unchanged);
+    if (this.sourceTables.length > 1) columns.push(this.sourceTable);
+    if (parted) columns.push(parted.images);
     const parts = columns.map((column, index) => {
       const named = toArrowField(index < userColumns.length ? `c${index}` : column.name, column.currentField().type);
       return { named, data: column.toData(named.type) };
@@ -74,7 +119,15 @@ export class ChangeColumns {
   }
 
   private always(): Column[] {
-    return [this.change, this.record, this.op, this.position, this.sourceTime, this.snapshot];
+    return [
+      this.change,
+      this.record,
+      this.op,
+      this.position,
+      this.sourceTime,
+      this.snapshot,
+      ...this.named.map(({ column }) => column),
+    ];
   }
 
   private padUnchanged(): void {

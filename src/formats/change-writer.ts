@@ -1,21 +1,28 @@
 import { MODES, type Mode } from "../apply/modes/modes.js";
+import { SOURCE_TABLE_COLUMNS, tellsDeletes } from "../model/cdc-columns.js";
 import { Op } from "../model/change-batch.js";
 import { foldName } from "../model/data-type.js";
-import { keyOf, type SourceRecord } from "../model/record.js";
+import { headerOf, keyOf, type SourceRecord } from "../model/record.js";
 import type { ApplySettings } from "../model/settings.js";
+import { membersOf } from "./adapters/envelope-parts.js";
 import type { FormatAdapter } from "./adapters/format-adapter.js";
 import { ChangeEvent } from "./adapters/format-adapter.js";
+import { recordMicros } from "./cdc-values.js";
 import type { ChangeColumns } from "./change-columns.js";
 import { Role } from "./columns/name-index.js";
 import type { RowWriter, RowWriterOptions } from "./columns/row-writer.js";
-import { KeyNames } from "./key-names.js";
+import { KeyLearner, listKeys } from "./key-learner.js";
 import type { PayloadReader } from "./payload-reader.js";
 import { RecordFault, shown } from "./record-fault.js";
-import { UNTYPED } from "./schemas/wire-type.js";
+import { RecordKeyWriter } from "./record-key.js";
 import { Kind, MISSING, type Tape, type Token } from "./tape/tape.js";
 import { findUnloggedColumns } from "./unlogged-columns.js";
 
 const NO_NAMES: readonly string[] = [];
+const ROWLESS_OPS = { truncate: Op.truncate, drop: Op.drop, create: Op.create } as const;
+/** Debezium sends a change of key as a delete and an insert, each with the other's key in a header. */
+const NEW_KEY_HEADER = "__debezium.newkey";
+const OLD_KEY_HEADER = "__debezium.oldkey";
 
 /** Turns one record into its changes. If it throws, the caller must undo what it wrote. */
 export class ChangeWriter {
@@ -24,12 +31,16 @@ export class ChangeWriter {
   readonly warnings: string[] = [];
   private readonly mode: Mode;
   private readonly ordered: boolean;
+  /** Whether the mode may remove rows. One that only adds has no use for a lone tombstone or a drop. */
+  private readonly removesRows: boolean;
+  /** Whether the key is the table's, and not just a guess at a statement's, so that a record key may supply its values. */
+  private readonly keysAreSure: boolean;
+  private readonly tellsDeletes: boolean;
   /** Where rows are found by key, nothing else in a delete counts: it may be made up. */
   private readonly leastRoleOfDelete: number;
   private readonly sequenceInputs: ReadonlySet<string>;
-  private readonly fieldNames: KeyNames;
-  private readonly listedNames: KeyNames;
-  private agreedNames: readonly string[] | undefined = undefined;
+  private readonly learner: KeyLearner;
+  private readonly recordKeys: RecordKeyWriter;
 
   constructor(
     private readonly context: DecodingContext,
@@ -37,40 +48,52 @@ export class ChangeWriter {
     private readonly columns: ChangeColumns,
   ) {
     const { apply, adapter, rules, payloads } = context;
-    const { keyPrefix = "" } = adapter;
+    const mode = MODES[apply.mode];
     this.event = new ChangeEvent(adapter, payloads);
-    this.mode = MODES[apply.mode];
-    this.ordered = apply.sequenceBy === "source" && this.mode.ordersChanges;
-    this.leastRoleOfDelete = this.mode.usesKeys ? Role.sequence : Role.value;
-    const byColumns = typeof apply.sequenceBy !== "string" && this.mode.ordersChanges;
+    this.mode = mode;
+    this.ordered = apply.sequenceBy === "source" && mode.ordersChanges;
+    this.removesRows = mode.ordersChanges || !(mode.usesKeys || mode.keepsEveryRecord);
+    this.keysAreSure = mode.usesKeys || apply.keys.length > 0;
+    this.tellsDeletes = tellsDeletes(apply.cdcColumns);
+    this.leastRoleOfDelete = mode.usesKeys ? Role.sequence : Role.value;
+    const byColumns = typeof apply.sequenceBy !== "string" && mode.ordersChanges;
     this.sequenceInputs = rules.inputsOf(byColumns ? apply.sequenceBy : []);
-    this.fieldNames = new KeyNames((name) =>
-      name.startsWith(keyPrefix) ? rows.rename(name.slice(keyPrefix.length)) : undefined,
-    );
-    this.listedNames = new KeyNames((name) => rows.rename(name));
+    this.learner = new KeyLearner(rows, payloads, adapter.keyPrefix);
+    this.recordKeys = new RecordKeyWriter(rows, payloads);
   }
 
-  write(record: SourceRecord, index: number): void {
+  /** `skippedRows` are for a record that has several. */
+  write(record: SourceRecord, index: number, skippedRows?: ReadonlySet<number>): void {
     const { event, rows } = this;
     if (this.warnings.length > 0) this.warnings.length = 0;
-    const value = event.read(record, this.ordered);
-    const { tape } = value;
-    if (event.kind === "skip") return;
-    if (event.kind === "truncate") {
+    const { tape, root } = event.read(record, this.ordered);
+    const { kind } = event;
+    if (kind === "skip") return;
+    if (kind === "truncate" || kind === "drop" || kind === "create") {
+      if (kind !== "truncate" && !this.removesRows) return;
       rows.beginRow();
-      this.endChange(index, Op.truncate);
+      this.endChange(record, index, ROWLESS_OPS[kind]);
       return;
     }
-    if (event.kind === "tombstone" && keyOf(record) === null) {
-      if (value.root !== MISSING) this.warnings.push(KEYLESS_TOMBSTONE);
+    if (kind === "tombstone" && keyOf(record) === null) {
+      if (root !== MISSING) this.warnings.push(KEYLESS_TOMBSTONE);
       return;
     }
-    if (this.mode.usesKeys && this.context.apply.keys.length === 0) this.learnKeys(record, tape);
-    if (event.isMany) this.writeMany(record, index, tape);
+    if (kind === "loneTombstone" && (!this.removesRows || keyOf(record) === null)) return;
+    this.findKeys(record, tape);
+    if (kind === "tombstone" || kind === "loneTombstone") this.writeTombstone(record, index);
+    else if (event.isMany) this.writeMany(record, index, tape, skippedRows);
     else this.writeOne(record, index, tape, event.row, event.before);
   }
 
-  private writeMany(record: SourceRecord, index: number, tape: Tape): void {
+  private findKeys(record: SourceRecord, tape: Tape): void {
+    const { keys, statementKeys } = this.context.apply;
+    if (keys.length > 0 || statementKeys) return;
+    if (this.mode.usesKeys) this.learner.learn(record, tape, this.event.keyNames);
+    else if (this.removesRows && this.tellsDeletes) this.learner.follow(record, tape, this.event.keyNames);
+  }
+
+  private writeMany(record: SourceRecord, index: number, tape: Tape, skipped: ReadonlySet<number> | undefined): void {
     const { row: list, before: oldList } = this.event;
     if (tape.kind(list) !== Kind.array)
       throw new RecordFault(`the record's rows are ${tape.describe(list)}, not an array`);
@@ -79,8 +102,8 @@ export class ChangeWriter {
       throw new RecordFault("the record has a different number of old rows than of new ones");
     }
     let old = hasOld ? tape.first(oldList) : MISSING;
-    for (let row = tape.first(list); row < tape.next(list); row = tape.next(row)) {
-      this.writeOne(record, index, tape, row, old);
+    for (let row = tape.first(list), place = 0; row < tape.next(list); row = tape.next(row), place++) {
+      if (!skipped?.has(place)) this.writeOne(record, index, tape, row, old);
       if (hasOld) old = tape.next(old);
     }
   }
@@ -95,49 +118,126 @@ export class ChangeWriter {
   }
 
   private writeUpsert(record: SourceRecord, index: number, tape: Tape, row: Token, old: Token): void {
-    const { rows, context } = this;
-    const { wire } = this.event;
-    const hasOld = tape.isObject(old);
-    if (hasOld && !this.mode.keepsEveryRecord && rows.keyDiffers(tape, old, row)) {
-      rows.beginRow();
-      rows.writeMembers(tape, old, wire, this.mode.usesKeys ? Role.key : Role.value);
-      rows.writeMembers(tape, row, wire, this.leastRoleOfDelete);
-      // An old image without the key's columns says nothing of the key.
-      if (rows.keysValued > 0) this.endChange(index, Op.moveOut);
-      else rows.row.truncate(rows.length);
+    const { rows, event } = this;
+    const { adapter } = this.context;
+    if (tape.isObject(old)) {
+      if (!this.mode.keepsEveryRecord && rows.keyDiffers(tape, old, row))
+        this.writeMoveOut(record, index, tape, row, old);
+    } else if (adapter.noBeforeWarning && event.kind === "update" && this.removesRows && rows.keys.length > 0) {
+      this.warnings.push(adapter.noBeforeWarning);
     }
 
+    this.writeNewRow(record, tape, row, old);
+    if (rows.unchanged.length > 0 && this.mode.ordersChanges && headerOf(record, OLD_KEY_HEADER)) {
+      rows.row.truncate(rows.length);
+      this.writeOldKey(record, index, tape, row);
+      this.writeNewRow(record, tape, row, old);
+    }
+    this.requireKey();
+    if (rows.changes.added.length > 0 && !adapter.omitsNulls && !this.isPartial) this.warnOfRename();
+    this.endChange(record, index, Op.upsert, tape, old, row);
+  }
+
+  private get isPartial(): boolean {
+    return this.context.adapter.hasPartialUpdates === true && this.event.kind === "update";
+  }
+
+  private writeNewRow(record: SourceRecord, tape: Tape, row: Token, old: Token): void {
+    const { rows, event } = this;
     rows.beginRow();
-    rows.writeMembers(tape, row, wire, Role.value);
-    if (context.adapter.absent === "unchanged") {
-      if (hasOld && rows.lacksKeyParts) rows.writeMembers(tape, old, wire, Role.key);
+    rows.writeMembers(tape, row, event.wire, Role.value);
+    if (this.isPartial && rows.row.children.some(({ values }) => values.length === rows.length)) {
+      if (tape.isObject(old) && rows.lacksKeyParts) rows.writeMembers(tape, old, event.wire, Role.key);
+      // A column that has changed and is left out has become null.
+      if (this.context.adapter.beforeListsChanges) rows.omit(membersOf(tape, old).map(([name]) => rows.rename(name)));
       rows.unchanged.push(...rows.unnamed());
     }
-    if (rows.lacksKeyParts) this.writeRecordKey(record, Role.key);
-    this.requireKey();
-    if (rows.changes.added.length > 0 && context.adapter.absent === undefined) this.warnOfRename();
-    this.endChange(index, Op.upsert);
+    if (rows.lacksKeyParts && this.keysAreSure) this.writeRecordKey(record, Role.key);
+  }
+
+  private writeMoveOut(record: SourceRecord, index: number, tape: Tape, row: Token, old: Token): void {
+    const { rows } = this;
+    const { wire } = this.event;
+    if (!this.keysAreSure && !this.tellsDeletes) {
+      this.warnings.push(
+        `An update changed ${listKeys(rows.keys)}, by which apply.sql finds its rows, so the old row stays. ` +
+          "To remove it, have the statement delete where _cdc_op is 'delete'.",
+      );
+      return;
+    }
+    rows.beginRow();
+    rows.writeMembers(tape, old, wire, this.mode.usesKeys ? Role.key : Role.value);
+    rows.writeMembers(tape, row, wire, this.leastRoleOfDelete);
+    // An old image without the key's columns says nothing of the key.
+    if (rows.keysValued > 0) this.endChange(record, index, Op.moveOut, tape, old, row);
+    else rows.row.truncate(rows.length);
+  }
+
+  /** The header has the source's key. Any other part of the table's is the same as in the new row. */
+  private writeOldKey(record: SourceRecord, index: number, tape: Tape, row: Token): void {
+    const { rows, event } = this;
+    const key = this.context.payloads.keyInHeader(record, OLD_KEY_HEADER);
+    if (!key) return;
+    rows.beginRow();
+    this.recordKeys.writeFields(key, event.wire, Role.key);
+    rows.writeMembers(tape, row, event.wire, Role.sequence);
+    this.endChange(record, index, Op.oldKey);
   }
 
   private writeDelete(record: SourceRecord, index: number, tape: Tape, image: Token): void {
-    const { rows, leastRoleOfDelete } = this;
+    const { rows, leastRoleOfDelete, keysAreSure } = this;
     const hasImage = tape.isObject(image);
     const unlogged = hasImage ? this.unloggedColumnsOf(tape, image) : NO_NAMES;
     rows.beginRow();
     rows.omit(unlogged);
     if (hasImage) rows.writeMembers(tape, image, this.event.wire, leastRoleOfDelete);
-    if (!hasImage || (rows.keys.length > 0 && rows.keysValued === 0)) {
+    if (!hasImage || (keysAreSure && rows.keys.length > 0 && rows.keysValued === 0)) {
       rows.row.truncate(rows.length);
       rows.beginRow();
       rows.omit(unlogged);
       const hasKey = this.writeRecordKey(record, leastRoleOfDelete);
       if (hasImage) rows.writeMembers(tape, image, this.event.wire, leastRoleOfDelete);
       else if (!hasKey) throw this.deleteOfNothing();
-    } else if (rows.lacksKeyParts) {
+    } else if (keysAreSure && rows.lacksKeyParts) {
       this.writeRecordKey(record, Role.key);
     }
     this.requireKey();
-    this.endChange(index, Op.delete);
+    const departs = this.event.mayHaveUnloggedColumns && this.departs(record);
+    this.endChange(record, index, departs ? Op.departure : Op.delete, tape, image);
+  }
+
+  private departs(record: SourceRecord): boolean {
+    return this.mode.ordersChanges && headerOf(record, NEW_KEY_HEADER) !== undefined;
+  }
+
+  private writeTombstone(record: SourceRecord, index: number): void {
+    const { rows, event, mode } = this;
+    const { payloads, rules, adapter } = this.context;
+    // There is no row to delete yet, and a key that is only text must not choose its column's type.
+    if (mode.usesKeys && rows.row.children.length === 0 && !payloads.structuredKey(record)) return;
+    rows.beginRow();
+    if (!this.writeRecordKey(record, this.leastRoleOfDelete)) throw this.deleteOfNothing();
+    this.requireKey();
+    const inputs = rules.inputsOf(rows.keys);
+    const unknown = SOURCE_TABLE_COLUMNS.find((column) => inputs.has(column));
+    if (unknown && this.removesRows) {
+      throw new RecordFault(
+        `the tombstone does not say which source table it is of, and the key is computed from ${unknown}`,
+        "Delete the row with `alluvium sql`. A key that is computed from _cdc_topic would have found it.",
+      );
+    }
+    if (event.kind === "tombstone") {
+      this.endChange(record, index, adapter.dialect === "debezium" && this.departs(record) ? Op.departure : Op.delete);
+      return;
+    }
+    if (mode.usesKeys && rows.keysNamed < this.plainKeys().length) {
+      throw new RecordFault(
+        `the tombstone's delete was compacted away, and its record key lacks part of the key (${listKeys(rows.keys)})`,
+        "Delete the row with `alluvium sql`. Then put these columns in the record key, or stop compacting the topic.",
+      );
+    }
+    event.sourceMicros = recordMicros(record) ?? Number.NaN;
+    this.endChange(record, index, Op.loneTombstone);
   }
 
   /** A delete whose sequence is made up has none, and so wins by arriving later. History needs a true one. */
@@ -157,51 +257,46 @@ export class ChangeWriter {
 
   /** Returns whether the record has a key that can supply values. */
   private writeRecordKey(record: SourceRecord, leastRole: number): boolean {
-    const { payloads, adapter } = this.context;
-    const { rows } = this;
-    if (adapter.keyPrefix !== undefined) return false;
-    const key = this.event.kind === "tombstone" ? payloads.key(record) : payloads.structuredKey(record);
-    if (!key) return false;
-    const [only, another] = rows.keys;
-    if (key.tape.isObject(key.root)) {
-      rows.writeMembers(key.tape, key.root, key.wire === UNTYPED ? this.event.wire : key.wire, leastRole);
-    } else if (only !== undefined && another === undefined) {
-      rows.writeAs(only, key.tape, key.root, key.wire);
-    } else {
-      return false;
-    }
-    return true;
+    const { payloads, adapter, apply } = this.context;
+    const { event, recordKeys } = this;
+    const key = payloads.structuredKey(record);
+    if (key && adapter.keyPrefix !== undefined) recordKeys.writePrefixed(key.tape, key.root, adapter.keyPrefix);
+    else if (key) recordKeys.writeFields(key, event.wire, leastRole);
+    if (key) return true;
+    const isOnlyClue = event.kind === "tombstone" || event.kind === "loneTombstone";
+    const mayBeKey = apply.keys.length > 0 || (isOnlyClue && this.keysAreSure);
+    return mayBeKey && !adapter.inventsKeys && recordKeys.writeBare(record, this.plainKeys());
   }
 
-  private endChange(index: number, op: number): void {
-    const { rows, columns } = this;
-    if (rows.unchanged.length > 0) columns.markUnchanged(rows.unchanged.map((column) => column.index));
-    rows.endRow();
-    columns.append(index, op, this.event);
+  /** The key's columns that a record gives, as opposed to those that `set` makes of others. */
+  private plainKeys(): string[] {
+    return this.rows.keys.filter((key) => this.context.rules.inputsOf([key]).has(foldName(key)));
   }
 
-  /** Takes the key's columns from the first record that names them, and holds later records to them. */
-  private learnKeys(record: SourceRecord, tape: Tape): void {
-    const { rows } = this;
-    const key = this.context.payloads.structuredKey(record);
-    const fields = key && this.fieldNames.read(key.tape, key.root);
-    const names = fields && fields.length > 0 ? fields : this.listedNames.read(tape, this.event.keyNames);
-    if (names.length === 0 || names === this.agreedNames) return;
-    if (rows.keys.length === 0) {
-      rows.setKeys(names);
-      rows.changes.onUndo(() => rows.setKeys([]));
+  /** `before` is the row as it was. Where it lists only what changed, `after` has the rest. */
+  private endChange(
+    record: SourceRecord,
+    index: number,
+    op: number,
+    tape?: Tape,
+    before = MISSING,
+    after = MISSING,
+  ): void {
+    const { rows, columns, event } = this;
+    // `apply` does not heed these yet.
+    if (op === Op.drop || op === Op.create || op === Op.oldKey) {
+      rows.row.truncate(rows.length);
       return;
     }
-    if (listKeys(names) !== listKeys(rows.keys)) {
-      throw new RecordFault(
-        `the record's key is (${listKeys(names)}), but the table's is (${listKeys(rows.keys)})`,
-        "Set apply.keys to the columns that identify a row.",
-      );
-    }
-    this.agreedNames = names;
-    rows.changes.onUndo(() => {
-      this.agreedNames = undefined;
-    });
+    const hasImage = columns.keepsBeforeImages && tape?.isObject(before) === true;
+    rows.endRow();
+    columns.append(record, index, op, event, rows.unchanged, hasImage);
+    if (!hasImage) return;
+    rows.beginRow();
+    rows.writeMembers(tape, before, event.wire, Role.value);
+    if (after !== MISSING && this.context.adapter.beforeListsChanges)
+      rows.writeMembers(tape, after, event.wire, Role.value);
+    rows.endRow();
   }
 
   /** Where an expression may yet give the record a key, or make it a truncate, `apply` is the judge. */
@@ -242,10 +337,6 @@ export class ChangeWriter {
 const KEYLESS_TOMBSTONE =
   "A null record has no key, so it names no row to delete and was skipped. " +
   "If such records are the only sign of deletes, read them with their keys, from Kafka or with the framing kcat.";
-
-function listKeys(names: readonly string[]): string {
-  return names.map(foldName).sort().map(shown).join(", ");
-}
 
 /** What all of one decoder's batches share. */
 export interface DecodingContext extends RowWriterOptions {

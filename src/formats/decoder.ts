@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers/promises";
 import { MODES } from "../apply/modes/modes.js";
-import type { ChangeBatch, RecordShape, Rejection, Retype, SourceTable } from "../model/change-batch.js";
+import type { ChangeBatch, RecordShape, Rejection, Retype, SkipJudge, SourceTable } from "../model/change-batch.js";
 import { foldName } from "../model/data-type.js";
 import type { Logger } from "../model/logger.js";
 import type { SourceRecord } from "../model/record.js";
@@ -8,7 +8,7 @@ import type { ApplySettings, Format, SchemaRegistrySettings, TableSettings } fro
 import { ADAPTERS } from "./adapters/adapters.js";
 import { ChangeEvent } from "./adapters/format-adapter.js";
 import { cannotOrder } from "./adapters/position.js";
-import { ChangeBatchBuilder } from "./batch-builder.js";
+import { ChangeBatchBuilder, type Refusal } from "./batch-builder.js";
 import type { DecodingContext } from "./change-writer.js";
 import { ColumnRules } from "./columns/column-rules.js";
 import { ConnectorDoubts } from "./columns/connector-doubts.js";
@@ -16,6 +16,7 @@ import { Placeholder } from "./columns/placeholder.js";
 import { PayloadReader } from "./payload-reader.js";
 import { RecordFault } from "./record-fault.js";
 import { SchemaNeeded, WriterSchemas } from "./registry/writer-schemas.js";
+import { findSkips, type Skips } from "./skipping.js";
 
 export interface DecoderOptions {
   readonly format: Format;
@@ -24,6 +25,7 @@ export interface DecoderOptions {
   readonly schemaRegistry?: SchemaRegistrySettings | undefined;
   /** Asked of a name after `rename`, in any case. Such a column is neither decoded nor typed. */
   readonly ignoredColumns: (name: string) => boolean;
+  readonly skipJudge?: SkipJudge | undefined;
   readonly logger: Logger;
 }
 
@@ -47,8 +49,13 @@ export interface Decoded {
   readonly newestSourceTimeMs?: number | undefined;
 }
 
-/** `none` is for a record that changes no table, such as a heartbeat. A fault is for one too broken to name a table. */
-export type RouteOutcome = SourceTable | "none" | { readonly fault: string };
+/**
+ * `none` is for a record that changes no table, such as a heartbeat, and `tombstone` for one that does and cannot name
+ * it. `ddlOf` is for a drop or a create, which by itself is no reason to have a table. A fault is for a record too broken
+ * to name one.
+ */
+export type RouteOutcome =
+  SourceTable | "none" | "tombstone" | { readonly ddlOf: SourceTable } | { readonly fault: string };
 
 /**
  * Turns records into typed changes. The result, its warnings apart, depends on the arguments alone, and is what
@@ -66,7 +73,7 @@ const SLICE_MS = 0.5;
 const RECORDS_A_CLOCK_READING = 32;
 
 export function createDecoder(options: DecoderOptions): Decoder {
-  const { format, table, apply, schemaRegistry, ignoredColumns, logger } = options;
+  const { format, table, apply, schemaRegistry, ignoredColumns, skipJudge, logger } = options;
   const adapter = ADAPTERS[format];
   if (apply.sequenceBy === "source" && MODES[apply.mode].ordersChanges && adapter.orderedBy !== "position") {
     throw cannotOrder(`the format ${format}`);
@@ -79,11 +86,31 @@ export function createDecoder(options: DecoderOptions): Decoder {
     rules: new ColumnRules(table, apply, isIgnored),
     placeholder: adapter.dialect === "debezium" ? new Placeholder(apply.unavailablePlaceholder) : undefined,
     doubts: adapter.dialect === "debezium" ? new ConnectorDoubts(logger) : undefined,
-    payloads: new PayloadReader(schemaRegistry && new WriterSchemas(schemaRegistry, logger)),
+    payloads: new PayloadReader(schemaRegistry && new WriterSchemas(schemaRegistry, logger), adapter.isPlain === true),
   };
+  const skipsIn = skipJudge && skipFinder(context, table, skipJudge);
   return {
-    decode: (records, shape, decodeOptions) => decode(context, records, shape, decodeOptions),
+    async decode(records, shape, decodeOptions) {
+      return decode(context, records, shape, decodeOptions, skipsIn && (await skipsIn(records, shape)));
+    },
     routesOf: (records) => routesOf(context, records),
+  };
+}
+
+/** Decodes as for a statement, which needs no key and sees the whole of a delete, but only what `judge` reads. */
+function skipFinder(
+  context: DecodingContext,
+  table: TableSettings,
+  judge: SkipJudge,
+): (records: readonly SourceRecord[], shape: RecordShape) => Promise<Skips> {
+  const apply = { ...context.apply, mode: "sql", sequenceBy: "arrival", set: new Map() } as const;
+  const rules = new ColumnRules({ ...table, schemaEvolution: true }, apply, (name) => !judge.reads(name));
+  const probing = { ...context, apply, rules, doubts: undefined };
+  // A record that is skipped may be the only one to have them.
+  for (const name of apply.exceptColumns.filter(judge.reads)) context.rules.unmet.meet(name, name);
+  return (records, shape) => {
+    const known = { ...shape, columns: shape.columns.filter(({ name }) => judge.reads(name)) };
+    return findSkips((...args) => decode(probing, ...args), judge, records, known);
   };
 }
 
@@ -92,16 +119,23 @@ async function decode(
   records: readonly SourceRecord[],
   shape: RecordShape,
   { skip, stopAtRejection }: DecodeOptions,
+  skips?: Skips,
 ): Promise<Decoded> {
   const builder = new ChangeBatchBuilder(context, shape, records.length);
   const rejections: Rejection[] = [];
   let retype: Retype | undefined;
   let consumed = 0;
 
+  const add = (index: number): Refusal | undefined => {
+    const rejection = skips?.failures.get(index);
+    if (rejection) return { kind: "bad", rejection };
+    const skipped = skips?.rows.get(index);
+    return skipped === "all" ? undefined : builder.add(records[index] as SourceRecord, index, skipped);
+  };
+
   await inSlices(() => {
     if (consumed === records.length) return false;
-    const refusal =
-      skip?.size && skip.has(consumed) ? undefined : builder.add(records[consumed] as SourceRecord, consumed);
+    const refusal = skip?.size && skip.has(consumed) ? undefined : add(consumed);
     if (refusal?.kind === "retype") retype = refusal.retype;
     if (refusal?.kind === "bad") rejections.push(refusal.rejection);
     if (refusal && (refusal.kind !== "bad" || stopAtRejection)) return false;
@@ -111,6 +145,7 @@ async function decode(
 
   const { newestSourceTimeMs } = builder;
   const warnings = [...builder.warnings, ...(builder.hasUpsert ? context.rules.unmet.warnings() : [])];
+  warnings.push(...(skips?.warnings ?? []));
   return { batch: builder.finish(), consumed, rejections, retype, warnings, newestSourceTimeMs };
 }
 
@@ -128,12 +163,25 @@ async function routesOf(context: DecodingContext, records: readonly SourceRecord
 function routeOf(record: SourceRecord, event: ChangeEvent): RouteOutcome {
   try {
     event.read(record, false);
-    return event.kind === "skip" ? "none" : event.sourceTable();
+    const { kind } = event;
+    if (kind === "skip") return "none";
+    if (kind === "tombstone" || kind === "loneTombstone") return "tombstone";
+    return kind === "drop" || kind === "create" ? { ddlOf: namesOf(event) } : namesOf(event);
   } catch (error) {
     if (!(error instanceof RecordFault)) throw error;
     // A bad record that names its table is that table's to reject.
-    const named = event.sourceTable();
+    const named = namesOf(event);
     return named.table === undefined ? { fault: error.message } : named;
+  }
+}
+
+function namesOf(event: ChangeEvent): SourceTable {
+  try {
+    const { db, schema, table } = event.sourceTable();
+    return { db, schema, table };
+  } catch (error) {
+    if (error instanceof RecordFault) return {};
+    throw error;
   }
 }
 

@@ -1,6 +1,6 @@
 import { ABSENT, Bound, type ByteBlock } from "../model/byte-block.js";
 import { MAX_RECORD_BYTES } from "../model/limits.js";
-import type { ChangeBlock, SourceRecord } from "../model/record.js";
+import { type ChangeBlock, headerOf, type SourceRecord } from "../model/record.js";
 import { ArrowReader } from "./arrow-reader.js";
 import { RecordFault } from "./record-fault.js";
 import type { WriterSchemas } from "./registry/writer-schemas.js";
@@ -13,6 +13,7 @@ const BYTE_ORDER_MARK = Buffer.from("\uFEFF");
 /** The Confluent wire format: this byte, a schema id of four bytes, and the datum. */
 const MAGIC_BYTE = 0;
 const FRAME_BYTES = 5;
+const PAYLOAD = Buffer.from("payload");
 
 // A record is read and used without a pause, so every decoder in the process can share these.
 const json = new WrappedJsonReader();
@@ -24,7 +25,11 @@ const arrowReaders = new WeakMap<ChangeBlock, ArrowReader>();
 export class PayloadReader {
   private keyFault: string | undefined = undefined;
 
-  constructor(private readonly schemas: WriterSchemas | undefined) {}
+  /** Unless `isPlain`, an object whose one member is `payload` is a wrapper that has lost its `schema`. */
+  constructor(
+    private readonly schemas: WriterSchemas | undefined,
+    private readonly isPlain: boolean,
+  ) {}
 
   /** The result holds until the next value is read. */
   value({ block, index }: SourceRecord): Payload {
@@ -38,7 +43,28 @@ export class PayloadReader {
     if (block.sizeAt(index) > MAX_RECORD_BYTES)
       throw new RecordFault(`the record is over ${MAX_RECORD_BYTES / 2 ** 20} MB`);
     this.read(block, index, Bound.valueStart, value);
+    if (value.tape.isText(value.root)) this.expandText();
     return value;
+  }
+
+  /** Makes this JSON the value in hand. */
+  replaceValue(text: string): Payload {
+    const bytes = Buffer.from(text);
+    json.read(bytes, 0, bytes.length, value);
+    return value;
+  }
+
+  /** A key that a header holds, if it has fields. It holds until the next key is read. */
+  keyInHeader(record: SourceRecord, name: string): Payload | undefined {
+    const bytes = headerOf(record, name);
+    if (!bytes) return undefined;
+    try {
+      json.read(bytes, 0, bytes.length, key);
+    } catch (error) {
+      if (!(error instanceof RecordFault)) throw error;
+      throw new RecordFault(`the header ${name} is ${error.message}`);
+    }
+    return key.tape.isObject(key.root) ? key : undefined;
   }
 
   /** Undefined for a key that is null or that cannot be read: a key may be any bytes at all. */
@@ -88,8 +114,32 @@ export class PayloadReader {
       return;
     }
     const first = textStart(bytes, start, end);
-    if (first < end) json.read(bytes, first, end, into);
+    if (first === end) return;
+    json.read(bytes, first, end, into);
+    if (!this.isPlain && into.wire === UNTYPED) unwrapPayload(into);
   }
+
+  /** An outbox's payload is a JSON object inside a string, unless the router is told to expand it. */
+  private expandText(): void {
+    const { bytes, start, end } = value.tape.content(value.root);
+    const first = textStart(bytes, start, end);
+    if (byteAt(bytes, first, end) !== OPEN_BRACE) return;
+    try {
+      // A copy, since the tape lends its text only until it is read again.
+      json.read(Buffer.from(bytes.subarray(first, end)), 0, end - first, value);
+    } catch (error) {
+      if (!(error instanceof RecordFault)) throw error;
+      throw new RecordFault(`in the string that the record holds: ${error.message}`, error.hint);
+    }
+  }
+}
+
+function unwrapPayload(into: Payload): void {
+  const { tape, root } = into;
+  const name = tape.first(root);
+  if (!tape.isObject(root) || name === tape.next(root) || tape.nextName(name) !== tape.next(root)) return;
+  const inner = tape.valueNamedBy(name);
+  if (tape.isString(name, PAYLOAD) && (tape.isObject(inner) || tape.isNull(inner))) into.root = inner;
 }
 
 function textStart(bytes: Buffer, start: number, end: number): number {

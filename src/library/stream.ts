@@ -2,6 +2,7 @@ import type { Table as ArrowTable } from "apache-arrow";
 import { type Observable, Subject } from "rxjs";
 import type { BatchWriter } from "../apply/outcome.js";
 import { relationToArrow } from "../engine/arrow.js";
+import { type CdcColumn, cdcColumnsAmong } from "../model/cdc-columns.js";
 import { AlluviumError } from "../model/errors.js";
 import type { BatchProgress } from "../model/progress.js";
 import type { PipelineSettings, RuntimeSettings } from "../model/settings.js";
@@ -14,8 +15,6 @@ import { leaseRuntime } from "./shared-runtime.js";
 
 /** Gets each batch's rows, and may write once to the stream's table through a `DeltaTable`. */
 export type BatchCallback = (batch: ArrowTable, batchId: number) => unknown;
-
-type CdcColumn = "_cdc_op" | "_cdc_arrival" | "_cdc_position" | "_cdc_source_time" | "_cdc_snapshot" | "_cdc_unchanged";
 
 export interface StreamOptions {
   /** Apply what the source holds at the start, then end. */
@@ -94,7 +93,8 @@ async function run(
       });
     }
     let failure: Error | undefined;
-    const applied = { ...pipeline, apply: { ...pipeline.apply, mode: "sql" } } as const;
+    const named = cdcColumnsAmong([...cdcColumns, ...(pipeline.apply.cdcColumns ?? [])]);
+    const applied = { ...pipeline, apply: { ...pipeline.apply, mode: "sql", cdcColumns: named } } as const;
     await runPipelines(lease.runtime, [applied], { once, signal: stopping.signal, batchWriter }).forEach((event) => {
       if (event.kind === "batch") progress$.next(event.progress);
       if (event.kind !== "state" || event.state !== "stopped") return;

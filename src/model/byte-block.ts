@@ -3,14 +3,22 @@ import type { Lane, RecordBlock, SourceRecord } from "./record.js";
 /** Marks a null key or value in a record's bounds. */
 export const ABSENT = -1;
 
+export interface KafkaPlace {
+  readonly partition: number;
+  readonly offset: number;
+}
+
 /** A record as a source finds it in a buffer. It lies from `start` to `end`, and its headers come last. */
 export interface FoundRecord extends Readonly<Record<keyof typeof Bound, number>> {
   readonly offset: number;
   readonly bytes: Buffer;
   readonly timestampMs?: number | undefined;
-  /** In a file: the line, and the topic that the line names. */
+  /** In a file: the line, and the topic and place that the line names. */
   readonly line?: number | undefined;
   readonly topic?: string | undefined;
+  readonly kafkaPlace?: KafkaPlace | undefined;
+  /** If it is a tombstone, Kafka has compacted away the record that it followed. */
+  readonly isLone?: boolean | undefined;
   /** Set where the source itself could not read the record (too long, or badly framed): the record is bad. */
   readonly fault?: string | undefined;
 }
@@ -28,6 +36,8 @@ export class ByteBlock implements RecordBlock {
   readonly lines: number[] = [];
   readonly topics: string[] = [];
   readonly faults: string[] = [];
+  readonly kafkaPlaces: KafkaPlace[] = [];
+  readonly lone: boolean[] = [];
   private readonly offsets: Float64Array;
   private readonly bounds: Int32Array;
 
@@ -86,6 +96,8 @@ export class ByteBlock implements RecordBlock {
     if (record.line !== undefined) this.lines[index] = record.line;
     if (record.topic !== undefined) this.topics[index] = record.topic;
     if (record.fault !== undefined) this.faults[index] = record.fault;
+    if (record.kafkaPlace !== undefined) this.kafkaPlaces[index] = record.kafkaPlace;
+    if (record.isLone) this.lone[index] = true;
   }
 }
 
@@ -96,7 +108,7 @@ export function packedRecord(
   start: number,
   keyLength: number,
   valueLength: number,
-  { line, topic, fault, timestampMs }: Partial<FoundRecord>,
+  { line, topic, kafkaPlace, fault, timestampMs }: Partial<FoundRecord>,
   headersLength = 0,
 ): FoundRecord {
   const keyEnd = start + Math.max(0, keyLength);
@@ -115,6 +127,7 @@ export function packedRecord(
     end,
     line,
     topic,
+    kafkaPlace,
     fault,
     timestampMs,
   };

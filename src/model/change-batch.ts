@@ -93,6 +93,7 @@ export interface TypeChange {
  * - `snapshot` BOOLEAN: whether the row comes from a snapshot.
  * - `unchanged` ARRAY<SMALLINT>, only if `hasUnchanged`: indexes of the columns that keep their previous value.
  * - `source_table` INT, only if there are several `sourceTables`: the index of the change's.
+ * - Under its own name, each of `apply.cdcColumns` that is not one of these or `_cdc_arrival`.
  */
 export interface ChangeBatch {
   /** The shape that decoding began with, plus new columns and nested fields, each at the end of its struct. */
@@ -107,4 +108,18 @@ export interface ChangeBatch {
   readonly hasUnchanged: boolean;
   /** Whether an unchanged column with no previous value makes its record bad (TOAST), or is just null (`ogg`). */
   readonly unchangedNeedsPrevious: boolean;
+}
+
+/** Applies `skipWhen` for the decoder, which cannot evaluate SQL. */
+export interface SkipJudge {
+  /** Whether the condition reads a column, by its name after `rename`. */
+  readonly reads: (column: string) => boolean;
+  judge(batch: ChangeBatch): Promise<SkipVerdict>;
+}
+
+export interface SkipVerdict {
+  /** `rows` are counted from 0 within the record, and left out where all of them are skipped. */
+  readonly skipped: readonly { readonly record: number; readonly rows: readonly number[] | undefined }[];
+  readonly rejections: readonly Rejection[];
+  readonly warnings: readonly string[];
 }

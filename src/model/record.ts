@@ -1,5 +1,5 @@
 import type { Data } from "apache-arrow";
-import { ABSENT, Bound, ByteBlock, packedRecord } from "./byte-block.js";
+import { ABSENT, Bound, ByteBlock, type KafkaPlace, packedRecord } from "./byte-block.js";
 import type { ChangeKind, SourceTable } from "./change-batch.js";
 import type { DataType } from "./data-type.js";
 
@@ -50,7 +50,7 @@ export interface ChangeBlock extends RecordBlock {
   readonly rows: Data;
   /** What a row takes on average. */
   readonly rowBytes: number;
-  readonly origin: { readonly sourceTable: SourceTable; readonly sourceTimeMs: number };
+  readonly origin: { readonly sourceTable: SourceTable; readonly sourceTimeMs: number; readonly version: number };
   kindAt(index: number): ChangeKind;
   /** The change as a record of the format `debezium`, which is what a dead letter keeps. */
   textAt(index: number): string;
@@ -60,7 +60,7 @@ export function recordsOf(block: RecordBlock, limit = block.length): SourceRecor
   return Array.from({ length: Math.min(limit, block.length) }, (_, index) => block.at(index) as SourceRecord);
 }
 
-/** A record by itself, such as a dead letter's. */
+/** A record by itself, such as a dead letter's. If it is a tombstone, no delete went before it. */
 export function recordOf(
   lane: Lane,
   offset: number,
@@ -70,7 +70,7 @@ export function recordOf(
 ): SourceRecord {
   const bytes = Buffer.concat([key, value].filter((part) => part !== null));
   const found = packedRecord(offset, bytes, 0, key?.length ?? ABSENT, value?.length ?? ABSENT, { fault });
-  return new ByteBlock(lane, [found]).at(0) as SourceRecord;
+  return new ByteBlock(lane, [{ ...found, isLone: true }]).at(0) as SourceRecord;
 }
 
 /** How far a lane has been applied. */
@@ -91,6 +91,23 @@ export function valueOfRecord({ block, index }: SourceRecord): Buffer | null {
 export function headersOf({ lane, block, index }: SourceRecord): RecordHeader[] {
   const bytes = block.kind === "bytes" ? block.partAt(index, Bound.headersStart) : null;
   return (bytes?.length && lane.readHeaders?.(bytes)) || [];
+}
+
+/** The value of the last header of this name. It is quick where there is none. */
+export function headerOf(record: SourceRecord, name: string): Buffer | undefined {
+  const { block, index } = record;
+  if (block.kind !== "bytes" || block.bound(index, Bound.end) - block.bound(index, Bound.headersStart) < name.length) {
+    return undefined;
+  }
+  if (!block.partAt(index, Bound.headersStart)?.includes(name)) return undefined;
+  return headersOf(record).findLast(([given]) => given === name)?.[1] ?? undefined;
+}
+
+/** Where in its topic the record is, or was when it was saved to a file. */
+export function kafkaPlaceOf(record: SourceRecord): KafkaPlace | undefined {
+  const place = record.lane.placeOf(record);
+  if (place.kind === "kafka") return place;
+  return record.block.kind === "bytes" ? record.block.kafkaPlaces[record.index] : undefined;
 }
 
 /** When the record was written to its source, in milliseconds since 1970. */

@@ -1,5 +1,6 @@
 /** Settings once they are validated: paths are absolute, durations are milliseconds and sizes are bytes. */
 
+import type { CdcColumn } from "./cdc-columns.js";
 import type { Schema } from "./data-type.js";
 import type { TimeUnits } from "./time-units.js";
 
@@ -99,6 +100,7 @@ export interface ApplySettings {
   readonly rememberDeletesMs: number;
   readonly deleteWhen?: string;
   readonly truncateWhen?: string;
+  readonly skipWhen?: string;
   readonly keepWhere?: string;
   readonly set: ReadonlyMap<string, string>;
   readonly rename: ReadonlyMap<string, string>;
@@ -112,6 +114,10 @@ export interface ApplySettings {
   readonly unavailablePlaceholder: string;
   readonly decimalEncoding?: DecimalEncoding;
   readonly sql?: string;
+  /** The `_cdc_` columns that the settings' SQL or a library user's callback names. Only these are decoded. */
+  readonly cdcColumns?: readonly CdcColumn[];
+  /** The columns of `batch` by which a MERGE in `sql` finds its rows. */
+  readonly statementKeys?: readonly string[];
 }
 
 export interface BatchSettings {

@@ -3,6 +3,7 @@ import { assertWritable } from "../delta/features.js";
 import { assertNoMirroredMetadata } from "../delta/mirrored-metadata.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import { createDecoder, type Decoder } from "../formats/decoder.js";
+import type { SkipJudge } from "../model/change-batch.js";
 import { AlluviumError } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import type { PipelineSettings, TargetSettings } from "../model/settings.js";
@@ -33,7 +34,7 @@ export async function openTarget(scope: PipelineScope, settings: TargetSettings)
   const logger = scope.logger.child({ table: settings.table.path });
   const table = await runtime.table(settings.table.path);
   const applier = await createApplier({ pipeline: pipeline.name, settings, table, runtime, logger, batchWriter });
-  const decoder = decoderFor(pipeline, settings, (name) => applier.ignoresColumn(name), logger);
+  const decoder = decoderFor(pipeline, settings, (name) => applier.ignoresColumn(name), logger, applier.skipJudge());
   const deadLetters = await DeadLetters.open(scope, settings);
   return {
     settings,
@@ -55,9 +56,10 @@ export function decoderFor(
   { table, apply }: TargetSettings,
   ignoredColumns: (name: string) => boolean,
   logger: Logger,
+  skipJudge?: SkipJudge,
 ): Decoder {
   const { schemaRegistry } = traitsOf(source);
-  return createDecoder({ format, table, apply, schemaRegistry, ignoredColumns, logger });
+  return createDecoder({ format, table, apply, schemaRegistry, ignoredColumns, skipJudge, logger });
 }
 
 function checkTable(place: string, snapshot: Snapshot): void {

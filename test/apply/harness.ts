@@ -62,7 +62,12 @@ export class TestPipeline {
     const [settings] = (await settingsFrom({ pipelines: [written] }, runtime.folder)).pipelines;
     const table = await runtime.table(location);
     const applier = await createApplier({ pipeline: settings.name, settings, table, runtime, logger: silentLogger });
-    const decoder = createDecoder({ ...settings, ignoredColumns: applier.ignoresColumn, logger: silentLogger });
+    const decoder = createDecoder({
+      ...settings,
+      ignoredColumns: applier.ignoresColumn,
+      skipJudge: applier.skipJudge(),
+      logger: silentLogger,
+    });
     return { table, applier, decoder };
   }
 

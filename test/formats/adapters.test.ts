@@ -173,7 +173,7 @@ describe("dms", () => {
 
   it("reads loads, changes and a before image under any name", async () => {
     const records = [
-      message("create-table"),
+      message("add-column"),
       message("load", { id: 1, hue: "teal" }),
       message("update", { id: 2, size: 7 }, { "my-before": { id: 1 } }),
       message("delete", { id: 2 }),
@@ -215,9 +215,14 @@ describe("a route", () => {
     ["debezium", null, "none"],
     ["debezium", "{broken", { fault: expect.stringContaining("JSON") }],
     ["debezium-flat", { __db: "shop", __source_schema: "public", __table: "orders" }, names],
-    ["debezium-flat", keyed({ id: 1 }, null), {}],
+    ["debezium-flat", keyed({ id: 1 }, null), "tombstone"],
     ["maxwell", { type: "insert", database: "shop", table: "orders" }, { db: "shop", table: "orders" }],
-    ["canal", { type: "CREATE", isDdl: true, database: "shop", table: "orders" }, "none"],
+    [
+      "canal",
+      { type: "CREATE", isDdl: true, database: "shop", table: "orders" },
+      { ddlOf: { db: "shop", table: "orders" } },
+    ],
+    ["canal", { type: "ALTER", isDdl: true, database: "shop", table: "orders" }, "none"],
     ["canal", { type: "INSERT", database: "shop", table: "orders" }, { db: "shop", table: "orders" }],
     ["ogg", { op_type: "I", table: "shop.public.orders" }, names],
     [

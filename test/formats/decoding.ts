@@ -1,12 +1,13 @@
 import { createDecoder } from "../../src/formats/decoder.js";
 import { ABSENT, ByteBlock, packedRecord } from "../../src/model/byte-block.js";
+import { Op } from "../../src/model/change-batch.js";
 import { type Field, field, typeName } from "../../src/model/data-type.js";
 import { silentLogger } from "../../src/model/logger.js";
 import { recordsOf as handlesOf, type Lane, type SourceRecord } from "../../src/model/record.js";
 
 export const EMPTY_SHAPE = { columns: [], inferred: [], keys: [] };
 export const PLACEHOLDER = "__debezium_unavailable_value";
-const OPS = ["upsert", "delete", "truncate", "moveOut"];
+const OPS = Object.keys(Op);
 
 const lane: Lane = {
   id: "test",

@@ -49,7 +49,7 @@ export function actionSql({ layout, mode }: BatchContext, blind: Blindness, mayT
   return `CASE WHEN op = ${Op.truncate} THEN ${Action.truncate}
     WHEN op = ${Op.moveOut} THEN ${mode.keepsEveryRecord ? Action.skip : Action.delete}
     ${branch(mayTruncate ? truncateWhen : undefined, "IS TRUE", Action.truncate)}
-    WHEN op = ${Op.delete} THEN ${Action.delete}
+    WHEN op IN (${Op.delete}, ${Op.loneTombstone}, ${Op.departure}) THEN ${Action.delete}
     ${branch(deleteWhen, "IS TRUE", Action.delete)}
     ${branch(keepWhere, "IS NOT TRUE", mode.usesKeys ? Action.delete : Action.skip)}
     ELSE ${Action.upsert} END`;

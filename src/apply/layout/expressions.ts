@@ -1,15 +1,18 @@
 /** The Spark SQL in a pipeline's settings. Import this file lazily: it loads the SQL front end. */
 
-import { type DataType, findField, foldName, type Schema, structOf } from "../../model/data-type.js";
-import { AlluviumError, hasKind } from "../../model/errors.js";
+import { cdcColumnsAmong, typeOfCdcColumn } from "../../model/cdc-columns.js";
+import { type DataType, field, findField, foldName, type Schema, structOf } from "../../model/data-type.js";
+import { AlluviumError, hasKind, invariant, itemAt } from "../../model/errors.js";
 import { isDeterministic, referencedColumns } from "../../model/expressions.js";
 import type { Expr } from "../../model/plan.js";
 import type { TargetSettings } from "../../model/settings.js";
 import { bindCondition, bindExpression } from "../../sql/bind/expression.js";
 import { scopeOf } from "../../sql/bind/scope.js";
+import { columnsReadIn } from "../../sql/names-in.js";
 import { parseExpression } from "../../sql/parse/parse.js";
 import { renderExpression } from "../../sql/render/expression.js";
 import type { Expression, Name } from "../../sql/syntax.js";
+import { cdcColumnSql } from "../changes/cdc-sql.js";
 import { fitToType } from "./fitting.js";
 import { type Formula, inputName } from "./formula.js";
 
@@ -29,13 +32,15 @@ type ColumnSyntax = Extract<Expression, { kind: "column" }>;
 export class Expressions {
   private readonly conditions: readonly (readonly [ConditionName, Expression])[];
   private readonly set: readonly (readonly [string, Expression])[];
+  private readonly skip: Expression | undefined;
   private readonly mentioned = new Set<string>();
+  private readonly skipInputs: ReadonlySet<string>;
 
   constructor(private readonly settings: TargetSettings) {
     const parse = (setting: string, text: string): Expression => {
       const syntax = inSetting(setting, () => parseExpression(text));
       return replaceNames(syntax, (column) => {
-        this.mentioned.add(foldName(column.name[0] ?? ""));
+        this.mentioned.add(inputNamedBy(column.name));
         return column;
       });
     };
@@ -44,6 +49,22 @@ export class Expressions {
       return text === undefined ? [] : [[name, parse(`apply.${name}`, text)] as const];
     });
     this.set = [...settings.apply.set].map(([name, text]) => [name, parse(`apply.set.${name}`, text)]);
+    const { skipWhen } = settings.apply;
+    this.skip = skipWhen === undefined ? undefined : inSetting("apply.skipWhen", () => parseExpression(skipWhen));
+    this.skipInputs = new Set(columnsReadIn(this.skip).map(inputNamedBy));
+  }
+
+  get hasSkipWhen(): boolean {
+    return this.skip !== undefined;
+  }
+
+  decidesSkips(column: string): boolean {
+    return this.skipInputs.has(foldName(column)) || this.skipInputs.has("_cdc_before");
+  }
+
+  skipWhen(inputs: Schema): Formula {
+    invariant(this.skip, "there is a skipWhen");
+    return this.formulaOf("apply.skipWhen", this.skip, inputs, bindRepeatableCondition);
   }
 
   mentions(column: string): boolean {
@@ -78,11 +99,16 @@ export class Expressions {
   private formulaOf(setting: string, syntax: Expression, inputs: Schema, bind: typeof bindExpression): Formula {
     const { table, apply } = this.settings;
     const declared = table.columns.filter(({ name }) => ![...apply.set.keys()].map(foldName).includes(foldName(name)));
+    const own = cdcColumnsAmong(columnsReadIn(syntax).map(([name = ""]) => name));
+    const scope = [...inputs, ...own.map((name) => field(name, typeOfCdcColumn(name, inputs)))];
+    const nameOf = (index: number): string =>
+      index < inputs.length ? inputName(index) : cdcColumnSql(itemAt(own, index - inputs.length));
     const unknown: string[] = [];
     const resolved = replaceNames(syntax, (column) => {
-      if (typeOfName(inputs, column.name) || BARE_CALLS.has(foldName(column.name.join(".")))) return column;
+      const known = typeOfName(scope, column.name);
+      if ((known && known.kind !== "void") || BARE_CALLS.has(foldName(column.name.join(".")))) return column;
       const operand = { kind: "null", at: column.at } as const;
-      const type = typeOfName(declared, column.name);
+      const type = typeOfName([...declared, field("_cdc_before", structOf(declared))], column.name);
       if (type) return { kind: "cast", at: column.at, operand, type, orNull: false };
       unknown.push(column.name.join("."));
       return operand;
@@ -91,17 +117,24 @@ export class Expressions {
       unknown.length > 0
         ? `No record has given ${unknown.join(", ")} a value yet: check the name, or give its type in table.columns.`
         : undefined;
-    const expr = inSetting(setting, () => bind(resolved, scopeOf([{ schema: inputs }])), hint);
-    const sql = renderExpression(expr, inputName);
+    const expr = inSetting(setting, () => bind(resolved, scopeOf([{ schema: scope }])), hint);
+    const sql = renderExpression(expr, nameOf);
     return {
       setting,
       type: expr.type,
-      reads: [...referencedColumns(expr)],
+      reads: [...referencedColumns(expr)].filter((index) => index < inputs.length),
+      cdcColumns: own,
       unknown,
       sql,
-      storedAs: (type) => inSetting(setting, () => renderExpression(fitToType(expr, type), inputName)),
+      storedAs: (type) => inSetting(setting, () => renderExpression(fitToType(expr, type), nameOf)),
     };
   }
+}
+
+/** A field of the before image is one of the records' columns too. */
+function inputNamedBy([first = "", second]: Name): string {
+  const name = foldName(first);
+  return name === "_cdc_before" && second !== undefined ? foldName(second) : name;
 }
 
 function conjunctsOf(syntax: Expression): Expression[] {

@@ -1,3 +1,4 @@
+import type { CdcColumn } from "../../model/cdc-columns.js";
 import type { DataType } from "../../model/data-type.js";
 
 /** The working name of a record's column. `c0`… are kept for the table's. */
@@ -11,6 +12,7 @@ export interface Formula {
   readonly type: DataType;
   /** The positions of the records' columns that it reads. */
   readonly reads: readonly number[];
+  readonly cdcColumns: readonly CdcColumn[];
   /** The names in it that no record has given a value yet. */
   readonly unknown: readonly string[];
   readonly sql: string;

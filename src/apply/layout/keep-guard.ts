@@ -14,9 +14,9 @@ export async function checkKeepWhere(context: TableContext, shape: RecordShape):
   if (!mode.ordersChanges || !snapshot?.files.length) return;
   // Records may have these although the table has never told of them.
   const vouchedFor = [...exceptColumns, ...rename.values(), ...set.keys()];
-  for (const { unknown, reads, sql } of expressions?.keepWhereParts(shape.columns) ?? []) {
+  for (const { unknown, reads, cdcColumns, sql } of expressions?.keepWhereParts(shape.columns) ?? []) {
     const isVouchedFor = unknown.some((name) => includesName(vouchedFor, name.split(".")[0] ?? name));
-    if (unknown.length === 0 || reads.length > 0 || isVouchedFor) continue;
+    if (unknown.length === 0 || reads.length + cdcColumns.length > 0 || isVouchedFor) continue;
     const fails = await runtime.engine
       .withSession((session) => hasRows(session, `(SELECT 1) WHERE (${sql}) IS NOT TRUE`))
       // An expression that fails makes its record bad, which removes nothing.

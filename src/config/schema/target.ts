@@ -64,6 +64,7 @@ const APPLY = {
     doc: "How long a deleted key's sequence is kept, so that a late change cannot revive it.",
     default: "14d",
   }),
+  skipWhen: setting(expression, { doc: "A record for which this is true does nothing, and needs no key." }),
   deleteWhen: setting(expression, { doc: "A record for which this is true is a delete." }),
   truncateWhen: setting(expression, { doc: "A record for which this is true is a truncate." }),
   keepWhere: setting(expression, { doc: "An upsert for which this is not true removes the key's row." }),

@@ -3,8 +3,9 @@ import { parseMysqlType } from "../schemas/mysql-types.js";
 import { structWire, UNTYPED, type WireType } from "../schemas/wire-type.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
 import { Members, Vocabulary } from "../tape/vocabulary.js";
-import { countedTime, MICROS_A_MILLISECOND, unknownOperation } from "./envelope-parts.js";
-import { type FormatAdapter, sourceTableFrom } from "./format-adapter.js";
+import { countedTime, idText, MICROS_A_MILLISECOND, unknownOperation } from "./envelope-parts.js";
+import type { FormatAdapter } from "./format-adapter.js";
+import { TableNames } from "./table-names.js";
 
 const message = new Members(["type", "isDdl", "es", "data", "old", "pkNames", "mysqlType"]);
 const at = message.index;
@@ -14,14 +15,21 @@ const TYPES = new Vocabulary({
   UPDATE: "update",
   DELETE: "delete",
   TRUNCATE: "truncate",
+  ERASE: "drop",
+  CREATE: "create",
   // The statement behind the row changes that follow it.
   QUERY: "skip",
   MHEARTBEAT: "skip",
+  TIDB_WATERMARK: "skip",
 } as const);
+
+const tables = new TableNames(["database", "table"], ({ database, table }) => ({ db: database, table }));
 
 export const canal: FormatAdapter = {
   dialect: "text",
   orderedBy: "arrival",
+  beforeListsChanges: true,
+  inventsKeys: true,
 
   read({ tape, root }, event) {
     message.read(tape, root);
@@ -39,7 +47,9 @@ export const canal: FormatAdapter = {
     event.sourceMicros = countedTime(tape, message.get(at.es), MICROS_A_MILLISECOND);
   },
 
-  sourceTable: (tape, root) => sourceTableFrom(tape, root, { db: "database", table: "table" }),
+  sourceTable: (tape, root) => tables.read(tape, root),
+  transaction: (tape, root) =>
+    idText(tape, tape.member(root, "gtid")) || idText(tape, tape.member(tape.member(root, "_tidb"), "commitTs")),
 };
 
 const wires = new LRUCache<string, WireType>({

@@ -1,10 +1,11 @@
 import { RecordFault } from "../record-fault.js";
 import { Kind, MISSING, type Tape, type Token } from "../tape/tape.js";
 import { Members, Vocabulary } from "../tape/vocabulary.js";
-import { DEBEZIUM_KINDS, readNotice } from "./debezium.js";
+import { DEBEZIUM_KINDS, readNotice, transactionOf } from "./debezium.js";
 import { marksSnapshot } from "./debezium-source.js";
-import { countedTime, MICROS_A_MILLISECOND } from "./envelope-parts.js";
-import { type FormatAdapter, sourceTableFrom } from "./format-adapter.js";
+import { countedTime, idText, MICROS_A_MILLISECOND } from "./envelope-parts.js";
+import type { FormatAdapter } from "./format-adapter.js";
+import { TableNames } from "./table-names.js";
 
 const row = new Members([
   ...(["__deleted", "__op", "__source_ts_ms", "__snapshot", "__source_snapshot"] as const),
@@ -16,6 +17,16 @@ const at = row.index;
 const FLAGS = new Vocabulary({ true: true, false: false });
 const OPERATIONS = new Vocabulary(DEBEZIUM_KINDS);
 const POSTGRES = Buffer.from("postgresql");
+
+const tables = new TableNames(
+  ["__db", "__schema", "__table", "__name", "__source_db", "__source_schema", "__source_table", "__source_name"],
+  (names) => ({
+    db: names.__db ?? names.__source_db,
+    schema: names.__schema ?? names.__source_schema,
+    table: names.__table ?? names.__source_table,
+    server: names.__name ?? names.__source_name,
+  }),
+);
 
 /** Rows from Debezium's `ExtractNewRecordState`. The members that `add.fields` adds are read, and stay columns. */
 export const debeziumFlat: FormatAdapter = {
@@ -40,10 +51,11 @@ export const debeziumFlat: FormatAdapter = {
       marksSnapshot(tape, row.get(at.__source_snapshot));
   },
 
-  sourceTable(tape, root) {
-    const short = sourceTableFrom(tape, root, { db: "__db", schema: "__schema", table: "__table" });
-    const long = sourceTableFrom(tape, root, { db: "__source_db", schema: "__source_schema", table: "__source_table" });
-    return { db: short.db ?? long.db, schema: short.schema ?? long.schema, table: short.table ?? long.table };
+  sourceTable: (tape, root) => tables.read(tape, root),
+
+  transaction(tape, root) {
+    const added = (name: string): string | undefined => idText(tape, tape.member(root, `__${name}`));
+    return transactionOf(added("transaction_id"), (name) => added(name) ?? added(`source_${name}`));
   },
 };
 

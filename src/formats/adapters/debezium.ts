@@ -1,9 +1,11 @@
 import { fieldWire, UNTYPED } from "../schemas/wire-type.js";
-import { MISSING, type Tape, type Token } from "../tape/tape.js";
+import { Kind, MISSING, type Tape, type Token } from "../tape/tape.js";
 import { Members, Vocabulary } from "../tape/vocabulary.js";
+import { envelopeOfCloudEvent, isCloudEvent } from "./cloud-event.js";
 import { readSource } from "./debezium-source.js";
-import { countedTime, MICROS_A_MILLISECOND, unknownOperation } from "./envelope-parts.js";
-import { type ChangeEvent, type FormatAdapter, sourceTableFrom } from "./format-adapter.js";
+import { countedTime, idText, MICROS_A_MILLISECOND, unknownOperation } from "./envelope-parts.js";
+import type { ChangeEvent, FormatAdapter } from "./format-adapter.js";
+import { TableNames } from "./table-names.js";
 
 /** The kinds of change to a row, by the letter in `op`. */
 export const DEBEZIUM_KINDS = { c: "insert", r: "snapshot", u: "update", d: "delete" } as const;
@@ -14,6 +16,16 @@ const at = envelope.index;
 const OPERATIONS = new Vocabulary({ ...DEBEZIUM_KINDS, t: "truncate", m: "message" } as const);
 const TRANSACTION_STATUS = new Vocabulary({ BEGIN: true, END: true });
 const HEARTBEAT_TIME = Buffer.from("ts_ms");
+const TABLE_CHANGES = new Vocabulary({ DROP: "drop", CREATE: "create" } as const);
+/** The PostgreSQL connector follows a transaction's number with the change's own LSN. */
+const LSN_AFTER_NUMBER = /(?<=^\d+):\d+$/;
+
+const tables = new TableNames(["db", "schema", "table", "collection", "name"], (names) => ({
+  db: names.db,
+  schema: names.schema,
+  table: names.table ?? names.collection,
+  server: names.name,
+}));
 
 export const debezium: FormatAdapter = {
   dialect: "debezium",
@@ -24,7 +36,7 @@ export const debezium: FormatAdapter = {
     const operation = OPERATIONS.find(tape, envelope.get(at.op));
     if (operation === "message") return;
     if (operation === undefined) {
-      if (envelope.get(at.op) === MISSING && readNotice(tape, root, event)) return;
+      if (envelope.get(at.op) === MISSING && readOtherRecord(tape, root, event, ordered)) return;
       throw unknownOperation(tape, envelope.get(at.op), "op", "debezium");
     }
     readSource(tape, envelope.get(at.source), event, ordered);
@@ -38,11 +50,49 @@ export const debezium: FormatAdapter = {
   },
 
   sourceTable(tape, root) {
-    const source = tape.member(root, "source");
-    const named = sourceTableFrom(tape, source, { db: "db", schema: "schema", table: "table" });
-    return named.table === undefined ? sourceTableFrom(tape, source, { db: "db", table: "collection" }) : named;
+    envelope.read(tape, root);
+    const named = tables.read(tape, envelope.get(at.source));
+    if (envelope.get(at.op) !== MISSING || !named.table?.includes(",")) return named;
+    // After `DROP TABLE a, b` there is a record for each, and the `source` of both says `a,b`.
+    const id = tape.optionalText(tape.member(onlyTableChange(tape, root), "id"));
+    return { ...named, table: id?.match(/"([^"]+)"$/)?.[1] ?? named.table };
+  },
+
+  transaction(tape, root) {
+    const textIn = (object: string, name: string): string | undefined =>
+      idText(tape, tape.member(tape.member(root, object), name));
+    return transactionOf(textIn("transaction", "id"), (name) => textIn("source", name));
   },
 };
+
+/** `id` is there under `provide.transaction.metadata`. Without it, each connector's `source` has something as good. */
+export function transactionOf(
+  id: string | undefined,
+  inSource: (name: string) => string | undefined,
+): string | undefined {
+  return id?.replace(LSN_AFTER_NUMBER, "") ?? inSource("txId") ?? inSource("gtid") ?? inSource("commit_lsn");
+}
+
+/** Whether a record with no `op` is still one of Debezium's. */
+function readOtherRecord(tape: Tape, root: Token, event: ChangeEvent, ordered: boolean): boolean {
+  if (isCloudEvent(tape, root)) {
+    event.usualForm = envelopeOfCloudEvent(tape, root);
+    return true;
+  }
+  if (!readNotice(tape, root, event)) return false;
+  const kind = TABLE_CHANGES.find(tape, tape.member(onlyTableChange(tape, root), "type"));
+  if (!kind) return true;
+  readSource(tape, envelope.get(at.source), event, ordered);
+  // A snapshot describes each table as a drop and a create, even where it goes on to read no row.
+  if (event.isMarkedSnapshot) event.sourceMicros = Number.NaN;
+  else event.kind = kind;
+  return true;
+}
+
+function onlyTableChange(tape: Tape, root: Token): Token {
+  const changes = tape.member(root, "tableChanges");
+  return tape.kind(changes) === Kind.array && tape.size(changes) === 1 ? tape.first(changes) : MISSING;
+}
 
 /** Whether this is a heartbeat, a transaction marker or a schema change. A heartbeat gives the event its time. */
 export function readNotice(tape: Tape, root: Token, event: ChangeEvent): boolean {

@@ -1,5 +1,5 @@
 import { RecordFault, shown } from "../record-fault.js";
-import { Kind, type Tape, type Token } from "../tape/tape.js";
+import { Kind, MISSING, type Tape, type Token } from "../tape/tape.js";
 import { safeInteger } from "../values/digits.js";
 import { MICROS_A_DAY, parseMoment } from "../values/time-text.js";
 
@@ -19,6 +19,28 @@ export function writtenTime(tape: Tape, token: Token): number {
 
 function exactOrNone(micros: number): number {
   return Math.abs(micros) <= Number.MAX_SAFE_INTEGER ? micros : Number.NaN;
+}
+
+/** A string's or a whole number's text, as an id may be either. */
+export function idText(tape: Tape, token: Token): string | undefined {
+  return tape.isText(token) || tape.kind(token) === Kind.integer ? tape.text(token) : undefined;
+}
+
+/** An object's names and values, for what is not read from every record. */
+export function membersOf(tape: Tape, object: Token): [name: string, value: Token][] {
+  const members: [string, Token][] = [];
+  if (!tape.isObject(object)) return members;
+  for (let name = tape.first(object); name < tape.next(object); name = tape.nextName(name)) {
+    members.push([tape.text(name), tape.valueNamedBy(name)]);
+  }
+  return members;
+}
+
+/** A value of a JSON record, just as it is written there. */
+export function jsonOf(tape: Tape, token: Token): string {
+  if (token === MISSING) return "null";
+  const written = tape.bytes.toString("utf8", tape.start(token), tape.end(token));
+  return tape.isText(token) ? `"${written}"` : written;
 }
 
 /** For a record whose `member`, which names its operation, is missing or unknown. */

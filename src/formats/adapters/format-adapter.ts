@@ -6,15 +6,21 @@ import { type Dialect, UNTYPED, type WireType } from "../schemas/wire-type.js";
 import type { Payload } from "../schemas/wrapped-json.js";
 import { MISSING, type Tape, type Token } from "../tape/tape.js";
 import { LogPosition } from "./position.js";
+import { NO_TABLE } from "./table-names.js";
 
 /** What one record says, whatever its format. The tokens are on its value's tape, and the next record reuses it. */
 export class ChangeEvent {
-  /** An `upsert` is a row that does not say how it came about. A `tombstone` deletes the row that its key names. */
-  kind: ChangeKind | "upsert" | "tombstone" | "skip" = "skip";
+  /**
+   * An `upsert` is a row that does not say how it came about. A `tombstone` deletes the row that its key names, as does
+   * a `loneTombstone`, whose delete Kafka has compacted away. `drop` and `create` are of the source table.
+   */
+  kind: ChangeKind | "upsert" | "tombstone" | "loneTombstone" | "drop" | "create" | "skip" = "skip";
   /** The new row, or the deleted one. It may be null. */
   row: Token = MISSING;
   /** The before image of an update: all of the row, some of its columns, or null. */
   before: Token = MISSING;
+  /** JSON to read in the record's place, which says the same in the format's usual form. */
+  usualForm: string | undefined = undefined;
   /** Whether `row` and `before` are arrays, with an element for each change. */
   isMany = false;
   wire: WireType = UNTYPED;
@@ -53,21 +59,30 @@ export class ChangeEvent {
       this.row = root;
       this.wire = value.wire;
       this.sourceMicros = block.origin.sourceTimeMs * 1000;
-    } else if (tape.isObject(root)) this.adapter.read(value, this, ordered);
-    else if (!tape.isNull(root)) throw new RecordFault(`the record is ${tape.describe(root)}, not an object`);
+    } else if (tape.isObject(root)) {
+      this.adapter.read(value, this, ordered);
+      if (this.usualForm !== undefined) this.adapter.read(this.payloads.replaceValue(this.usualForm), this, ordered);
+    } else if (!tape.isNull(root)) throw new RecordFault(`the record is ${tape.describe(root)}, not an object`);
     else if (this.adapter.tombstoneDeletes) this.kind = "tombstone";
+    else if (block.lone[record.index]) this.kind = "loneTombstone";
     return value;
   }
 
   /** Looked up only when asked for. Even a bad record names its table, if its value could be parsed. */
   sourceTable(): SourceTable {
     if (this.block?.kind === "changes") return this.block.origin.sourceTable;
-    return this.value ? this.adapter.sourceTable(this.value.tape, this.value.root) : {};
+    return this.value ? this.adapter.sourceTable(this.value.tape, this.value.root) : NO_TABLE;
+  }
+
+  /** Text that is the same for all changes of one transaction at the source. */
+  transaction(): string | undefined {
+    if (this.block?.kind === "changes") return String(this.block.origin.version);
+    return this.value && this.adapter.transaction?.(this.value.tape, this.value.root);
   }
 
   private clear(): void {
     this.kind = "skip";
-    this.value = this.block = undefined;
+    this.value = this.block = this.usualForm = undefined;
     this.row = this.before = this.keyNames = MISSING;
     this.isMany = this.isMarkedSnapshot = this.mayHaveUnloggedColumns = false;
     this.wire = UNTYPED;
@@ -85,20 +100,25 @@ export interface FormatAdapter {
   readonly orderedBy: "position" | "arrival";
   /** Whether a null value deletes its key's row, rather than following a record that did. */
   readonly tombstoneDeletes?: boolean;
-  /** What a column's absence means, where it is routine. Elsewhere it is null, and may mean that the column is gone. */
-  readonly absent?: "null" | "unchanged";
+  /** Whether a row routinely leaves out its nulls. Elsewhere a column's absence may mean that it is gone. */
+  readonly omitsNulls?: boolean;
+  /** Whether a column that an update leaves out is unchanged, and not null. */
+  readonly hasPartialUpdates?: boolean;
+  /** Whether `before` has just the columns that the update changed. */
+  readonly beforeListsChanges?: boolean;
+  /** For an update with no before image, where a setting of the producer's would give it one. */
+  readonly noBeforeWarning?: string;
+  /** Whether no name is special, so that a record whose one member is `payload` is a row like any other. */
+  readonly isPlain?: boolean;
+  /** Whether a record key that has no fields is the producer's own invention, and says nothing of the row's key. */
+  readonly inventsKeys?: boolean;
   /** Members of a row that belong to the format. */
   readonly ownMembers?: readonly string[];
   /** What precedes a column's name in the record's key. Members without it are then no columns. */
   readonly keyPrefix?: string;
   /** Fills a cleared event from a value that is an object. */
   read(value: Payload, event: ChangeEvent, ordered: boolean): void;
+  /** Asked of every change, so it allocates nothing while the table stays the same. */
   sourceTable(tape: Tape, root: Token): SourceTable;
-}
-
-/** A table from three members of an object, where the format has them. */
-export function sourceTableFrom(tape: Tape, object: Token, names: SourceTable): SourceTable {
-  const textOf = (name: string | undefined): string | undefined =>
-    name === undefined ? undefined : tape.optionalText(tape.member(object, name));
-  return { db: textOf(names.db), schema: textOf(names.schema), table: textOf(names.table) };
+  transaction?(tape: Tape, root: Token): string | undefined;
 }

@@ -1,9 +1,10 @@
 import { COLON } from "../tape/ascii.js";
 import type { Tape, Token } from "../tape/tape.js";
 import { Members, Vocabulary } from "../tape/vocabulary.js";
-import { countedTime, unknownOperation } from "./envelope-parts.js";
-import { type FormatAdapter, sourceTableFrom } from "./format-adapter.js";
+import { countedTime, idText, MICROS_A_MILLISECOND, unknownOperation } from "./envelope-parts.js";
+import type { FormatAdapter } from "./format-adapter.js";
 import { cannotOrder, type LogPosition } from "./position.js";
+import { TableNames } from "./table-names.js";
 
 const message = new Members(["type", "ts", "data", "old", "position", "primary_key_columns"]);
 const at = message.index;
@@ -13,14 +14,23 @@ const TYPES = new Vocabulary({
   update: "update",
   delete: "delete",
   "bootstrap-insert": "snapshot",
+  "table-drop": "drop",
+  "table-create": "create",
 } as const);
 const NOTICE = /^(?:(?:table|database)-[a-z]+|bootstrap-(?:start|complete)|heartbeat)$/;
 const MICROS_A_SECOND = 1e6;
+/** The binlog holds a time in 32 bits. */
+const LATEST_SECOND = 2 ** 32;
+
+const tables = new TableNames(["database", "table"], ({ database, table }) => ({ db: database, table }));
 
 export const maxwell: FormatAdapter = {
   dialect: "json",
   orderedBy: "position",
   keyPrefix: "pk.",
+  inventsKeys: true,
+  hasPartialUpdates: true,
+  beforeListsChanges: true,
 
   read({ tape, root }, event, ordered) {
     message.read(tape, root);
@@ -33,12 +43,16 @@ export const maxwell: FormatAdapter = {
     event.row = message.get(at.data);
     event.before = message.get(at.old);
     event.keyNames = message.get(at.primary_key_columns);
-    event.sourceMicros = countedTime(tape, message.get(at.ts), MICROS_A_SECOND);
+    const isDdl = type === "drop" || type === "create";
+    // Maxwell times a row in seconds, and may time a statement in milliseconds.
+    const isMillis = isDdl && countedTime(tape, message.get(at.ts), 1) > LATEST_SECOND;
+    event.sourceMicros = countedTime(tape, message.get(at.ts), isMillis ? MICROS_A_MILLISECOND : MICROS_A_SECOND);
     if (tape.isText(message.get(at.position))) readPosition(tape, message.get(at.position), event.position, ordered);
-    else if (ordered && type !== "snapshot") throw cannotOrder("Maxwell without output_binlog_position=true");
+    else if (ordered && type !== "snapshot" && !isDdl) throw cannotOrder("Maxwell without output_binlog_position=true");
   },
 
-  sourceTable: (tape, root) => sourceTableFrom(tape, root, { db: "database", table: "table" }),
+  sourceTable: (tape, root) => tables.read(tape, root),
+  transaction: (tape, root) => idText(tape, tape.member(root, "xid")),
 };
 
 /** Reads `master.000006:800911`. */

@@ -1,17 +1,26 @@
 import { Members, Vocabulary } from "../tape/vocabulary.js";
-import { unknownOperation, writtenTime } from "./envelope-parts.js";
+import { idText, unknownOperation, writtenTime } from "./envelope-parts.js";
 import type { FormatAdapter } from "./format-adapter.js";
+import { TableNames } from "./table-names.js";
 
 const message = new Members(["op_type", "op_ts", "pos", "primary_keys", "before", "after"]);
 const at = message.index;
 
 const OPERATIONS = new Vocabulary({ I: "insert", U: "update", D: "delete", T: "truncate" } as const);
 
+/** The name is `SCHEMA.TABLE`, or `CONTAINER.SCHEMA.TABLE`. */
+const tables = new TableNames(["table"], ({ table: name }) => {
+  const [table, schema, ...container] = name?.split(".").reverse() ?? [];
+  return { db: container.length > 0 ? container.reverse().join(".") : schema, schema, table };
+});
+
 /** Oracle GoldenGate's JSON formatter, in its operation-based form. */
 export const ogg: FormatAdapter = {
   dialect: "json",
   orderedBy: "position",
-  absent: "unchanged",
+  omitsNulls: true,
+  hasPartialUpdates: true,
+  inventsKeys: true,
 
   read({ tape, root, wire }, event, ordered) {
     message.read(tape, root);
@@ -28,9 +37,6 @@ export const ogg: FormatAdapter = {
     event.position.finish(ordered, "pos");
   },
 
-  /** The name is `SCHEMA.TABLE`, or `CONTAINER.SCHEMA.TABLE`. */
-  sourceTable(tape, root) {
-    const [table, schema, ...container] = tape.optionalText(tape.member(root, "table"))?.split(".").reverse() ?? [];
-    return { db: container.length > 0 ? container.reverse().join(".") : schema, schema, table };
-  },
+  sourceTable: (tape, root) => tables.read(tape, root),
+  transaction: (tape, root) => idText(tape, tape.member(root, "xid")),
 };

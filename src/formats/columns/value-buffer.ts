@@ -119,6 +119,12 @@ export class ValueBuffer {
     view.setInt32(to + last, source.getInt32(start + last, true), true);
   }
 
+  /** Adds a value as `bytesAt` gives it. */
+  appendStored(bytes: Buffer): void {
+    const to = this.hasOffsets ? this.appendRoom(bytes.length) : this.append() * this.width;
+    this.data.set(bytes, to);
+  }
+
   appendText(text: string): void {
     const bytes = Buffer.from(text);
     this.appendBytes(bytes, 0, bytes.length);

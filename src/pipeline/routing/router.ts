@@ -22,10 +22,13 @@ export class Router {
   private readonly byNames = new Map<string, Route>();
   private readonly byId = new Map<string, Route>();
   private readonly topicRoutes = new Map<string | undefined, Route>();
+  private readonly fedByTopic = new Map<string | undefined, Set<Route>>();
 
+  /** `fedBy` gives the tables that are registered for a lane. */
   constructor(
     private readonly pipeline: PipelineSettings,
     private readonly decoder: Decoder,
+    private readonly fedBy: (laneId: string) => Route[],
   ) {
     this.byTopic = routesByTopic(pipeline);
   }
@@ -39,7 +42,7 @@ export class Router {
     for (const [index, record] of records.entries()) {
       const topic = record.lane.topicOf(record);
       const known = this.topicRoutes.get(topic);
-      const verdict = known ?? this.judge(names[index] ?? itemAt(await this.decoder.routesOf([record]), 0), topic);
+      const verdict = known ?? this.judge(names[index] ?? itemAt(await this.decoder.routesOf([record]), 0), record);
       if (verdict === "skipped") skipped.push(record);
       else if ("fault" in verdict) unrouted.push({ record, reason: verdict.fault });
       else if (!byRoute.get(verdict)?.push(record)) byRoute.set(verdict, [record]);
@@ -62,15 +65,31 @@ export class Router {
     }
     this.byId.set(route.id, route);
     this.byNames.set(key, route);
+    this.fedByTopic.set(names.topic, (this.fedByTopic.get(names.topic) ?? new Set<Route>()).add(route));
     return route;
   }
 
-  private judge(names: RouteOutcome, topic: string | undefined): Verdict {
+  private judge(names: RouteOutcome, record: SourceRecord): Verdict {
+    const topic = record.lane.topicOf(record);
     // So a topic of nothing but heartbeats gets no table.
     if (names === "none") return "skipped";
-    if (!this.byTopic) return "fault" in names ? names : this.routeOf({ topic, ...names });
+    if (names === "tombstone") {
+      if (!this.byTopic) return this.onlyTableOf(record.lane.id, topic);
+    } else if ("ddlOf" in names) {
+      const route = routeFor(this.pipeline, { topic, ...names.ddlOf });
+      return ("fault" in route ? undefined : this.byId.get(route.id)) ?? "skipped";
+    } else if (!this.byTopic) {
+      return "fault" in names ? names : this.routeOf({ topic, ...names });
+    }
     const route = this.routeOf({ topic });
     if (!("fault" in route)) this.topicRoutes.set(topic, route);
     return route;
+  }
+
+  /** A tombstone names no table, so its row must be wherever its topic's other records went. */
+  private onlyTableOf(laneId: string, topic: string | undefined): Verdict {
+    const fed = new Set([...(this.fedByTopic.get(topic) ?? []), ...this.fedBy(laneId)]);
+    const [only = "skipped", another] = fed;
+    return another ? { fault: "the tombstone names no table, and its topic feeds several" } : only;
   }
 }

@@ -22,7 +22,9 @@ export class Routes {
     /** Reads the records that belong to no table. */
     readonly decoder: Decoder,
   ) {
-    this.router = new Router(scope.settings, decoder);
+    this.router = new Router(scope.settings, decoder, (laneId) =>
+      [...this.starts].flatMap(([route, lanes]) => (lanes.has(laneId) ? [route] : [])),
+    );
   }
 
   static async open(scope: PipelineScope): Promise<Routes> {

@@ -6,7 +6,7 @@ import type { FileSourceSettings } from "../../model/settings.js";
 import { GapError } from "../faults.js";
 import type { FileLane } from "./file-lane.js";
 import { decodeText, HEAD_BYTES, isEncoded, readAt, readChunks, UnfinishedFile } from "./file-text.js";
-import { unwrapKcat } from "./kcat.js";
+import { KcatReader, unwrapKcat } from "./kcat.js";
 import { LayoutSplitter } from "./layout.js";
 import type { Splitter } from "./splitter.js";
 
@@ -16,6 +16,7 @@ const GUESSED_RECORD_BYTES = 500;
 /** One pass through a file from its start, which goes on as the file grows. */
 interface Pass {
   readonly splitter: Splitter;
+  readonly kcat: KcatReader | undefined;
   readonly inode: number;
   bytesRead: number;
   /** The last bytes read. While they stand where they stood, the file has only grown. */
@@ -91,6 +92,7 @@ export class FileReader {
     }
     this.pass = {
       splitter: new LayoutSplitter(this.lane.path),
+      kcat: this.framing === "kcat" ? new KcatReader() : undefined,
       inode: stats.ino,
       bytesRead: 0,
       seam: Buffer.alloc(0),
@@ -120,10 +122,13 @@ export class FileReader {
     if (firstNew > 0) {
       pass.lastApplied = records[firstNew - 1];
       pass.verified = false;
+      // The lines that are applied already say where a gap would be.
+      pass.kcat?.read(records.slice(0, firstNew));
     }
     if (found === -1) return;
     this.verify(pass);
-    const fresh = this.unwrap(records.slice(firstNew));
+    const lines = records.slice(firstNew);
+    const fresh = new ByteBlock(this.lane, pass.kcat?.read(lines) ?? lines);
     const last = fresh.at(fresh.length - 1) as SourceRecord;
     this.position = { offset: last.offset, fingerprint: this.lane.fingerprint(last) };
     yield fresh;
@@ -160,12 +165,8 @@ export class FileReader {
     return new GapError(this.lane.path, `${reason}. Put the old file back if you can`, "from this file's first line");
   }
 
-  private unwrap(records: FoundRecord[]): ByteBlock {
-    return new ByteBlock(this.lane, this.framing === "kcat" ? unwrapKcat(records) : records);
-  }
-
   private unwrapOne(record: FoundRecord): SourceRecord {
-    return this.unwrap([record]).at(0) as SourceRecord;
+    return new ByteBlock(this.lane, this.framing === "kcat" ? unwrapKcat([record]) : [record]).at(0) as SourceRecord;
   }
 }
 

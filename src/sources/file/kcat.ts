@@ -1,10 +1,12 @@
 import { isUtf8 } from "node:buffer";
-import { ABSENT, type FoundRecord, packedRecord } from "../../model/byte-block.js";
+import { ABSENT, type FoundRecord, type KafkaPlace, packedRecord } from "../../model/byte-block.js";
 import { itemAt, messageOf } from "../../model/errors.js";
 import type { RecordHeader } from "../../model/record.js";
+import { CompactionWatch } from "../compaction-watch.js";
 
 interface KcatLine {
   readonly topic: string | undefined;
+  readonly kafkaPlace: KafkaPlace | undefined;
   readonly timestampMs: number | undefined;
   /** As JSON, or empty. */
   readonly headers: string;
@@ -31,8 +33,8 @@ export function unwrapKcat(lines: readonly FoundRecord[]): FoundRecord[] {
   return lines.map((record, index) => {
     const parts = itemAt(parsed, index);
     if (typeof parts === "string") return { ...record, fault: parts };
-    const { topic, timestampMs, key, payload, headers, encoding } = parts;
-    const notes = { line: record.line, topic, timestampMs };
+    const { topic, kafkaPlace, timestampMs, key, payload, headers, encoding } = parts;
+    const notes = { line: record.line, topic, kafkaPlace, timestampMs };
     return packedRecord(
       record.offset,
       bytes,
@@ -43,6 +45,22 @@ export function unwrapKcat(lines: readonly FoundRecord[]): FoundRecord[] {
       write(headers, encoding),
     );
   });
+}
+
+/** Reads one file's lines in order, and so can tell which of its tombstones are lone. */
+export class KcatReader {
+  private readonly watches = new Map<string, CompactionWatch>();
+
+  read(lines: readonly FoundRecord[]): FoundRecord[] {
+    return unwrapKcat(lines).map((record) => {
+      const { topic, kafkaPlace } = record;
+      if (!kafkaPlace) return record;
+      const partition = `${topic}:${kafkaPlace.partition}`;
+      const watch = this.watches.get(partition) ?? new CompactionWatch(0);
+      this.watches.set(partition, watch);
+      return watch.see(record, kafkaPlace.offset);
+    });
+  }
 }
 
 /** kcat lists names and values in turn, or on request gives each name's values. Latin-1 keeps each byte as it is. */
@@ -64,7 +82,7 @@ function parseLine(line: Buffer): KcatLine | string {
   } catch (error) {
     return `the line is not JSON, as \`kcat -J\` writes it: ${messageOf(error)}`;
   }
-  const { topic, ts, headers, key = null, payload } = fields ?? {};
+  const { topic, partition, offset, ts, headers, key = null, payload } = fields ?? {};
   if (payload === undefined || fields?.schema !== undefined) {
     return 'the line is not from `kcat -J`; for one value a line, set source.file.framing to "value"';
   }
@@ -76,12 +94,17 @@ function parseLine(line: Buffer): KcatLine | string {
   }
   return {
     topic: typeof topic === "string" ? topic : undefined,
+    kafkaPlace: isCount(partition, 2 ** 31) && isCount(offset, 2 ** 53) ? { partition, offset } : undefined,
     timestampMs: typeof ts === "number" && ts >= 0 ? ts : undefined,
     headers: headers instanceof Object ? JSON.stringify(headers) : "",
     key,
     payload,
     encoding,
   };
+}
+
+function isCount(value: unknown, limit: number): value is number {
+  return typeof value === "number" && Number.isInteger(value) && value >= 0 && value < limit;
 }
 
 function isTextOrNull(value: unknown): value is string | null {

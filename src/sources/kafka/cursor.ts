@@ -1,6 +1,7 @@
 import { ByteBlock, type FoundRecord } from "../../model/byte-block.js";
 import { AlluviumError, messageOf } from "../../model/errors.js";
 import type { LanePosition, SourceRecord } from "../../model/record.js";
+import { CompactionWatch } from "../compaction-watch.js";
 import { GapError } from "../faults.js";
 import type { LaneExtent } from "../source.js";
 import type { FetchedPartition } from "./client/fetch.js";
@@ -26,6 +27,7 @@ export class Cursor {
   private inDoubt = true;
   private hasFetched = false;
   private leaderEpoch: number | undefined;
+  private readonly compaction: CompactionWatch;
 
   /** Nothing at or past `limit` is delivered. */
   constructor(
@@ -35,6 +37,7 @@ export class Cursor {
   ) {
     this.next = position.offset + 1;
     this.landmark = storedLandmark(position);
+    this.compaction = new CompactionWatch(this.next);
   }
 
   get fetchOffset(): number {
@@ -73,9 +76,12 @@ export class Cursor {
       for (const batch of readBatches(fetched.batches, fetched.aborted)) {
         this.check(batch.records, batch.lastOffset);
         for (const record of batch.records) {
-          if (record.offset > through && record.offset < this.limit) records.push(record);
+          const { offset } = record;
+          if (offset > through && offset < this.limit) records.push(this.compaction.see(record, offset));
         }
-        through = Math.max(through, Math.min(batch.lastOffset, this.limit - 1));
+        const last = Math.min(batch.lastOffset, this.limit - 1);
+        if (batch.isWithheld && last > through) this.compaction.pass(batch.firstOffset, last);
+        through = Math.max(through, last);
         bytes += batch.decodedBytes;
         if (batch.lastOffset >= this.limit - 1) break;
         if (bytes < DELIVERY_BYTES) continue;
@@ -129,7 +135,9 @@ export class Cursor {
     const block = new ByteBlock(this.lane, records);
     const last = block.at(block.length - 1);
     if (last) this.landmark = landmarkOf(last);
-    yield { block, through };
+    // A position inside a gap would hide it from the next reading, which may begin with the tombstone.
+    const isAtEnd = this.next >= Math.min(this.limit, this.end ?? this.limit);
+    yield { block, through: isAtEnd ? through : this.compaction.last };
   }
 
   private gap(reason: string): AlluviumError {

@@ -1,19 +1,22 @@
 import type { Relation } from "../../../engine/relation.js";
+import { cdcColumnsAmong } from "../../../model/cdc-columns.js";
 import { bareType, field, findField } from "../../../model/data-type.js";
 import { AlluviumError, hasKind } from "../../../model/errors.js";
 import { parseRowStatement } from "../../../sql/parse/parse.js";
+import type { RowStatement } from "../../../sql/statements.js";
 import { stageAliasedStatement } from "../../../statements/stage-statement.js";
 import { type Changes, rejectionsOf } from "../../changes/interpret.js";
 import type { BatchContext } from "../../context.js";
 import { NO_COUNTS } from "../../effect.js";
 import { inSetting } from "../../layout/expressions.js";
-import { includesName, passesThrough } from "../../layout/shape.js";
+import { passesThrough } from "../../layout/shape.js";
 import type { PlanOutcome, StatementWrite } from "../../outcome.js";
 import { hasRows, oneRow } from "../../sql-parts.js";
 import { recordState } from "../../state/pending-state.js";
 import type { SchemaMemory } from "../../state/state.js";
 import type { ModePlanner } from "../mode.js";
-import { batchRelation, faultyRows, type Naming } from "./batch-relation.js";
+import { batchRelation, faultyRows } from "./batch-relation.js";
+import { cdcUseOf } from "./statement-names.js";
 
 const NO_WRITE: StatementWrite = { operation: "STREAMING UPDATE", parameters: {}, metrics: {} };
 
@@ -32,18 +35,18 @@ export const statementPlanner: ModePlanner = {
 
 async function planStatementBatch(context: BatchContext, changes: Changes): Promise<PlanOutcome> {
   const { session, table, snapshot, settings, batchWriter } = context;
-  const text = settings.apply.sql ?? "";
-  const names: Naming = (column) =>
-    batchWriter ? includesName(batchWriter.cdcColumns, column) : text.toLowerCase().includes(column);
-  const faulty = faultyRows(context, changes, names);
+  const statement = batchWriter ? undefined : inSetting("apply.sql", () => parseRowStatement(settings.apply.sql ?? ""));
+  const asked = cdcColumnsAmong(batchWriter?.cdcColumns ?? []);
+  const { named, read } = statement ? cdcUseOf(statement) : { named: asked, read: asked };
+  const faulty = faultyRows(context, changes, read);
   if (await hasRows(session, faulty)) return rejectionsOf(context, faulty);
 
   const began = performance.now();
-  const rows = batchRelation(context, changes, names);
-  if (batchWriter)
-    return proposeWrite(context, (await batchWriter.plan(session, table, snapshot, rows)) ?? NO_WRITE, began);
+  const rows = batchRelation(context, changes, named);
+  if (!statement)
+    return proposeWrite(context, (await batchWriter?.plan(session, table, snapshot, rows)) ?? NO_WRITE, began);
   try {
-    return await proposeWrite(context, await runStatement(context, text, rows), began);
+    return await proposeWrite(context, await runStatement(context, statement, rows), began);
   } catch (error) {
     if (!hasKind(error, "data", "unsupported")) throw error;
     if (ROW_FAULTS.has(error.errorClass)) return halveBatch(context, changes, error);
@@ -53,14 +56,13 @@ async function planStatementBatch(context: BatchContext, changes: Changes): Prom
   }
 }
 
-function runStatement(context: BatchContext, text: string, rows: Relation): Promise<StatementWrite> {
+function runStatement(context: BatchContext, statement: RowStatement, rows: Relation): Promise<StatementWrite> {
   const { session, table, snapshot, runtime, layout } = context;
   if (!snapshot && layout.awaitsPartitioning) {
     throw new AlluviumError("data", "the first records do not give every column of table.partitionBy a type", {
       hint: "Declare them in table.columns, or create the table first.",
     });
   }
-  const statement = inSetting("apply.sql", () => parseRowStatement(text));
   const definition = snapshot ? undefined : layout.definition;
   const relations = new Map([["batch", rows]]);
   return stageAliasedStatement(session, table, snapshot, statement, {

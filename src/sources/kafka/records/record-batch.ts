@@ -23,6 +23,8 @@ export interface RecordBatch {
   readonly lastOffset: number;
   /** Empty for a marker or an aborted batch. */
   readonly records: readonly FoundRecord[];
+  /** Whether it is a marker or was aborted, as opposed to having lost its records to compaction. */
+  readonly isWithheld: boolean;
   readonly decodedBytes: number;
 }
 
@@ -55,7 +57,7 @@ function readBatch(batch: Buffer, aborted: AbortedProducers): RecordBatch {
   const firstOffset = batch.readUInt32BE(0) * 2 ** 32 + batch.readUInt32BE(4);
   const lastOffset = firstOffset + batch.readInt32BE(AT.lastDelta);
   const body = batch.subarray(HEADER_BYTES);
-  const nothing = { firstOffset, lastOffset, records: [], decodedBytes: 0 };
+  const nothing = { firstOffset, lastOffset, records: [], isWithheld: true, decodedBytes: 0 };
 
   if (attributes & TRANSACTIONAL) {
     const producerId = batch.readBigInt64BE(AT.producer);
@@ -66,9 +68,11 @@ function readBatch(batch: Buffer, aborted: AbortedProducers): RecordBatch {
       return nothing;
     }
   }
-  if (attributes & CONTROL || batch.readInt32BE(AT.count) === 0) return nothing;
+  if (attributes & CONTROL) return nothing;
+  if (batch.readInt32BE(AT.count) === 0) return { ...nothing, isWithheld: false };
   const bytes = attributes & CODEC_MASK ? decompress(attributes & CODEC_MASK, body) : body;
-  return { firstOffset, lastOffset, records: readRecords(batch, bytes, firstOffset), decodedBytes: bytes.length };
+  const records = readRecords(batch, bytes, firstOffset);
+  return { firstOffset, lastOffset, records, isWithheld: false, decodedBytes: bytes.length };
 }
 
 function readRecords(batch: Buffer, bytes: Buffer, firstOffset: number): FoundRecord[] {
