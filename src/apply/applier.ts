@@ -64,7 +64,8 @@ export class Applier {
     const { mode } = this.scope;
     const count = batch.rows.numRows;
     const context =
-      (snapshot || count > 0) && (await beginBatch(session, await this.contextAt(snapshot), batch.shape, replay));
+      (snapshot || count > 0) &&
+      (await beginBatch(session, await this.contextAt(snapshot), batch.shape, { ...batch, replay }));
     if (!context) return { kind: "nothing" };
     if (count === 0) return mode.planEmpty?.(context) ?? propose(context, NO_EFFECT, 0);
     const changes = await interpret(context, batch);

@@ -2,20 +2,21 @@ import type { Snapshot } from "../delta/snapshot.js";
 import type { Session } from "../engine/session.js";
 import type { RecordShape } from "../model/change-batch.js";
 import type { Logger } from "../model/logger.js";
-import type { TargetSettings } from "../model/settings.js";
+import type { Format, TargetSettings } from "../model/settings.js";
 import type { Runtime } from "../table/runtime.js";
 import type { Table } from "../table/table.js";
 import type { Expressions } from "./layout/expressions.js";
 import { type Layout, layoutOf } from "./layout/layout.js";
 import { reconcileOrdering } from "./markers/ordering.js";
 import type { Mode, ModePlanner } from "./modes/mode.js";
-import { ChangeOrder } from "./order.js";
+import { ChangeOrder, type OrderOptions } from "./order/order.js";
 import type { BatchWriter } from "./outcome.js";
 import type { State } from "./state/state.js";
 import type { StateStore } from "./state/state-store.js";
 
 export interface ApplierOptions {
   readonly pipeline: string;
+  readonly format: Format;
   readonly settings: TargetSettings;
   readonly table: Table;
   readonly runtime: Runtime;
@@ -51,10 +52,12 @@ export async function beginBatch(
   session: Session,
   base: TableContext,
   shape: RecordShape,
-  replay = false,
+  options: OrderOptions = {},
 ): Promise<BatchContext | undefined> {
   const warnings = new Set<string>();
   const context = { ...base, state: reconcileOrdering(base, warnings) };
   const layout = await layoutOf(context, shape);
-  return layout && { ...context, session, layout, warnings, order: new ChangeOrder(layout, replay, warnings) };
+  if (!layout) return undefined;
+  const order = new ChangeOrder(layout, options, warnings, context.state.restartedMicros);
+  return { ...context, session, layout, warnings, order };
 }

@@ -44,7 +44,8 @@ export async function propose(context: BatchContext, effect: Effect, sourceRows:
   const identified = await withStoredIdentities(context, effect.changes);
   const changes = rewrites ? await rewriteTable(context, identified) : identified;
 
-  const { pending, stored } = await recordState(context, layout.memory, effect);
+  const state = { ...context.state, restartedMicros: context.order.restartedMicros };
+  const { pending, stored } = await recordState({ ...context, state }, layout.memory, effect);
   const options = { sortBy: layout.keys.map(({ column }) => column), targetFileBytes: settings.upkeep.targetFileBytes };
   const staging = stageChanges(session, table, snapshot, definition, changes, options);
   // Neither may outlive the session.

@@ -1,5 +1,6 @@
 import type { ChangeBatch, RecordShape, Rejection, Retype } from "../model/change-batch.js";
 import type { SourceRecord } from "../model/record.js";
+import { untriedWarning } from "./adapters/debezium-source.js";
 import { ChangeColumns } from "./change-columns.js";
 import type { DecodingContext } from "./change-writer.js";
 import { ChangeWriter } from "./change-writer.js";
@@ -20,6 +21,7 @@ export class ChangeBatchBuilder {
   readonly warnings = new Set<string>();
   /** Whether any record has shown a whole row. */
   hasUpsert = false;
+  private positionForm: ChangeBatch["positionForm"];
   private newestMicros = Number.NEGATIVE_INFINITY;
   /** What the records before the one in hand have written. Before images are rows, but no changes. */
   private keptRows = 0;
@@ -81,6 +83,7 @@ export class ChangeBatchBuilder {
       sourceTables: columns.sourceTables,
       hasUnchanged: columns.hasUnchanged,
       unchangedNeedsPrevious: !context.adapter.hasPartialUpdates,
+      positionForm: this.positionForm,
       nullColumns: rows.nullColumns(),
       numbersAsText: rows.row.children.filter((column) => column.holdsNumbers).map((column) => column.name),
     };
@@ -98,7 +101,9 @@ export class ChangeBatchBuilder {
     }
     if (changes.untyped.length > 0 || writer.warnings.length > 0 || rows.warnings.length > 0) this.keepWarnings();
     this.context.doubts?.judge(writer.event);
-    const { sourceMicros, kind } = writer.event;
+    const { sourceMicros, kind, position, untriedConnector } = writer.event;
+    this.positionForm ??= position.form;
+    if (untriedConnector) this.warn(untriedWarning(untriedConnector));
     // A lone tombstone's time is Kafka's, not the database's.
     if (sourceMicros > this.newestMicros && kind !== "loneTombstone") this.newestMicros = sourceMicros;
     const hadUpsert = writer.event.leavesRow && rows.length > this.keptRows;
@@ -112,9 +117,11 @@ export class ChangeBatchBuilder {
         `The ${describeColumn(path)} has held only empty arrays or objects, which give it no type, so they are ` +
         "stored as null. Declare its type in table.columns to keep them.",
     );
-    for (const warning of [...this.writer.warnings, ...this.rows.warnings, ...untyped]) {
-      if (this.warnings.size < MAX_WARNINGS) this.warnings.add(warning);
-    }
+    for (const warning of [...this.writer.warnings, ...this.rows.warnings, ...untyped]) this.warn(warning);
+  }
+
+  private warn(warning: string): void {
+    if (this.warnings.size < MAX_WARNINGS) this.warnings.add(warning);
   }
 
   private dropRecord(): void {

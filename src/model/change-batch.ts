@@ -36,6 +36,12 @@ export const Op = {
   oldKey: 8,
 } as const;
 
+/**
+ * Log positions of which only a part is an order. Of a `binlog` position that is the file and `pos`, or the GTID; of
+ * SQL Server's, the `commitLsn`.
+ */
+export type PositionForm = "binlog" | "commitLsn";
+
 /** Names from a top-level column down to a nested field; `element`, `key` and `value` step into arrays and maps. */
 export type FieldPath = readonly string[];
 
@@ -105,6 +111,8 @@ export interface ChangeBatch {
   readonly sourceTables?: readonly SourceTable[];
   /** The STRING columns that hold numbers because no DECIMAL is sure to fit them. They order as numbers. */
   readonly numbersAsText?: readonly string[];
+  /** Left out, the whole of each position is an order. */
+  readonly positionForm?: PositionForm | undefined;
   readonly hasUnchanged: boolean;
   /** Whether an unchanged column with no previous value makes its record bad (TOAST), or is just null (`ogg`). */
   readonly unchangedNeedsPrevious: boolean;

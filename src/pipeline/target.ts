@@ -33,8 +33,9 @@ export async function openTarget(scope: PipelineScope, settings: TargetSettings)
   const { runtime, settings: pipeline, batchWriter } = scope;
   const logger = scope.logger.child({ table: settings.table.path });
   const table = await runtime.table(settings.table.path);
-  const applier = await createApplier({ pipeline: pipeline.name, settings, table, runtime, logger, batchWriter });
-  const decoder = decoderFor(pipeline, settings, (name) => applier.ignoresColumn(name), logger, applier.skipJudge());
+  const { name, format } = pipeline;
+  const applier = await createApplier({ pipeline: name, format, settings, table, runtime, logger, batchWriter });
+  const decoder = decoderFor(pipeline, settings, applier.ignoresColumn, logger, applier.skipJudge());
   const deadLetters = await DeadLetters.open(scope, settings);
   return {
     settings,

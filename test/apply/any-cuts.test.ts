@@ -37,6 +37,7 @@ const NOISE = ["tick", "epoch"];
 
 const CASES = [
   ["upsert by source", "debezium", {}, { moves: true }],
+  ["upsert by a binlog", "mysql", {}, TOAST],
   [
     "upsert by arrival, partitioned",
     "debezium",
@@ -78,6 +79,7 @@ const CASES = [
     { mode: "history", exceptColumns: [...NOISE, "part"], trackHistoryExcept: ["seen"], keepWhere: NOT_TAN },
     TOAST,
   ],
+  ["history by a binlog", "mysql", { mode: "history", exceptColumns: [...NOISE, "part", "seen"] }],
   [
     "history by arrival",
     "ogg",
@@ -115,7 +117,7 @@ function configOf(format, apply, table) {
   const text = (value) => value?.sql ?? value;
   const set = Object.fromEntries(Object.entries(apply.set ?? {}).map(([name, value]) => [name, text(value)]));
   return {
-    format,
+    format: format === "mysql" ? "debezium" : format,
     table,
     apply: { ...Object.fromEntries(Object.entries(apply).map(([name, value]) => [name, text(value)])), set },
   };
@@ -150,7 +152,7 @@ function expectSameRows(actualRows, expectedRows, batches) {
 describe.each(SEEDS)("with seed %i, the table is the model's after every batch", (seed) => {
   test.each(CASES)("%s", async (name, format, apply, options = {}) => {
     const dice = new Dice(`${seed}/${name}`);
-    const model = new Model({ ...apply, unchangedMayBeNull: format === "ogg" });
+    const model = new Model({ ...apply, unchangedMayBeNull: format === "ogg", timeMayFall: format === "mysql" });
     const hasTimeBounds = apply.mode === "history" && !Array.isArray(apply.sequenceBy);
     const withTimes = (row) => ({
       ...row,

@@ -61,7 +61,8 @@ export class TestPipeline {
     };
     const [settings] = (await settingsFrom({ pipelines: [written] }, runtime.folder)).pipelines;
     const table = await runtime.table(location);
-    const applier = await createApplier({ pipeline: settings.name, settings, table, runtime, logger: silentLogger });
+    const { name, format } = settings;
+    const applier = await createApplier({ pipeline: name, format, settings, table, runtime, logger: silentLogger });
     const decoder = createDecoder({
       ...settings,
       ignoredColumns: applier.ignoresColumn,

@@ -26,6 +26,13 @@ const FORMATS = {
       { op: change.snapshot ? "r" : OPS[op], ...images, source },
     ];
   },
+  /** `row` is drawn at random, and must not count. */
+  mysql(draft, row, tick, time, dice) {
+    const [change, record] = FORMATS.debezium(draft, row, tick, time);
+    const place = { file: `bin.00000${Math.floor(tick / 40)}`, pos: tick, row: dice.between(0, 11) };
+    const source = { connector: "mysql", ts_ms: time, snapshot: record.source.snapshot, ...(tick !== null && place) };
+    return [change, { ...record, source }];
+  },
   json({ op }, row) {
     return [
       { op: "upsert", row: { ...row, op } },
@@ -62,7 +69,13 @@ function drawChange(dice, format, { partial = [], moves = false }, { op, clock, 
   const isMove = moves && op === "upsert" && id !== null && dice.chance(0.07);
   const movedFrom = isMove ? { id: id + dice.pick([-1, 1]), part: row.part } : undefined;
   const time = 1000 * ((tick ?? clock) + rarely(dice.between(-9, 9), lateness / 4, 0));
-  const [change, record] = FORMATS[format]({ op, movedFrom, snapshot: dice.chance(lateness / 5) }, row, tick, time);
+  const [change, record] = FORMATS[format](
+    { op, movedFrom, snapshot: dice.chance(lateness / 5) },
+    row,
+    tick,
+    time,
+    dice,
+  );
   return { change, record };
 }
 

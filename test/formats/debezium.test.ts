@@ -147,7 +147,11 @@ describe("log positions", () => {
       ],
       ["F999999B95A9", "F999999B95B10", "F999999D1020A0", "G1000000A4@"],
     ],
-    ["mariadb", [{ file: "bin.000003", pos: 154, row: 0 }], ["A3C154A0"]],
+    [
+      "mariadb",
+      [null, "0-1-70", "7c1e-0a:41", "7c1e-0a:1-41"].map((gtid, row) => ({ file: "bin.000003", pos: 154, row, gtid })),
+      ["A3C154A0", "A3C154A1 0 B70", "A3C154A2 7c1e-0a B41", "A3C154A3"],
+    ],
     [
       "sqlserver",
       [

@@ -9,7 +9,8 @@ export const UNCHANGED = Symbol("unchanged");
 export type Row = Record<string, unknown>;
 
 export interface Change {
-  readonly op: "upsert" | "delete" | "truncate";
+  /** A `tombstone` is a delete of which only the key is known. */
+  readonly op: "upsert" | "delete" | "truncate" | "tombstone";
   readonly row?: Row;
   /** The old key, in an update that changes it. */
   readonly movedFrom?: Row;
@@ -39,6 +40,8 @@ export interface ModelSettings {
   readonly within?: { readonly column: string; readonly distance: number };
   /** An unchanged value with no previous one is null, as in `ogg`, and not a fault. */
   readonly unchangedMayBeNull?: boolean;
+  /** A change may have an earlier time than the one before it, as in MySQL. */
+  readonly timeMayFall?: boolean;
   /** The table's constraint. */
   readonly check?: (row: Row) => boolean;
 }
@@ -64,7 +67,15 @@ function compare(left, right) {
 }
 
 const ties = (left: Order, right: Order) =>
-  left.sequence !== null && right.sequence !== null && compare(left.sequence, right.sequence) === 0;
+  left.sequence !== null &&
+  right.sequence !== null &&
+  compare(left.sequence, right.sequence) === 0 &&
+  left.snapshot === right.snapshot;
+
+const isAbove = (left: Order, right: Order) =>
+  left.sequence !== null && right.sequence !== null && compare(left.sequence, right.sequence) > 0;
+
+const isLater = (left: Order, right: Order) => left.time !== null && right.time !== null && left.time > right.time;
 
 const mapValues = (row, change) =>
   Object.fromEntries(Object.entries(row).map(([name, value]) => [name, change(value, name)]));
@@ -117,18 +128,17 @@ export class Model {
 
   /** Returns the row that the change found under its key. */
   private step(change: Change, isMove: boolean, moved?: Row): Row | undefined {
-    const { mode, keys, truncateWhen } = this.settings;
+    const { mode, truncateWhen } = this.settings;
     const given = change.row ?? {};
     const order = this.orderOf(change);
+    if (change.op === "tombstone") return this.bury(given, change.time ?? null);
     if (mode === "history" && this.boundOf(order) === null) throw new BadRecord();
     if (change.op === "truncate" || (!isMove && truncateWhen && this.evaluate(truncateWhen, asNull(given)))) {
       this.truncate(order);
       return undefined;
     }
     if (mode === "append") return this.append(change);
-    const keyValues = keys.map((name) => this.valueOf(name, given));
-    if (keyValues.every((value) => value === null)) throw new BadRecord();
-    const key = keyValues.map((value) => `${typeof value}:${value}`).join("\n");
+    const key = this.keyOf(given);
     if (mode === "insert-new") return this.insertNew(key, change);
 
     // A whole row is checked even if it is stale. Of a partial one, only the expressions that have their values.
@@ -139,6 +149,27 @@ export class Model {
     return mode === "history" ? this.record(key, order, rowFrom) : this.upsert(key, order, rowFrom);
   }
 
+  private keyOf(given: Row): string {
+    const values = this.settings.keys.map((name) => this.valueOf(name, given));
+    if (values.every((value) => value === null)) throw new BadRecord();
+    return values.map((value) => `${typeof value}:${value}`).join("\n");
+  }
+
+  /** A tombstone removes the key's row, and leaves its order as it was. */
+  private bury(given: Row, time: number | null): undefined {
+    if (this.settings.mode === "append") return;
+    const key = this.keyOf(given);
+    const events = this.timelines.get(key) ?? [];
+    const last = events.at(-1);
+    if (last?.row) {
+      const order = { sequence: last.order.sequence, time: time ?? last.order.time, snapshot: false };
+      this.timelines.set(key, this.withRisingTimes([...events, { order }]));
+    }
+    if (this.settings.mode !== "upsert") return;
+    const none = { sequence: null, time, snapshot: false };
+    this.remove(key, this.latest.get(key)?.order ?? this.deletes.get(key) ?? none);
+  }
+
   private evaluateGiven(given: Row): void {
     const { deleteWhen, keepWhere, set } = this.settings;
     const canRun = (formula) => formula?.reads.every((name) => given[name] !== UNCHANGED);
@@ -147,13 +178,15 @@ export class Model {
     for (const formula of Object.values(set).filter(canRun)) this.evaluate(formula, given);
   }
 
-  private upsert(key: string, order: Order, rowFrom): Row | undefined {
+  private upsert(key: string, given: Order, rowFrom): Row | undefined {
     const stored = this.latest.get(key);
-    const opponents = [stored?.order ?? this.deletes.get(key), this.floor()];
-    if (opponents.some((opponent) => opponent && !this.beats(order, opponent))) {
+    const holder = stored?.order ?? this.deletes.get(key);
+    if ([holder, this.floor()].some((opponent) => opponent && !this.beats(given, opponent))) {
       this.stale++;
       return undefined;
     }
+    const waited = this.settings.timeMayFall && holder && !holder.snapshot && !given.snapshot && isLater(holder, given);
+    const order = waited ? { ...given, time: holder.time } : given;
     const previous = stored?.softDeleted ? undefined : stored?.row;
     const row = rowFrom(previous);
     if (row) {
@@ -161,37 +194,53 @@ export class Model {
       const isInRow = Array.isArray(sequenceBy) && !softDelete && sequenceBy.every((name) => this.isStored(name));
       const sequence = isInRow ? sequenceOf(sequenceBy.map((name) => row[name] ?? null)) : order.sequence;
       this.latest.set(key, { row, order: { ...order, sequence } });
-      return previous;
-    }
+    } else this.remove(key, order);
+    return previous;
+  }
+
+  private remove(key: string, order: Order): void {
+    const stored = this.latest.get(key);
     this.deletes.set(key, order);
     if (stored && this.settings.softDelete) this.latest.set(key, { row: stored.row, order, softDeleted: true });
     else this.latest.delete(key);
-    return previous;
   }
 
   private record(key: string, order: Order, rowFrom): Row | undefined {
     const events = this.timelines.get(key) ?? [];
-    const previous = events[this.placeOf(events, order)]?.row;
-    const event = { order, row: rowFrom(previous) };
-    let next = this.withEvent(events, event);
-    const truncate = this.truncates
-      .filter((at) => !this.beats(order, at))
-      .sort((a, b) => compare(a.sequence, b.sequence))[0];
-    const following = next[next.indexOf(event) + 1];
-    if (event.row && truncate && !(following && this.beats(truncate, following.order))) {
-      next = next.toSpliced(next.indexOf(event) + 1, 0, { order: truncate });
-    }
-    this.timelines.set(key, next);
+    const at = this.placeOf(events, order, this.beats);
+    const previous = events[at]?.row;
+    const row = rowFrom(previous);
+    const next = this.withEvent(events, at, { order, row });
+    const after = next.length > events.length ? at + 2 : at + 1;
+    const [truncate] = this.truncates
+      .filter((candidate) => !this.beats(order, candidate))
+      .sort((a, b) => compare(a.sequence, b.sequence) || a.time - b.time);
+    const endsFirst = row && truncate && !(next[after] && this.removes(truncate, next[after].order));
+    this.timelines.set(key, this.withRisingTimes(endsFirst ? next.toSpliced(after, 0, { order: truncate }) : next));
     return previous;
   }
 
-  private placeOf(events: readonly Event[], order: Order): number {
-    return events.findLastIndex((event) => this.beats(order, event.order));
+  /** The event that a change repeats, unless it is plainly new; or else the last one that it wins over. */
+  private placeOf(events: readonly Event[], order: Order, wins): number {
+    const last = events.at(-1)?.order;
+    const isNew = !last || (isAbove(order, last) && !isLater(last, order));
+    const original = isNew ? -1 : events.findIndex((event) => ties(order, event.order) && !isLater(order, event.order));
+    return original >= 0 ? original : events.findLastIndex((event) => wins.call(this, order, event.order));
   }
 
-  private withEvent(events: readonly Event[], event: Event): Event[] {
-    const at = this.placeOf(events, event.order);
-    return at >= 0 && ties(event.order, events[at].order) ? events.with(at, event) : events.toSpliced(at + 1, 0, event);
+  private withEvent(events: readonly Event[], at: number, event: Event): Event[] {
+    const replaced = events[at]?.order;
+    if (!replaced || !ties(event.order, replaced)) return events.toSpliced(at + 1, 0, event);
+    return events.with(at, isLater(replaced, event.order) ? { ...event, order: replaced } : event);
+  }
+
+  private withRisingTimes(events: Event[]): Event[] {
+    if (this.settings.sequenceBy !== "source") return events;
+    let time = Number.NEGATIVE_INFINITY;
+    return events.map((event) => {
+      time = Math.max(time, event.order.time);
+      return { ...event, order: { ...event.order, time } };
+    });
   }
 
   private versionsOf(events: readonly Event[]): Row[] {
@@ -208,8 +257,9 @@ export class Model {
         open.row = row;
         continue;
       }
-      if (open) open.end = this.boundOf(order);
-      open = row && { row, start: this.boundOf(order) };
+      const bound = open && sequenceBy === "arrival" ? Math.max(order.time, open.start) : this.boundOf(order);
+      if (open) open.end = bound;
+      open = row && { row, start: bound };
       if (open) versions.push(open);
     }
     return versions.map(({ row, start, end }) => ({ ...row, __START_AT: start, __END_AT: end ?? null }));
@@ -219,14 +269,15 @@ export class Model {
     const { mode } = this.settings;
     if (mode === "history") {
       for (const [key, events] of this.timelines) {
-        if (events[this.placeOf(events, order)]?.row) this.timelines.set(key, this.withEvent(events, { order }));
+        const at = this.placeOf(events, order, this.removes);
+        if (events[at]?.row) this.timelines.set(key, this.withRisingTimes(this.withEvent(events, at, { order })));
       }
     } else if (mode !== "upsert") return;
     else if (this.floor() && !this.beats(order, this.floor())) {
       this.stale++;
       return;
     }
-    for (const [key, event] of this.latest) if (this.beats(order, event.order)) this.latest.delete(key);
+    for (const [key, event] of this.latest) if (this.removes(order, event.order)) this.latest.delete(key);
     if (order.sequence) this.truncates.push(order);
   }
 
@@ -321,7 +372,7 @@ export class Model {
     const parts = Array.isArray(sequenceBy)
       ? sequenceBy.map((name) => this.valueOf(name, row))
       : [sequenceBy === "source" ? position : null];
-    return { sequence: sequenceOf(parts), time, snapshot };
+    return { sequence: sequenceOf(parts), time, snapshot: snapshot && sequenceBy === "source" };
   }
 
   private boundOf({ sequence, time }: Order): unknown {
@@ -335,10 +386,14 @@ export class Model {
     if (later.sequence === null || earlier.sequence === null || compare(later.sequence, earlier.sequence) >= 0)
       return true;
     if (this.settings.sequenceBy !== "source") return false;
-    return (
-      (earlier.snapshot && !later.snapshot) ||
-      (later.time !== null && earlier.time !== null && later.time > earlier.time)
-    );
+    return (earlier.snapshot && !later.snapshot) || isLater(later, earlier);
+  }
+
+  /** Where no position puts a row before a truncate, a later time spares it. */
+  private removes(truncate: Order, row: Order): boolean {
+    const isUnordered = !truncate.sequence || !row.sequence || (row.snapshot && isAbove(row, truncate));
+    if (this.settings.sequenceBy === "source" && isUnordered && isLater(row, truncate)) return false;
+    return this.beats(truncate, row);
   }
 }
 

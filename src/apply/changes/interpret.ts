@@ -2,12 +2,14 @@
 import { importArrow } from "../../engine/arrow.js";
 import { columnName } from "../../engine/relation.js";
 import { quoteText, sqlType } from "../../engine/sql-text.js";
-import type { ChangeBatch, Rejection } from "../../model/change-batch.js";
+import { type ChangeBatch, Op, type Rejection } from "../../model/change-batch.js";
 import { indexOfField } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import type { BatchContext } from "../context.js";
 import { inputName } from "../layout/formula.js";
 import { SEQUENCE, START_AT } from "../layout/own-columns.js";
+import type { LeastOrder } from "../order/pruner.js";
+import { warnOfTextSequences } from "../order/text-sequences.js";
 import type { Cut, Rejected } from "../outcome.js";
 import { addColumns, allSql, anySql, oneRow, replaceColumns } from "../sql-parts.js";
 import { evaluate } from "./evaluate.js";
@@ -42,7 +44,8 @@ export interface Changes {
   readonly count: number;
   readonly hasPartial: boolean;
   readonly unchanged: Unchanged;
-  readonly leastSequence: string | null;
+  readonly least: LeastOrder;
+  readonly hasLoneTombstones: boolean;
   /** Whether the batch is one truncate. */
   readonly truncates: boolean;
 }
@@ -51,6 +54,8 @@ interface Survey {
   readonly firstRecord: number;
   readonly firstTruncate: number | null;
   readonly leastSequence: string | null;
+  readonly leastTime: number | null;
+  readonly hasLoneTombstones: boolean;
   readonly hasFaults: boolean;
   readonly hasPartial: boolean;
   readonly emptiesPartition: boolean;
@@ -73,7 +78,8 @@ export async function interpret(context: BatchContext, batch: ChangeBatch): Prom
     session,
     `SELECT min(record) AS firstRecord, min(record) FILTER (action = ${Action.truncate}) AS firstTruncate,
        min(seq)::VARCHAR AS leastSequence, count(fault) > 0 AS hasFaults, bool_or(partial) AS hasPartial,
-       bool_or(emptied) AS emptiesPartition
+       CASE WHEN count(source_time) = count(*) THEN epoch_us(min(source_time))::DOUBLE END AS leastTime,
+       bool_or(op = ${Op.loneTombstone}) AS hasLoneTombstones, bool_or(emptied) AS emptiesPartition
      FROM ${rows}`,
   );
   if (survey.hasFaults || evaluated?.failed) {
@@ -89,8 +95,10 @@ export async function interpret(context: BatchContext, batch: ChangeBatch): Prom
       "An empty string in a partition column is stored as null, as Delta cannot tell the two apart.",
     );
   }
-  const { hasPartial, leastSequence } = survey;
-  return { kind: "changes", rows, batch, count, hasPartial, unchanged, leastSequence, truncates };
+  await warnOfTextSequences(context, rows);
+  const { hasPartial, hasLoneTombstones } = survey;
+  const least = { sequence: survey.leastSequence, time: survey.leastTime };
+  return { kind: "changes", rows, batch, count, hasPartial, hasLoneTombstones, unchanged, least, truncates };
 }
 
 /** `faults` has `record`, `change` and `fault`. */

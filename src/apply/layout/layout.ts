@@ -19,7 +19,7 @@ import type { Formulas } from "./expressions.js";
 import { type Formula, inputName } from "./formula.js";
 import { explicitValueSql, isNumberedByTable } from "./identities.js";
 import { nameWarnings } from "./name-warnings.js";
-import { SEQUENCE, SOURCE_FIELDS } from "./own-columns.js";
+import { SEQUENCE, SOURCE_FIELDS, SOURCE_TIME_FIELD } from "./own-columns.js";
 import { allowedTypes, portabilityWarnings } from "./portable.js";
 import { includesName, isOwnColumn, passesThrough } from "./shape.js";
 import { dataColumns, growField, pickWider, redefineTable, type TablePlan } from "./table-columns.js";
@@ -56,6 +56,8 @@ export interface Sequence {
   readonly parts: readonly SequencePart[];
   /** Whether a stored row's sequence is read from the `sequenceBy` columns themselves. */
   readonly isInRow: boolean;
+  /** Whether rows hold the database's time, which orders them against a truncate where no position does. */
+  readonly isDated: boolean;
 }
 
 /** How records of one shape become rows of the table. */
@@ -69,6 +71,9 @@ export interface Layout extends TablePlan {
   readonly memory: SchemaMemory;
   readonly warnings: readonly string[];
 }
+
+/** Their truncates have a time but no position, and travel in another partition than the rows. */
+const DATED_FORMATS: readonly string[] = ["canal", "dms"];
 
 const NO_FORMULAS: Formulas = { conditions: {}, set: new Map() };
 
@@ -98,7 +103,9 @@ export async function layoutOf(context: TableContext, decoded: RecordShape): Pro
   // A soft delete keeps the row's own values, so the delete's sequence needs a column of its own.
   const storesSequence = apply.softDelete || sequenceNames.some((name) => includesName(apply.exceptColumns, name));
   const sequenceField = storesSequence && columnsType ? [field(SEQUENCE, columnsType)] : [];
-  const ownFields = mode.ownFields(kind === "source" ? SOURCE_FIELDS : sequenceField, apply, columnsType);
+  const isDated = kind === "source" || (mode.ordersChanges && DATED_FORMATS.includes(context.format));
+  const orderFields = kind === "source" ? SOURCE_FIELDS : [...sequenceField, ...(isDated ? [SOURCE_TIME_FIELD] : [])];
+  const ownFields = mode.ownFields(orderFields, apply, columnsType);
   const own = ownFields.map((wanted) => growField(stored, wanted, pickWider));
 
   const awaited = (current ? [] : settings.table.columns).filter(
@@ -126,7 +133,7 @@ export async function layoutOf(context: TableContext, decoded: RecordShape): Pro
     shape,
     sources,
     keys: keyColumnsOf(context, schema, keyNames),
-    sequence: { kind, type: kind === "source" ? STRING : columnsType, parts, isInRow },
+    sequence: { kind, type: kind === "source" ? STRING : columnsType, parts, isInRow, isDated },
     conditions: formulas.conditions,
     rules: await tableRules(table.definition, explicitValueSql(context, inputs, numbered)),
     memory: {

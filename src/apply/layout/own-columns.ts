@@ -10,7 +10,8 @@ export const SPAN = "_cdc_span";
 export const START_AT = "__START_AT";
 export const END_AT = "__END_AT";
 
-export const SOURCE_FIELDS = [field(POSITION, STRING), field(SOURCE_TIME, TIMESTAMP), field(SNAPSHOT, BOOLEAN)];
+export const SOURCE_TIME_FIELD = field(SOURCE_TIME, TIMESTAMP);
+export const SOURCE_FIELDS = [field(POSITION, STRING), SOURCE_TIME_FIELD, field(SNAPSHOT, BOOLEAN)];
 export const DELETED_FIELD = field(DELETED, BOOLEAN);
 
 /** Where a version's first and last change, and the change that ended it, stand among the changes of its key. */

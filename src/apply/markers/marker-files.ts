@@ -45,7 +45,7 @@ async function writeFile({ session, states, table }: SessionContext, query: stri
   await session.run(`COPY (${query}) TO ${quoteText(localPath)} (FORMAT parquet, USE_TMP_FILE false)`);
   const summary = `
     SELECT count(*)::DOUBLE AS "rows", min(recorded_ms)::DOUBLE AS oldestMs, max(recorded_ms)::DOUBLE AS newestMs,
-      max(seq)::VARCHAR AS greatest
+      max(seq)::VARCHAR AS greatest, epoch_us(max(source_time))::DOUBLE AS latestMicros
     FROM (SELECT NULL AS seq WHERE false UNION ALL BY NAME SELECT * FROM ${readParquet([localPath])})`;
   const file = { path, ...(await oneRow<Omit<MarkerFile, "path">>(session, summary)) };
   if (file.rows === 0) return rm(localPath).then(() => undefined);

@@ -14,6 +14,8 @@ export interface MarkerFile {
   readonly newestMs: number;
   /** Its highest sequence, as text; null if none of them has one. */
   readonly greatest: string | null;
+  /** The latest of their database times. Release 0.1.0 did not record it. */
+  readonly latestMicros?: number | null;
 }
 
 /** In the order of their commits. */
@@ -49,6 +51,8 @@ interface RememberedDeletes {
   readonly ordering: Ordering;
   readonly markers: MarkerFiles;
   readonly truncates: MarkerFiles;
+  /** The time of the last change that showed the log to have restarted. */
+  readonly restartedMicros?: number | undefined;
 }
 
 export type State = SchemaMemory & RememberedDeletes;

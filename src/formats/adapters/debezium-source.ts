@@ -7,7 +7,7 @@ import type { ChangeEvent } from "./format-adapter.js";
 import { cannotOrder, type LogPosition } from "./position.js";
 
 const source = new Members([
-  ...(["connector", "ts_ms", "snapshot", "lsn", "file", "pos", "row"] as const),
+  ...(["connector", "ts_ms", "snapshot", "lsn", "file", "pos", "row", "gtid"] as const),
   ...(["commit_lsn", "change_lsn", "event_serial_no", "commit_scn", "scn", "txSeq"] as const),
 ]);
 const at = source.index;
@@ -40,6 +40,7 @@ const mysql: PositionReader = (tape, position, ordered) => {
   position.addFileNumber(bytes, start, end);
   position.addNumber(tape, source.get(at.pos));
   position.addNumber(tape, source.get(at.row));
+  position.addGtid(tape, source.get(at.gtid));
   position.finish(ordered, "source.file, pos and row");
 };
 
@@ -75,8 +76,16 @@ export function readSource(tape: Tape, object: Token, event: ChangeEvent, ordere
   const connector = source.get(at.connector);
   const readPosition = tape.isNull(connector) ? readerByMembers(tape) : CONNECTORS.find(tape, connector);
   event.mayHaveUnloggedColumns = readPosition === postgres && !tape.isNull(connector);
+  if (readPosition !== postgres && readPosition !== mysql) event.untriedConnector = tape.optionalText(connector);
   if (readPosition) readPosition(tape, event.position, ordered);
   else if (ordered) throw cannotOrder(`the connector ${shown(tape.optionalText(connector) ?? "")}`);
+}
+
+export function untriedWarning(connector: string): string {
+  return (
+    `Alluvium has not been tried with the connector ${shown(connector)}, whose records may mean something else ` +
+    "than they seem to. Compare the table with the database before you rely on it."
+  );
 }
 
 export function marksSnapshot(tape: Tape, token: Token): boolean {

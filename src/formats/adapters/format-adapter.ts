@@ -32,6 +32,8 @@ export class ChangeEvent {
   isMarkedSnapshot = false;
   /** Whether it may be from PostgreSQL, whose deletes hold made-up values. */
   mayHaveUnloggedColumns = false;
+  /** The name of its connector, if Alluvium has never been run with that one. */
+  untriedConnector: string | undefined = undefined;
   readonly position = new LogPosition();
   private value: Payload | undefined = undefined;
   private block: SourceRecord["block"] | undefined = undefined;
@@ -87,6 +89,7 @@ export class ChangeEvent {
     this.isMany = this.isMarkedSnapshot = this.mayHaveUnloggedColumns = false;
     this.wire = UNTYPED;
     this.sourceMicros = Number.NaN;
+    this.untriedConnector = undefined;
     this.position.clear();
   }
 }

@@ -1,3 +1,4 @@
+import type { PositionForm } from "../../model/change-batch.js";
 import { AlluviumError } from "../../model/errors.js";
 import { RecordFault } from "../record-fault.js";
 import { COLON, copyBytes, hexValue, isDigit, LOWER_CASE_BIT, skipDigits, ZERO } from "../tape/ascii.js";
@@ -7,6 +8,10 @@ import { Kind, type Tape, type Token } from "../tape/tape.js";
 const NO_DIGITS = 0x40;
 const MAX_DIGITS = 40;
 const MAX_PARTS = 3;
+/** Room for a server's UUID and a tag. */
+const MAX_ORIGIN_BYTES = 80;
+const SPACE = 0x20;
+const HYPHEN = 0x2d;
 const LSN_LAYOUT = "00000000:00000000:0000";
 
 /**
@@ -14,14 +19,16 @@ const LSN_LAYOUT = "00000000:00000000:0000";
  * (docs/formats.md) must never change.
  */
 export class LogPosition {
-  readonly bytes = Buffer.alloc(MAX_PARTS * (MAX_DIGITS + 1));
+  readonly bytes = Buffer.alloc((MAX_PARTS + 1) * (MAX_DIGITS + 1) + MAX_ORIGIN_BYTES + 2);
   /** 0 where there is no position. */
   length = 0;
+  form: PositionForm | undefined = undefined;
   /** Whether a part could not be read. */
   private isBroken = false;
 
   clear(): void {
     this.length = 0;
+    this.form = undefined;
     this.isBroken = false;
   }
 
@@ -42,6 +49,26 @@ export class LogPosition {
     let first = end;
     while (first > start && isDigit(bytes[first - 1] as number)) first--;
     this.addDigits(bytes, first, end);
+    this.form = "binlog";
+  }
+
+  /** Adds MySQL's `uuid:41` or MariaDB's `domain-server-41`. A snapshot may have a set of them, which is no order. */
+  addGtid(tape: Tape, token: Token): void {
+    if (!tape.isText(token)) return;
+    const { bytes, start, end } = tape.content(token);
+    let number = end;
+    while (number > start && isDigit(bytes[number - 1] as number)) number--;
+    if (number === start || number === end || bytes[number] === ZERO || number - start > MAX_ORIGIN_BYTES) return;
+    let originEnd = number - 1;
+    if (bytes[originEnd] !== COLON) {
+      const domainEnd = skipDigits(bytes, start, end);
+      if (bytes[domainEnd] !== HYPHEN || skipDigits(bytes, domainEnd + 1, end) !== originEnd) return;
+      originEnd = domainEnd;
+    }
+    this.bytes[this.length++] = SPACE;
+    this.length = copyBytes(bytes, start, originEnd, this.bytes, this.length);
+    this.bytes[this.length++] = SPACE;
+    this.addDigits(bytes, number, end);
   }
 
   addDigits(bytes: Buffer, start: number, end: number): void {
@@ -58,6 +85,7 @@ export class LogPosition {
   /** Adds SQL Server's `0000002a:000000b0:0001`, whose fixed width makes its digits sort as they are. */
   addLsn(tape: Tape, token: Token): void {
     const { bytes, start, length } = tape.content(token);
+    this.form = "commitLsn";
     this.isBroken ||= !tape.isText(token) || length !== LSN_LAYOUT.length;
     for (let index = 0; index < LSN_LAYOUT.length && !this.isBroken; index++) {
       const byte = bytes[start + index] as number;

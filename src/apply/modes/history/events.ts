@@ -23,7 +23,7 @@ import { END_AT, SPAN, START_AT } from "../../layout/own-columns.js";
 import { includesName } from "../../layout/shape.js";
 import { markersOf } from "../../markers/lookup.js";
 import type { MarkerColumn } from "../../markers/marker-files.js";
-import { ORDER_COLUMNS } from "../../order.js";
+import { ORDER_COLUMNS } from "../../order/order.js";
 import { addColumns, selectList } from "../../sql-parts.js";
 
 /** Where several tell of one slot, the lowest is right. */
@@ -73,17 +73,19 @@ export function digestSql(context: BatchContext): string {
  * slots of the first, the last and the end. A closed version without a sequence can never be touched again.
  */
 export async function loadVersions(context: BatchContext, located: LocatedRows): Promise<string> {
-  const { session, layout } = context;
+  const { session, layout, order } = context;
   const [start, end, span] = [START_AT, END_AT, SPAN].map((name) => storedColumn(layout, name));
   const { kind } = layout.sequence;
   const spanOf = (member: string): string => (kind === "source" ? `${span}.${member}` : "NULL");
   const unplaced = `${BEFORE_ALL_SLOTS} + coalesce(epoch_ms(${start}), 0)`;
+  const [first, last, ended] = [order.sortKeySql(`${start}`), order.sortKeySql("seq"), order.sortKeySql(`${end}`)];
   const slots: [string, string][] =
     kind === "columns"
       ? [
-          ["first_slot", `${start}`],
-          ["last_slot", `CASE WHEN seq > ${start} AND (seq < ${end}) IS NOT FALSE THEN seq ELSE ${start} END`],
-          ["end_slot", `${end}`],
+          ["first_slot", first],
+          ["last_seq", `CASE WHEN ${last} > ${first} AND (${last} < ${ended}) IS NOT FALSE THEN seq ELSE ${start} END`],
+          ["last_slot", order.sortKeySql("last_seq")],
+          ["end_slot", ended],
         ]
       : [
           ["first_slot", `coalesce(${spanOf("first_slot")}, ${unplaced})`],
@@ -104,7 +106,7 @@ export function edgeOrderSql({ layout }: BatchContext, edge: "first" | "last" | 
   const { kind } = layout.sequence;
   const list = (seq: string, time: string, snapshot: string): string =>
     `${seq} AS ${prefix}seq, ${time} AS ${prefix}source_time, ${snapshot} AS ${prefix}snapshot`;
-  if (kind === "columns") return list(edge === "last" ? "last_slot" : `${bound}`, "NULL::TIMESTAMP", "false");
+  if (kind === "columns") return list(edge === "last" ? "last_seq" : `${bound}`, "NULL::TIMESTAMP", "false");
   if (edge === "last") return list("seq", `CASE WHEN ${IS_SINGLE} THEN ${bound} ELSE source_time END`, "snapshot");
   if (kind === "arrival") return list("NULL::INTEGER", `${bound}`, "false");
   const snapshot = `${span}.${edge}_snapshot IS TRUE`;
@@ -135,7 +137,8 @@ export const NOT_OF_A_VERSION = "NULL::INTEGER AS version, NULL::INTEGER AS star
 export async function historyMarkers(context: BatchContext, keys: string): Promise<string> {
   const columns = [{ name: "action", type: BYTE }, { name: "slot", type: LONG }, ...untrackedColumns(context)];
   const markers = await markersOf(context, context.state.markers, keys, columns);
-  return context.layout.sequence.kind === "columns" ? `(SELECT * REPLACE (seq AS slot) FROM ${markers})` : markers;
+  if (context.layout.sequence.kind !== "columns") return markers;
+  return `(SELECT * REPLACE (${context.order.sortKeySql("seq")} AS slot) FROM ${markers})`;
 }
 
 export function markedDeletes(markers: string): string {

@@ -6,12 +6,12 @@ import { digestSql, edgeOrderSql } from "./events.js";
 import type { StoredHistory } from "./place.js";
 import { placeOf, type Spans, type VersionTally } from "./spans.js";
 
-/** A table of the other keys: those with a change that is out of order, or that may leave the tracked values alone. */
+/** A table of the other keys: those with a change that is out of order or time, or that may leave the tracked values alone. */
 export function unusualKeys(context: BatchContext, steps: string, values: string): Promise<string> {
   // The comparison is wrapped so that the engine does not join the two sides on it.
   return context.session.createTable(`
     WITH digests AS MATERIALIZED (SELECT id, ${digestSql(context)} AS digest FROM ${values})
-    SELECT k FROM ${steps} WHERE NOT in_order
+    SELECT k FROM ${steps} WHERE NOT in_order OR falls
     UNION
     SELECT k FROM ${steps} JOIN digests AS own ON own.id = change JOIN digests AS earlier ON earlier.id = previous
     WHERE CASE WHEN ${IS_UPSERT} THEN own.digest = earlier.digest END`);

@@ -1,7 +1,8 @@
 /** Puts changes into a key's events one at a time, for the keys whose changes do not simply follow the last. */
+import { Op } from "../../../model/change-batch.js";
 import { Action } from "../../changes/row-sql.js";
 import type { BatchContext } from "../../context.js";
-import type { RankedOrder } from "../../order.js";
+import { elapsed, type RankedOrder } from "../../order/order.js";
 import { Origin } from "./events.js";
 
 /** The room between the slots of changes that come in order, so that a late one seldom moves its successors. */
@@ -10,13 +11,15 @@ export const SLOT_STEP = 1024;
 export interface HistoryEvent extends RankedOrder {
   /** Names its row among the events that were read. */
   readonly event: number;
+  /** The event whose sequence it has: itself, unless it is a tombstone. */
+  readonly sequenced: number;
   readonly k: number;
   readonly action: number;
   readonly origin: number;
   readonly id: number | null;
   slot: number;
   starts: number | null;
-  /** 1 once it is new, or has a new slot. */
+  /** 1 once it is new, or has a new slot or time. */
   fresh: number;
 }
 
@@ -35,19 +38,61 @@ export class KeyHistory {
   ) {}
 
   /** A change goes after the latest event that it beats, and replaces that event on a tie. */
-  place(change: HistoryEvent, isTruncate: boolean): Placement {
+  place(change: HistoryEvent, op: number): Placement {
     const { events } = this;
     const { order } = this.context;
     if (order.replay && this.cannotTell(change)) return { kind: "stale" };
-    const at = events.findLastIndex((event) => isTie(change, event) || order.beats(change, event));
+    if (op === Op.loneTombstone) return this.endLast(change);
+    const isTruncate = op === Op.truncate;
+    const beats = (event: HistoryEvent): boolean =>
+      isTruncate ? order.removes(change, event) : order.beats(change, event);
+    const at = this.originalOf(change) ?? events.findLastIndex((event) => order.ties(change, event) || beats(event));
     const before = events[at];
     if (isTruncate && before?.action !== Action.upsert) return { kind: "idle" };
-    const replaces = before !== undefined && isTie(change, before);
+    const replaces = before !== undefined && order.ties(change, before);
     if (replaces && order.replay) return { kind: "stale" };
-    if (replaces) events[at] = { ...change, slot: before.slot, starts: before.starts, fresh: 1 };
-    else this.insert(at + 1, change);
+    if (replaces) {
+      const time = elapsed(before, change) > 0 ? before.time : change.time;
+      events[at] = { ...change, time, slot: before.slot, starts: before.starts, fresh: 1 };
+    } else this.insert(at + 1, change);
     if (change.action === Action.upsert) this.closeByTruncate(replaces ? at : at + 1, change);
+    this.raiseTimes(at + 1);
     return { kind: "placed", previous: before?.id ?? null, supersedes: replaces && before.origin === Origin.change };
+  }
+
+  /**
+   * Where the event is that a resent change repeats. The change may seem to beat later ones: a snapshot row, or one that
+   * waited for a lock. A later time than the event's shows a new log that happens to use the position again.
+   */
+  private originalOf(change: HistoryEvent): number | undefined {
+    const { events } = this;
+    const { order } = this.context;
+    const last = events.at(-1);
+    if (!order.bySource || !last || (order.isAfter(change, last) && elapsed(change, last) >= 0)) return undefined;
+    const at = events.findIndex((event) => elapsed(change, event) <= 0 && order.ties(change, event));
+    return at < 0 ? undefined : at;
+  }
+
+  /** A tombstone has no order of its own, so it takes that of the change that it ends. */
+  private endLast(tombstone: HistoryEvent): Placement {
+    const { events } = this;
+    const last = events.at(-1);
+    if (last?.action !== Action.upsert) return { kind: "idle" };
+    const { rank, position, sequenced } = last;
+    this.insert(events.length, { ...tombstone, rank, position, sequenced, time: tombstone.time ?? last.time });
+    this.raiseTimes(events.length - 1);
+    return { kind: "placed", previous: last.id, supersedes: false };
+  }
+
+  /** The database's times may fall while its log rises, but no version may end before it starts. */
+  private raiseTimes(from: number): void {
+    const { events } = this;
+    if (!this.context.order.bySource) return;
+    for (let at = from; at < events.length; at++) {
+      const [before, event] = [events[at - 1], events[at]];
+      if (before && event && elapsed(event, before) < 0) events[at] = { ...event, time: before.time, fresh: 1 };
+      else if (at > from + 1) return;
+    }
   }
 
   private cannotTell({ rank }: HistoryEvent): boolean {
@@ -58,9 +103,11 @@ export class KeyHistory {
   /** A truncate that came earlier but is ordered later ends the new version, unless something else ends it sooner. */
   private closeByTruncate(at: number, change: HistoryEvent): void {
     const { order } = this.context;
-    const truncate = this.truncates.find((candidate) => !isTie(change, candidate) && !order.beats(change, candidate));
+    const truncate = this.truncates.find(
+      (candidate) => !order.ties(change, candidate) && !order.beats(change, candidate),
+    );
     const next = this.events[at + 1];
-    if (!truncate || (next && (isTie(truncate, next) || order.beats(truncate, next)))) return;
+    if (!truncate || (next && (order.ties(truncate, next) || order.removes(truncate, next)))) return;
     this.insert(at + 1, { ...truncate, k: change.k });
   }
 
@@ -75,8 +122,4 @@ export class KeyHistory {
       next.fresh = 1;
     }
   }
-}
-
-function isTie(left: RankedOrder, right: RankedOrder): boolean {
-  return left.rank !== null && left.rank === right.rank;
 }

@@ -6,7 +6,8 @@ import type { Lineage } from "../../changes/fill.js";
 import { Action } from "../../changes/row-sql.js";
 import type { BatchContext } from "../../context.js";
 import { truncatesIn } from "../../markers/lookup.js";
-import { ORDER_COLUMNS, RANKED_ORDER_SQL, type SequencePruner } from "../../order.js";
+import { ORDER_COLUMNS } from "../../order/order.js";
+import { type LeastOrder, prunerFor, type SequencePruner } from "../../order/pruner.js";
 import { allSql, hasRows, importNumbers, keyColumns, sameKey, tableColumns } from "../../sql-parts.js";
 import { locate } from "../../stored-rows.js";
 import {
@@ -31,7 +32,10 @@ export interface StoredHistory extends Pick<LocatedRows, "files" | "matches"> {
 }
 
 export interface PlacedChanges extends Lineage {
-  /** `change`, `k`, `action` and the order. `slot` and `previous` hold where all of a key's changes are `in_order`. */
+  /**
+   * `change`, `k`, `action`, the order, and whether its time `falls`. `slot` and `previous` hold where all of a key's
+   * changes are `in_order`.
+   */
   readonly steps: string;
   /** Enough of each key's events to derive all that changes, with `fresh` on those that are new or have moved. */
   readonly events: string;
@@ -45,13 +49,13 @@ export interface PlacedChanges extends Lineage {
 
 const CHANGE_EVENT = `k, ${ORDER_COLUMNS}, action, slot, change AS id, ${Origin.change} AS origin, ${NOT_OF_A_VERSION}`;
 
-export async function loadHistory(context: BatchContext, rows: string, least?: string | null): Promise<StoredHistory> {
-  const { session, layout, order } = context;
+export async function loadHistory(context: BatchContext, rows: string, least?: LeastOrder): Promise<StoredHistory> {
+  const { session, layout } = context;
   const byKey = `SELECT ${keyColumns(layout)}, min(change) AS k, count(*) AS changes FROM ${rows} GROUP BY ALL`;
   const keys = await session.createTable(byKey);
   const located = await locate(context, keys);
   const { files, matches } = located;
-  return { keys, files, matches, versions: await loadVersions(context, located), pruner: order.pruner(least) };
+  return { keys, files, matches, versions: await loadVersions(context, located), pruner: prunerFor(context, least) };
 }
 
 export async function placeChanges(context: BatchContext, past: StoredHistory, rows: string): Promise<PlacedChanges> {
@@ -100,20 +104,32 @@ async function stepsSql(context: BatchContext, past: StoredHistory, rows: string
   const chained = `(SELECT *, 1 AS turn, NULL AS earlier_change, NULL AS earlier_order FROM ${keyed("changes = 1")}
     UNION ALL SELECT *, row_number() OVER by_key, lag(change) OVER by_key, lag(${orderOf("own")}) OVER by_key
     FROM ${keyed("changes > 1")} AS own WINDOW by_key AS (PARTITION BY k ORDER BY change))`;
-  const slot = layout.sequence.kind === "columns" ? "own.seq" : `coalesce(tail.slot, 0) + ${SLOT_STEP} * turn`;
+  const { kind } = layout.sequence;
+  const slot = kind === "columns" ? order.sortKeySql("own.seq") : `coalesce(tail.slot, 0) + ${SLOT_STEP} * turn`;
   const truncateFiles = pruner.markersThatCount(state.truncates);
   const truncates = truncateFiles.length > 0 ? await truncatesIn(context, truncateFiles) : undefined;
+  const isAfter = order.isAfterSql("step", "earlier");
+  // What is not plainly new may be a resend, or need its time raised.
+  const follows = {
+    arrival: "true",
+    columns: `(earlier.seq IS NULL OR ${isAfter})`,
+    source: `op <> ${Op.loneTombstone} AND CASE WHEN step.source_time < earlier.source_time THEN false
+      WHEN step.seq IS NULL THEN true
+      WHEN earlier.seq IS NULL THEN (step.source_time > earlier.source_time) IS NOT FALSE
+      ELSE ${isAfter} END`,
+  }[kind];
+  const falls = kind === "arrival" ? "step.source_time IS NULL OR step.source_time < earlier.source_time" : "false";
   const inOrder = allSql([
     String(!order.replay),
     "is_tidy IS NOT FALSE",
     `(op <> ${Op.truncate} OR is_open IS TRUE)`,
-    `${order.winsSql("step", "earlier")} AND (step.seq = earlier.seq) IS NOT TRUE`,
+    follows,
     ...(truncates
       ? [`NOT EXISTS (FROM ${truncates} AS last_truncate WHERE NOT ${order.winsSql("step", "last_truncate")})`]
       : []),
   ]);
   return `
-    SELECT change, k, op, action, ${ORDER_COLUMNS}, slot, previous, ${inOrder} AS in_order FROM (
+    SELECT change, k, op, action, ${ORDER_COLUMNS}, slot, previous, ${inOrder} AS in_order, ${falls} AS falls FROM (
       SELECT own.*, ${slot} AS slot, is_tidy, is_open, coalesce(earlier_change, tail.id) AS previous,
         coalesce(earlier_order, ${orderOf("tail")}) AS earlier
       FROM ${chained} AS own LEFT JOIN ${tails} AS tail USING (k)) AS step`;
@@ -123,10 +139,10 @@ interface LateEvents extends Pick<PlacedChanges, "events" | "links" | "stale" | 
   readonly markedRows: string;
 }
 
-type ReadEvent = HistoryEvent & { readonly isTruncate: boolean; readonly hasStoredRows: boolean };
+type ReadEvent = HistoryEvent & { readonly op: number; readonly hasStoredRows: boolean };
 
 async function foldLate(context: BatchContext, past: StoredHistory, steps: string, keys: string): Promise<LateEvents> {
-  const { session, layout, state } = context;
+  const { session, layout, state, order } = context;
   const bySlot = layout.sequence.kind !== "columns";
   const known = await knownEvents(context, past.versions, `(FROM ${past.keys} WHERE k IN ${keys})`);
   const all = await session.createTable(`
@@ -136,11 +152,11 @@ async function foldLate(context: BatchContext, past: StoredHistory, steps: strin
       UNION ALL BY NAME SELECT ${ORDER_COLUMNS}, ${Action.delete} AS action, ${Origin.truncate} AS origin,
         false AS is_open FROM ${await truncatesIn(context, state.truncates)} WHERE seq IS NOT NULL)`);
   const events = await session.rows<ReadEvent>(`
-    SELECT event, k, action, origin, id, starts, ${bySlot ? "slot" : "0"}::DOUBLE AS slot, 0 AS fresh, ${RANKED_ORDER_SQL},
-      op IS NOT DISTINCT FROM ${Op.truncate} AS isTruncate, k IN (SELECT k FROM (${past.matches})) AS hasStoredRows
+    SELECT event, event AS sequenced, k, action, origin, id, starts, ${bySlot ? "slot" : "0"}::DOUBLE AS slot, 0 AS fresh,
+      ${order.rankedSql()}, op::INTEGER AS op, k IN (SELECT k FROM (${past.matches})) AS hasStoredRows
     FROM ${all} AS events
     ORDER BY origin = ${Origin.change}, CASE WHEN origin = ${Origin.change} THEN id END,
-      events.slot NULLS FIRST, seq, source_time`);
+      events.slot NULLS FIRST, rank, source_time`);
 
   const truncates = events.filter(({ origin }) => origin === Origin.truncate);
   const histories = new Map<number, KeyHistory>();
@@ -154,7 +170,7 @@ async function foldLate(context: BatchContext, past: StoredHistory, steps: strin
       history.events.push(event);
       continue;
     }
-    const placement = history.place(event, event.isTruncate);
+    const placement = history.place(event, event.op);
     if (placement.kind === "stale") stale++;
     if (placement.kind !== "placed") continue;
     if (placement.supersedes) superseded++;
@@ -162,12 +178,14 @@ async function foldLate(context: BatchContext, past: StoredHistory, steps: strin
   }
 
   const changed = [...histories.values()].flatMap(({ events }) => (events.some(({ fresh }) => fresh) ? events : []));
-  const placed = await importNumbers(session, ["event", "k", "slot", "starts", "fresh"], changed);
+  const placed = await importNumbers(session, ["event", "sequenced", "time", "k", "slot", "starts", "fresh"], changed);
   return {
     events: `(SELECT ${EVENT_COLUMNS}, fresh FROM (
-      SELECT known.* REPLACE (placed.k AS k, ${bySlot ? "placed.slot" : "seq"} AS slot, placed.starts AS starts),
+      SELECT known.* REPLACE (placed.k AS k, placed.starts AS starts, sequenced.seq AS seq,
+          ${bySlot ? "placed.slot" : order.sortKeySql("known.seq")} AS slot, make_timestamp(time) AS source_time),
         fresh = 1 AS fresh
-      FROM ${all} AS known JOIN ${placed} AS placed USING (event)))`,
+      FROM ${all} AS known JOIN ${placed} AS placed USING (event)
+      JOIN ${all} AS sequenced ON sequenced.event = placed.sequenced))`,
     links: await importNumbers(session, ["change", "k", "previous"], links),
     markedRows: known.markedRows,
     stale,

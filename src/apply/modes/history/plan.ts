@@ -4,14 +4,15 @@ import { Op } from "../../../model/change-batch.js";
 import { boundSql, type Changes } from "../../changes/interpret.js";
 import { resolvePartialRows } from "../../changes/partial-rows.js";
 import { Action } from "../../changes/row-sql.js";
+import { refuseUnclearTruncate } from "../../changes/truncates.js";
 import type { BatchContext } from "../../context.js";
 import { type Effect, NO_EFFECT } from "../../effect.js";
 import { storedColumn } from "../../layout/layout.js";
 import { END_AT, START_AT } from "../../layout/own-columns.js";
 import { markedOrder } from "../../markers/lookup.js";
-import { ORDER_COLUMNS } from "../../order.js";
+import { ORDER_COLUMNS } from "../../order/order.js";
 import type { Rejected } from "../../outcome.js";
-import { selectList } from "../../sql-parts.js";
+import { addColumns, selectList } from "../../sql-parts.js";
 import { scanStored } from "../../stored-rows.js";
 import type { ModePlanner } from "../mode.js";
 import { edgeOrderSql } from "./events.js";
@@ -25,7 +26,9 @@ export const historyPlanner: ModePlanner = {
     const lacking = typeof sequenceBy === "string" ? "database time" : `value for ${sequenceBy.join(" or ")}`;
     const reason = quoteText(`the record has no ${lacking}, which history needs for ${START_AT}`);
     const hint = "Set apply.sequenceBy to columns that every record has.";
-    return [{ condition: `${boundSql(context, "")} IS NULL`, reason, hint }];
+    // A tombstone without a time ends a version where it began.
+    const needsOne = typeof sequenceBy === "string" ? `op <> ${Op.loneTombstone}` : "true";
+    return [{ condition: `${boundSql(context, "")} IS NULL AND ${needsOne}`, reason, hint }];
   },
   sweep: {
     endedSql: ({ layout }) => `${storedColumn(layout, END_AT)} IS NOT NULL`,
@@ -33,12 +36,21 @@ export const historyPlanner: ModePlanner = {
   },
 };
 
-async function planTruncate(context: BatchContext, changes: Changes): Promise<Effect> {
+async function planTruncate(context: BatchContext, changes: Changes): Promise<Effect | Rejected> {
   const { layout, order, snapshot } = context;
   const truncate = `(SELECT ${ORDER_COLUMNS} FROM ${changes.rows})`;
-  const stored = `(SELECT *, ${edgeOrderSql(context, "end")} FROM ${await scanStored(context, snapshot?.files ?? [])})`;
-  const reached = `(SELECT stored.* FROM ${stored} AS stored, ${truncate} AS truncating
-    WHERE ${storedColumn(layout, END_AT)} IS NULL OR NOT ${order.beatsSql("truncating", "stored")})`;
+  const scan = await scanStored(context, snapshot?.files ?? []);
+  const versions = `${addColumns(scan, order.storedOrder())} AS stored`;
+  const refusal = await refuseUnclearTruncate(context, changes, versions);
+  if (refusal) return refusal;
+  const removes = order.removesSql("truncating", "stored");
+  const isOpen = `${storedColumn(layout, END_AT)} IS NULL`;
+  // Under `arrival` the past is never changed. Otherwise a truncate may belong inside a version that ended after it.
+  const [stored, reaches] =
+    layout.sequence.kind === "arrival"
+      ? [versions, `${isOpen} AND ${removes}`]
+      : [`(SELECT *, ${edgeOrderSql(context, "end")} FROM ${scan}) AS stored`, `${isOpen} OR NOT ${removes}`];
+  const reached = `(SELECT stored.* FROM ${stored}, ${truncate} AS truncating WHERE ${reaches})`;
   const effect = await closeVersions(context, reached, truncate);
   if (layout.sequence.kind === "arrival") return effect;
   return { ...effect, truncate: `(SELECT ${markedOrder(context)} FROM ${changes.rows})` };
@@ -60,7 +72,7 @@ async function closeVersions(context: BatchContext, stored: string, at: string):
 }
 
 async function planVersions(context: BatchContext, changes: Changes): Promise<Effect | Rejected> {
-  const past = await loadHistory(context, changes.rows, changes.leastSequence);
+  const past = await loadHistory(context, changes.rows, changes.least);
   const resolved = await resolvePartialRows(context, changes, (rows) => placeChanges(context, past, rows));
   return resolved.kind === "rejected" ? resolved : deriveVersions(context, past, resolved, resolved.rows);
 }

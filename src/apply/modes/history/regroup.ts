@@ -15,7 +15,8 @@ export async function regroupVersions(
   values: string,
   keys: string,
 ): Promise<Spans> {
-  const events = await chainEvents(context, `(FROM ${placed.events} WHERE k IN (FROM ${keys}))`, values);
+  const chained = await chainEvents(context, `(FROM ${placed.events} WHERE k IN (FROM ${keys}))`, values);
+  const events = context.layout.sequence.kind === "arrival" ? await withRisingBounds(context, chained) : chained;
   const lost = `(FROM ${past.versions} WHERE ${placed.wholeKeys ? `k IN ${placed.wholeKeys}` : "false"}
     AND id NOT IN (SELECT stored_id FROM ${events} WHERE ends_version AND stored_id IS NOT NULL))`;
   const written = `SELECT ${tableColumns(context.layout, "vals")}, ${placeOf("latest")},
@@ -34,6 +35,19 @@ export async function regroupVersions(
      FROM ${events}`,
   );
   return { ...tally, written, lost, marked };
+}
+
+/**
+ * No version may start or end before the one that it follows began. Under `arrival` that start is all that is stored of
+ * the past, so it is all that can count, wherever batches are cut.
+ */
+function withRisingBounds({ session }: BatchContext, events: string): Promise<string> {
+  return session.createTable(`
+    SELECT * EXCLUDE (life, began) REPLACE (began AS first_source_time,
+      CASE WHEN end_slot IS NOT NULL THEN greatest(end_source_time, began) END AS end_source_time)
+    FROM (
+      SELECT *, max(first_source_time) FILTER (${IS_UPSERT}) OVER (PARTITION BY k, life ORDER BY slot) AS began
+      FROM (SELECT *, count(*) FILTER (${IS_DELETE}) OVER (PARTITION BY k ORDER BY slot) AS life FROM ${events}))`);
 }
 
 /**

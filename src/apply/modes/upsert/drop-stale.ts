@@ -1,9 +1,11 @@
 /** Finds the stale changes of an upsert batch. */
 import type { LocatedRows } from "../../../engine/locate.js";
+import { Op } from "../../../model/change-batch.js";
 import type { Changes } from "../../changes/interpret.js";
 import type { BatchContext } from "../../context.js";
 import { lastTruncateIn, markersOf } from "../../markers/lookup.js";
-import { ORDER_COLUMNS, type RankedOrder } from "../../order.js";
+import { type ChangeOrder, elapsed, ORDER_COLUMNS, type RankedOrder } from "../../order/order.js";
+import { prunerFor } from "../../order/pruner.js";
 import { allSql, hasRows, importNumbers, sameKey, selectList } from "../../sql-parts.js";
 
 /** What the batch's changes must beat. Each is left out where it cannot matter. */
@@ -17,6 +19,8 @@ export interface AcceptedChanges {
   /** The changes that are applied, with `k`. */
   readonly accepted: string;
   readonly stale: number;
+  /** `change` and the order to store, for the changes that take some of it from the one before. */
+  readonly amended?: string | undefined;
 }
 
 const TRUNCATE = -2;
@@ -27,7 +31,10 @@ interface RankedChange extends RankedOrder {
   readonly change: number;
   readonly k: number;
   readonly heldRank: number | null;
+  readonly isLoneTombstone: boolean;
 }
+
+type Amendment = Record<"change" | "rank" | "time" | "snapshot", number | null>;
 
 export async function loadStoredOrder(
   context: BatchContext,
@@ -37,8 +44,9 @@ export async function loadStoredOrder(
 ): Promise<StoredOrder> {
   const { session, state, layout, order } = context;
   if (!layout.sequence.type && !order.replay) return {};
-  // A partial row may inherit the stored sequence, and then that is what the next change must beat.
-  const pruner = order.pruner(changes.hasPartial && layout.sequence.isInRow ? undefined : changes.leastSequence);
+  // A tombstone or a partial row may inherit the stored sequence, and then that is what the next change must beat.
+  const inherits = changes.hasLoneTombstones || (changes.hasPartial && layout.sequence.isInRow);
+  const pruner = prunerFor(context, inherits ? undefined : changes.least);
   const suspects = new Set(located.files.filter((file) => pruner.mayBeat(file)));
   const markerFiles = pruner.markersThatCount(state.markers);
   const truncateFiles = pruner.markersThatCount(state.truncates);
@@ -48,7 +56,7 @@ export async function loadStoredOrder(
     const { sql } = await located.rowsIn((file) => suspects.has(file));
     // Another writer may have left several rows with one key.
     priors.push(`SELECT k, ${selectList(order.storedOrder())} FROM (${sql}) JOIN (${located.matches}) USING (file, pos)
-      QUALIFY row_number() OVER (PARTITION BY k ORDER BY seq DESC NULLS LAST) = 1`);
+      QUALIFY row_number() OVER (PARTITION BY k ORDER BY ${order.sortKeySql("seq")} DESC NULLS LAST) = 1`);
   }
   if (markerFiles.length > 0) {
     const rowless = `(FROM ${keys} ANTI JOIN (${located.matches}) USING (k))`;
@@ -75,10 +83,11 @@ export async function dropStale(
   if (!layout.sequence.type && !order.replay) return all;
 
   const contested = keyed(lastTruncate ? "true" : `changes > 1${prior ? ` OR k IN (SELECT k FROM ${prior})` : ""}`);
-  const steps = `(SELECT change, k, seq, held, source_time, snapshot FROM ${contested}
-    ${prior ? `UNION ALL SELECT ${PRIOR}, k, seq, seq, source_time, snapshot FROM ${prior}` : ""})`;
+  const steps = `(SELECT change, k, seq, held, source_time, snapshot, op FROM ${contested}
+    ${prior ? `UNION ALL SELECT ${PRIOR}, k, seq, seq, source_time, snapshot, NULL FROM ${prior}` : ""})`;
   const inOrder = allSql([
-    `(earlier IS NULL OR ${order.winsSql("step", "earlier")})`,
+    `(earlier IS NULL OR (op <> ${Op.loneTombstone} AND ${order.winsSql("step", "earlier")}))`,
+    ...(order.timeMayFall ? ["(step.source_time < earlier.source_time) IS NOT TRUE"] : []),
     ...(lastTruncate
       ? [`NOT EXISTS (FROM ${lastTruncate} AS last_truncate WHERE NOT ${order.winsSql("step", "last_truncate")})`]
       : []),
@@ -90,26 +99,58 @@ export async function dropStale(
     WHERE change >= 0 AND NOT ${inOrder})`;
   if (!(await hasRows(session, disorderly))) return all;
 
+  const floor = lastTruncate
+    ? `UNION ALL SELECT ${TRUNCATE}, ${TRUNCATE}, seq, seq, source_time, snapshot, NULL FROM ${lastTruncate}`
+    : "";
+  const doubtful = await session.createTable(`FROM ${steps} WHERE k IN ${disorderly} ${floor}`);
+  const ranks = await session.createTable(`
+    SELECT seq, dense_rank() OVER (ORDER BY ${order.sortKeySql("seq")})::INTEGER AS rank
+    FROM (SELECT seq FROM ${doubtful} UNION SELECT held FROM ${doubtful})`);
   const folded = await session.rows<RankedChange>(`
-    WITH steps AS (FROM ${steps} WHERE k IN ${disorderly}
-      ${lastTruncate ? `UNION ALL SELECT ${TRUNCATE}, ${TRUNCATE}, seq, seq, source_time, snapshot FROM ${lastTruncate}` : ""}),
-    ranks AS (SELECT seq, row_number() OVER (ORDER BY seq)::INTEGER AS rank
-      FROM (SELECT seq FROM steps UNION SELECT held FROM steps))
-    SELECT change, k, own.rank, left_behind.rank AS heldRank, epoch_us(source_time)::DOUBLE AS time, snapshot
-    FROM steps LEFT JOIN ranks AS own ON own.seq = steps.seq LEFT JOIN ranks AS left_behind ON left_behind.seq = held
+    SELECT change, k, own.rank, left_behind.rank AS heldRank, ${order.bySource ? "steps.seq" : "NULL"} AS "position",
+      epoch_us(source_time)::DOUBLE AS time, snapshot, op IS NOT DISTINCT FROM ${Op.loneTombstone} AS isLoneTombstone
+    FROM ${doubtful} AS steps LEFT JOIN ${ranks} AS own ON own.seq = steps.seq
+    LEFT JOIN ${ranks} AS left_behind ON left_behind.seq = held
     ORDER BY change`);
-  const stale = staleSteps(context, folded);
-  if (stale.length === 0) return all;
-  const accepted = `(FROM ${all.accepted} ANTI JOIN ${await importNumbers(session, ["change"], stale)} USING (change))`;
-  return { accepted, stale: stale.length };
+  const { stale, amendments } = fold(context, folded);
+  const accepted =
+    stale.length > 0
+      ? `(FROM ${all.accepted} ANTI JOIN ${await importNumbers(session, ["change"], stale)} USING (change))`
+      : all.accepted;
+  if (amendments.length === 0) return { accepted, stale: stale.length };
+  const amended = `(SELECT change, seq, make_timestamp(time) AS source_time, snapshot = 1 AS snapshot
+    FROM ${await importNumbers(session, ["change", "rank", "time", "snapshot"], amendments)}
+    LEFT JOIN (SELECT rank, min(seq) AS seq FROM ${ranks} GROUP BY rank) USING (rank))`;
+  return { accepted, stale: stale.length, amended };
 }
 
-function staleSteps({ order }: BatchContext, steps: readonly RankedChange[]): RankedChange[] {
+function fold(
+  { order }: BatchContext,
+  steps: readonly RankedChange[],
+): { stale: RankedChange[]; amendments: Amendment[] } {
   const holders = new Map<number, RankedOrder>();
-  return steps.filter((step) => {
-    const earlier = step.change < 0 ? [] : [holders.get(TRUNCATE) ?? [], holders.get(step.k) ?? []].flat();
-    if (!order.beats(step, ...earlier)) return true;
-    holders.set(step.k, { rank: step.heldRank, time: step.time, snapshot: step.snapshot });
-    return false;
-  });
+  const stale: RankedChange[] = [];
+  const amendments: Amendment[] = [];
+  for (const step of steps) {
+    const holder = holders.get(step.k);
+    const earlier = step.change < 0 ? [] : [holders.get(TRUNCATE) ?? [], holder ?? []].flat();
+    if (!order.beats(step, ...earlier)) {
+      stale.push(step);
+      continue;
+    }
+    const inherited = holder && inheritedOrder(order, step, holder);
+    if (inherited) amendments.push({ ...inherited, change: step.change, snapshot: Number(inherited.snapshot) });
+    holders.set(step.k, inherited ?? { ...step, rank: step.heldRank });
+  }
+  return { stale, amendments };
+}
+
+/**
+ * A tombstone has no order of its own. A change that waited for a lock takes the time of the one that held it, so that
+ * a resend of that one does not look like a restarted log.
+ */
+function inheritedOrder(order: ChangeOrder, step: RankedChange, holder: RankedOrder): RankedOrder | undefined {
+  if (step.isLoneTombstone) return holder;
+  const waited = order.timeMayFall && !holder.snapshot && !step.snapshot && elapsed(step, holder) < 0;
+  return waited ? { ...step, time: holder.time } : undefined;
 }

@@ -9,7 +9,7 @@ import { IS_DELETE, IS_UPSERT, regenerate } from "../../changes/row-sql.js";
 import type { BatchContext } from "../../context.js";
 import type { Effect } from "../../effect.js";
 import { storedColumn } from "../../layout/layout.js";
-import { DELETED } from "../../layout/own-columns.js";
+import { DELETED, POSITION, SEQUENCE, SNAPSHOT, SOURCE_TIME } from "../../layout/own-columns.js";
 import { markedOrder } from "../../markers/lookup.js";
 import type { Rejected } from "../../outcome.js";
 import { keyColumns, oneRow, selectList, tableColumns } from "../../sql-parts.js";
@@ -52,7 +52,8 @@ async function planUpsert(context: BatchContext, changes: Changes): Promise<Effe
   });
   if (resolved.kind === "rejected") return resolved;
 
-  const { rows, stale, accepted } = resolved;
+  const { stale, accepted, amended } = resolved;
+  const rows = amended ? await session.createTable(amendedSql(context, resolved.rows, amended)) : resolved.rows;
   const summary = stale === 0 && !changes.hasPartial ? keys : `(SELECT k, ${SUMMARY} FROM ${accepted} GROUP BY k)`;
   const ends = await session.createTable(`
     SELECT k, last, last_upsert, last_delete, last IS NOT DISTINCT FROM last_upsert AS lives, file, pos
@@ -78,6 +79,20 @@ async function planUpsert(context: BatchContext, changes: Changes): Promise<Effe
   };
 }
 
+/** The changes, with the order in `amended` in place of their own. */
+function amendedSql({ layout, order }: BatchContext, rows: string, amended: string): string {
+  const parts = [
+    ["seq", order.bySource ? POSITION : SEQUENCE],
+    ["source_time", SOURCE_TIME],
+    ["snapshot", SNAPSHOT],
+  ] as const;
+  const values = parts.flatMap(([part, column]) =>
+    [part, storedColumn(layout, column) ?? []].flat().map((name) => [name, `amended.${part}`] as const),
+  );
+  return `SELECT own.* REPLACE (${selectList(values)}) FROM ${rows} AS own JOIN ${amended} AS amended USING (change)
+    UNION ALL FROM ${rows} ANTI JOIN ${amended} USING (change)`;
+}
+
 async function tallyOf({ session, settings }: BatchContext, ends: string): Promise<UpsertTally> {
   const adds = settings.apply.softDelete ? "last_upsert IS NOT NULL" : "lives";
   return oneRow<UpsertTally>(
@@ -96,7 +111,7 @@ function lineageOf(context: BatchContext, accepted: string, located: LocatedRows
       FROM ${accepted})`,
     async storedRows(ids: string, columns: readonly number[]): Promise<string> {
       const wanted = `(SELECT -1 - k AS id, file, pos FROM (${located.matches}) WHERE -1 - k IN ${ids})`;
-      const sequence = context.order.storedSequenceSql();
+      const sequence = context.order.sortKeySql(context.order.storedSequenceSql());
       return `(SELECT ${["id", ...columns.map(columnName)].join(", ")} FROM ${await readMatches(context, located, wanted)}
         WHERE ${deletedFlag(context)} IS NOT TRUE
         QUALIFY row_number() OVER (PARTITION BY id ORDER BY ${sequence} DESC NULLS LAST, file DESC, pos DESC) = 1)`;

@@ -5,12 +5,15 @@ import { liveRecordsOf } from "../../../delta/statistics.js";
 import { itemAt } from "../../../model/errors.js";
 import type { Changes } from "../../changes/interpret.js";
 import { regenerate } from "../../changes/row-sql.js";
+import { refuseUnclearTruncate } from "../../changes/truncates.js";
 import type { BatchContext } from "../../context.js";
 import { type Effect, NO_EFFECT } from "../../effect.js";
 import { storedColumn } from "../../layout/layout.js";
 import { DELETED } from "../../layout/own-columns.js";
 import { lastTruncateIn, markedOrder } from "../../markers/lookup.js";
-import { LOG_RESTART_WARNING, ORDER_COLUMNS } from "../../order.js";
+import { ORDER_COLUMNS } from "../../order/order.js";
+import { prunerFor } from "../../order/pruner.js";
+import type { Rejected } from "../../outcome.js";
 import { addColumns, hasRows, oneRow, replaceColumns } from "../../sql-parts.js";
 import { scanStored } from "../../stored-rows.js";
 
@@ -20,8 +23,8 @@ export function remembersDeletes({ layout, settings }: BatchContext): boolean {
 }
 
 /** Removes the rows that the truncate beats, unless a newer truncate came first. */
-export async function planTruncate(context: BatchContext, changes: Changes): Promise<Effect> {
-  const { session, state, snapshot, order } = context;
+export async function planTruncate(context: BatchContext, changes: Changes): Promise<Effect | Rejected> {
+  const { session, state, snapshot, layout, order } = context;
   const truncate = `(SELECT ${ORDER_COLUMNS} FROM ${changes.rows}) AS truncating`;
   const lastTruncate = `${await lastTruncateIn(context, state.truncates)} AS last_truncate`;
   if (
@@ -30,14 +33,19 @@ export async function planTruncate(context: BatchContext, changes: Changes): Pro
     return { ...NO_EFFECT, counts: { stale: 1 } };
   }
   // Most files hold nothing newer than the truncate. Leaving them unread lets it win its race with other instances.
-  const pruner = order.pruner(changes.leastSequence);
-  const older = (snapshot?.files ?? []).filter((file) => !pruner.mayBeat(file) && liveRecordsOf(file) !== undefined);
+  const pruner = prunerFor(context, changes.least);
+  const isOlder = (file: AddFile): boolean =>
+    !pruner.mayBeat(file) && !(layout.sequence.isDated && changes.least.time !== null && pruner.mayBeAsLate(file));
+  const older = (snapshot?.files ?? []).filter((file) => isOlder(file) && liveRecordsOf(file) !== undefined);
   const unread = new Set(older);
   const files = (snapshot?.files ?? []).filter((file) => !unread.has(file));
   const stored = `${addColumns(await scanStored(context, files), order.storedOrder())} AS stored`;
-  const restarts = `${order.restartsSql("truncating", "stored")} AND NOT ${order.winsSql("truncating", "stored")}`;
-  if (await hasRows(session, `${stored}, ${truncate} WHERE ${restarts}`)) context.warnings.add(LOG_RESTART_WARNING);
-  const judged = `(SELECT stored.*, ${order.beatsSql("truncating", "stored")} AS goes FROM ${stored}, ${truncate})`;
+  const refusal = await refuseUnclearTruncate(context, changes, stored);
+  if (refusal) return refusal;
+  if (await hasRows(session, `${stored}, ${truncate} WHERE ${order.restartsSql("truncating", "stored")}`)) {
+    order.noteRestart(changes.least.time ?? 0);
+  }
+  const judged = `(SELECT stored.*, ${order.removesSql("truncating", "stored")} AS goes FROM ${stored}, ${truncate})`;
   const marker = remembersDeletes(context) ? `(SELECT ${markedOrder(context)} FROM ${changes.rows})` : undefined;
   return { ...(await removeRows(context, judged, files, older)), truncate: marker };
 }
