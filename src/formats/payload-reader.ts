@@ -3,6 +3,7 @@ import { MAX_RECORD_BYTES } from "../model/limits.js";
 import { type ChangeBlock, headerOf, type SourceRecord } from "../model/record.js";
 import { ArrowReader } from "./arrow-reader.js";
 import { RecordFault } from "./record-fault.js";
+import { framedByHeader, isFramed } from "./registry/framing.js";
 import type { WriterSchemas } from "./registry/writer-schemas.js";
 import { UNTYPED } from "./schemas/wire-type.js";
 import { type Payload, WrappedJsonReader } from "./schemas/wrapped-json.js";
@@ -10,9 +11,6 @@ import { byteAt, holdsAt, OPEN_BRACE, skipSpace } from "./tape/ascii.js";
 import { MISSING, Tape } from "./tape/tape.js";
 
 const BYTE_ORDER_MARK = Buffer.from("\uFEFF");
-/** The Confluent wire format: this byte, a schema id of four bytes, and the datum. */
-const MAGIC_BYTE = 0;
-const FRAME_BYTES = 5;
 const PAYLOAD = Buffer.from("payload");
 
 // A record is read and used without a pause, so every decoder in the process can share these.
@@ -32,7 +30,8 @@ export class PayloadReader {
   ) {}
 
   /** The result holds until the next value is read. */
-  value({ block, index }: SourceRecord): Payload {
+  value(record: SourceRecord): Payload {
+    const { block, index } = record;
     this.keyFault = undefined;
     if (block.kind === "changes") {
       if (!arrowReaders.has(block)) arrowReaders.set(block, new ArrowReader(block));
@@ -42,7 +41,7 @@ export class PayloadReader {
     if (block.faults[index] !== undefined) throw new RecordFault(block.faults[index]);
     if (block.sizeAt(index) > MAX_RECORD_BYTES)
       throw new RecordFault(`the record is over ${MAX_RECORD_BYTES / 2 ** 20} MB`);
-    this.read(block, index, Bound.valueStart, value);
+    this.read(record, block, Bound.valueStart, value);
     if (value.tape.isText(value.root)) this.expandText();
     return value;
   }
@@ -68,10 +67,11 @@ export class PayloadReader {
   }
 
   /** Undefined for a key that is null or that cannot be read: a key may be any bytes at all. */
-  key({ block, index }: SourceRecord): Payload | undefined {
+  key(record: SourceRecord): Payload | undefined {
+    const { block } = record;
     if (block.kind === "changes") return undefined;
     try {
-      this.read(block, index, Bound.keyStart, key);
+      this.read(record, block, Bound.keyStart, key);
     } catch (error) {
       if (!(error instanceof RecordFault)) throw error;
       this.keyFault = error.message;
@@ -92,31 +92,36 @@ export class PayloadReader {
   structuredKey(record: SourceRecord): Payload | undefined {
     const { block, index } = record;
     if (block.kind === "changes" || block.bound(index, Bound.keyStart) === ABSENT) return undefined;
-    const end = block.bound(index, Bound.keyEnd);
-    const first = byteAt(block.bytes, textStart(block.bytes, block.bound(index, Bound.keyStart), end), end);
-    if (first !== OPEN_BRACE && !(this.schemas && first === MAGIC_BYTE)) return undefined;
+    const [start, end] = [block.bound(index, Bound.keyStart), block.bound(index, Bound.keyEnd)];
+    const mayHaveFields =
+      byteAt(block.bytes, textStart(block.bytes, start, end), end) === OPEN_BRACE ||
+      (this.schemas && (isFramed(block.bytes, start, end) || framedByHeader(record, Bound.keyStart)));
+    if (!mayHaveFields) return undefined;
     return this.key(record)?.tape.isObject(key.root) ? key : undefined;
   }
 
-  private read(block: ByteBlock, index: number, from: number, into: Payload): void {
+  private read(record: SourceRecord, block: ByteBlock, from: number, into: Payload): void {
     const { bytes } = block;
-    const start = block.bound(index, from);
-    const end = block.bound(index, from + 1);
+    const start = block.bound(record.index, from);
+    const end = block.bound(record.index, from + 1);
     into.root = MISSING;
     into.wire = UNTYPED;
     if (start === ABSENT) return;
-    if (end - start >= FRAME_BYTES && bytes[start] === MAGIC_BYTE) {
-      if (!this.schemas) {
-        const hint = "If it is Avro or JSON Schema in the Confluent wire format, set source.kafka.schemaRegistry.";
-        throw new RecordFault("the record starts with a zero byte, so it is not JSON", hint);
+    const framed = this.schemas && framedByHeader(record, from);
+    if (framed) this.schemas?.read(framed, 0, framed.length, into);
+    else if (isFramed(bytes, start, end)) {
+      if (!this.schemas) throw needsRegistry(`starts with a ${bytes[start] === 0 ? "zero" : "control"} byte`);
+      this.schemas.read(bytes, start, end, into);
+    } else {
+      try {
+        const first = textStart(bytes, start, end);
+        if (first === end) return;
+        json.read(bytes, first, end, into);
+        if (!this.isPlain && into.wire === UNTYPED) unwrapPayload(into);
+      } catch (error) {
+        throw framedByHeader(record, from) ? needsRegistry("has a schema id in its headers") : error;
       }
-      this.schemas.get(bytes.readUInt32BE(start + 1)).read(bytes, start + FRAME_BYTES, end, into);
-      return;
     }
-    const first = textStart(bytes, start, end);
-    if (first === end) return;
-    json.read(bytes, first, end, into);
-    if (!this.isPlain && into.wire === UNTYPED) unwrapPayload(into);
   }
 
   /** An outbox's payload is a JSON object inside a string, unless the router is told to expand it. */
@@ -140,6 +145,11 @@ function unwrapPayload(into: Payload): void {
   if (!tape.isObject(root) || name === tape.next(root) || tape.nextName(name) !== tape.next(root)) return;
   const inner = tape.valueNamedBy(name);
   if (tape.isString(name, PAYLOAD) && (tape.isObject(inner) || tape.isNull(inner))) into.root = inner;
+}
+
+function needsRegistry(sign: string): RecordFault {
+  const hint = "If it is Avro, Protobuf or JSON Schema from a schema registry, set source.kafka.schemaRegistry.";
+  return new RecordFault(`the record ${sign}, so it is not JSON`, hint);
 }
 
 function textStart(bytes: Buffer, start: number, end: number): number {

@@ -35,8 +35,12 @@ export type SaslSettings =
       readonly scope?: string;
     };
 
+export const APICURIO_IDS = ["globalId", "contentId"] as const;
+export type ApicurioIds = (typeof APICURIO_IDS)[number];
+
 export interface SchemaRegistrySettings {
   readonly url: string;
+  readonly apicurioIds?: ApicurioIds;
   readonly username?: string;
   readonly password?: string;
   readonly token?: string;

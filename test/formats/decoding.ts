@@ -1,3 +1,4 @@
+import { deserialize, serialize } from "node:v8";
 import { createDecoder } from "../../src/formats/decoder.js";
 import { ABSENT, ByteBlock, packedRecord } from "../../src/model/byte-block.js";
 import { Op } from "../../src/model/change-batch.js";
@@ -14,16 +15,18 @@ const lane: Lane = {
   placeOf: (record) => ({ kind: "file", file: "test", line: record.offset + 1 }),
   topicOf: () => undefined,
   fingerprint: () => undefined,
+  readHeaders: (bytes) => deserialize(bytes),
 };
 
 class Keyed {
   constructor(
     readonly key,
     readonly value,
+    readonly headers,
   ) {}
 }
 
-export const keyed = (key, value) => new Keyed(key, value);
+export const keyed = (key, value, headers?) => new Keyed(key, value, headers);
 
 /** A string or a buffer is taken as it is, `null` is a null key or value, and anything else becomes JSON. */
 const bytesOf = (part) =>
@@ -31,11 +34,13 @@ const bytesOf = (part) =>
 
 /** The records share one buffer with nothing between them, so that a read past a record's end shows. */
 export function recordsOf(inputs): SourceRecord[] {
-  const pairs = inputs.map((input) => (input instanceof Keyed ? [input.key, input.value] : [null, input]).map(bytesOf));
-  const bytes = Buffer.concat(pairs.flat().filter(Boolean));
+  const parts = inputs
+    .map((input) => (input instanceof Keyed ? input : keyed(null, input)))
+    .map(({ key, value, headers }) => [bytesOf(key), bytesOf(value), headers && serialize(headers)]);
+  const bytes = Buffer.concat(parts.flat().filter(Boolean));
   let at = 0;
-  const found = pairs.map(([key, value], offset) => {
-    const record = packedRecord(offset, bytes, at, key?.length ?? ABSENT, value?.length ?? ABSENT, {});
+  const found = parts.map(([key, value, headers], offset) => {
+    const record = packedRecord(offset, bytes, at, key?.length ?? ABSENT, value?.length ?? ABSENT, {}, headers?.length);
     at = record.end;
     return record;
   });
@@ -44,9 +49,10 @@ export function recordsOf(inputs): SourceRecord[] {
 
 export const fieldsOf = (types): Field[] => Object.entries(types).map(([name, type]) => field(name, type));
 
-/** Takes `format`, `columns`, `schemaEvolution`, `schemaRegistry`, `ignored`, and any of `apply`'s settings. */
+/** Takes `format`, `columns`, `schemaEvolution`, `schemaRegistry`, `ignored`, `logger`, and any of `apply`'s settings. */
 export function decoderFor(settings = {}) {
-  const { format = "json", columns = {}, schemaEvolution = true, schemaRegistry, ignored = [], ...apply } = settings;
+  const { format = "json", columns = {}, schemaEvolution = true, schemaRegistry, ignored = [], ...rest } = settings;
+  const { logger = silentLogger, ...apply } = rest;
   return createDecoder({
     format,
     schemaRegistry,
@@ -66,7 +72,7 @@ export function decoderFor(settings = {}) {
       rename: new Map(Object.entries(apply.rename ?? {})),
     },
     ignoredColumns: (name) => ignored.includes(name.toLowerCase()),
-    logger: silentLogger,
+    logger,
   });
 }
 
@@ -74,6 +80,13 @@ export function decoderFor(settings = {}) {
 export async function decode(inputs, { table, shape, stopAtRejection = false, skip, ...settings } = {}) {
   const from = shape ?? { ...EMPTY_SHAPE, columns: fieldsOf(table ?? {}) };
   return plain(await decoderFor(settings).decode(recordsOf(inputs), from, { stopAtRejection, skip }));
+}
+
+/** What decoding logs, as opposed to the warnings that come with a batch. */
+export async function logged(inputs, settings = {}) {
+  const messages: string[] = [];
+  await decode(inputs, { ...settings, logger: { ...silentLogger, warn: (_, message) => messages.push(message) } });
+  return messages;
 }
 
 export function plain(decoded) {

@@ -2,7 +2,7 @@ import avro from "avsc";
 import fc from "fast-check";
 import { afterEach, beforeEach, describe, expect, it } from "vitest";
 import { INTEGER, LONG } from "../../src/model/data-type.js";
-import { framed, startSchemaRegistry } from "../support/schema-registry.js";
+import { framed, framedByGuid, startSchemaRegistry } from "../support/schema-registry.js";
 import { decode, decoderFor, EMPTY_SHAPE, keyed, PLACEHOLDER, plain, recordsOf } from "./decoding.js";
 import { damaged } from "./generators.js";
 
@@ -172,6 +172,16 @@ describe("Avro", () => {
     expect((await read([framed(id, Buffer.from([2, 10]))])).rows).toEqual([{ id: 1, price: { net: { cents: 5 } } }]);
   });
 
+  it("takes the names that Debezium passes on unadjusted", async () => {
+    const id = registry.register({
+      ...record("Envelope", { id: "int", größe: record("2nd-size", { "unit price": "int" }), again: "2nd-size" }),
+      namespace: "shop-eu.public.order-lines",
+    });
+    expect((await read([framed(id, Buffer.from([2, 4, 6]))])).rows).toEqual([
+      { id: 1, größe: { "unit price": 2 }, again: { "unit price": 3 } },
+    ]);
+  });
+
   it("reads an array in blocks that state their size", async () => {
     const id = registry.register(record("Row", { id: "int", v: { type: "array", items: "int" } }));
     expect((await read([framed(id, Buffer.from([2, 3, 4, 2, 4, 2, 6, 0]))])).rows).toEqual([{ id: 1, v: [1, 2, 3] }]);
@@ -276,6 +286,53 @@ describe("JSON Schema", () => {
   });
 });
 
+describe("a schema id", () => {
+  const schema = record("Row", { id: "int", v: "string" });
+  const datum = (id, v) => avro.Type.forSchema(schema).toBuffer({ id, v });
+
+  it("may be the same for the key and the value", async () => {
+    const write = registry.avroWriter(schema);
+    const { rows } = await read([keyed(write({ id: 1, v: "key" }), write({ id: 1, v: "row" }))], { keys: [] });
+    expect(rows).toEqual([{ id: 1, v: "row" }]);
+  });
+
+  it("is read from the last header that has one, before anything in the datum", async () => {
+    const id = registry.register(schema);
+    const keyId = registry.register(record("Key", { id: "int" }));
+    const inKey = ["__key_schema_id", framedByGuid(keyId)];
+    const { changes, shape } = await read(
+      [
+        keyed(Buffer.of(0), datum(0, "looks framed"), [inKey, ["__value_schema_id", framedByGuid(id)]]),
+        keyed(null, datum(2, "b"), [
+          ["__value_schema_id", framedByGuid(keyId)],
+          ["trace", null],
+          ["__value_schema_id", framed(id, "")],
+        ]),
+        keyed(null, datum(3, "c"), [["apicurio.value.contentId", Buffer.of(0, 0, 0, 0, 0, 0, 0, id)]]),
+        keyed(null, framedByGuid(id, datum(4, "d")), [["__value_schema_id", null]]),
+        keyed(Buffer.of(4), null, [inKey, ["__value_schema_id", framedByGuid(id)]]),
+      ],
+      { keys: [] },
+    );
+    expect(shape.keys).toEqual(["id"]);
+    expect(changes.map(({ op, row }) => [op, row.id, row.v])).toEqual([
+      ...[0, 2, 3, 4].map((key, index) => ["upsert", key, ["looks framed", "b", "c", "d"][index]]),
+      ["delete", 2, undefined],
+    ]);
+  });
+
+  it("names the cause where it is of no use", async () => {
+    const withHeader = (header) => keyed(null, datum(1, "a"), [["__value_schema_id", header]]);
+    const long = Buffer.concat([Buffer.of(0, 0, 0, 0, 0, 0, 0, 0, 1), datum(1, "a")]);
+    expect((await read([withHeader(Buffer.from("7")), withHeader(framedByGuid(9)), long])).reasons).toEqual([
+      expect.stringContaining("in the record's headers is not valid"),
+      expect.stringContaining("no schema with the record's id, c0ffee00"),
+      expect.stringContaining("Apicurio's ids of eight bytes"),
+    ]);
+    expect((await decode([withHeader(framedByGuid(1))])).reasons[0]).toMatch(/headers.*source.kafka.schemaRegistry/);
+  });
+});
+
 describe("the registry", () => {
   const schema = record("Row", { id: "int" });
   const options = { stopAtRejection: false };
@@ -308,8 +365,8 @@ describe("the registry", () => {
     expect((await read([keyed(framed(4, "x"), { id: 1 })], { keys: [] })).reasons[0]).toContain("id, 4");
   });
 
-  it("stops the work at a wrong URL or at Protobuf", async () => {
-    const id = registry.register("message Row {}", { schemaType: "PROTOBUF" });
+  it("stops the work at a wrong URL or at a kind of schema that it does not know", async () => {
+    const id = registry.register({}, { schemaType: "THRIFT" });
     await expect(read([framed(id, "")])).rejects.toMatchObject({ kind: "unsupported" });
     const schemaRegistry = { url: `${registry.url}/elsewhere` };
     await expect(read([framed(id, "")], { schemaRegistry })).rejects.toMatchObject({ kind: "config" });

@@ -19,9 +19,12 @@ const RECIPES = {
   "incremental-sync": ["bookings", "id seats", ["1 2", "2 5", "4 3"]],
 };
 
+/** These read from servers, and test/databases runs them. */
+const WITH_SERVERS = ["protobuf"];
+
 test("every recipe is tested and documented", () => {
   const files = readdirSync(PATTERNS).filter((name) => name.includes("."));
-  expect(new Set(files.map((name) => name.split(".")[0]))).toEqual(new Set(Object.keys(RECIPES)));
+  expect(new Set(files.map((name) => name.split(".")[0]))).toEqual(new Set([...Object.keys(RECIPES), ...WITH_SERVERS]));
   const page = readFileSync(join(ROOT, "docs/recipes.md"), "utf8");
   expect(files.filter((name) => !page.includes(`patterns/${name})`))).toEqual([]);
 });

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import avro from "avsc";
+import protobuf from "protobufjs";
 
 export interface Registration {
   readonly subject?: string;
@@ -10,7 +11,7 @@ export interface Registration {
 }
 
 /**
- * A stand-in for Confluent's Schema Registry, which is on no public package registry. It answers the two requests
+ * A stand-in for Confluent's Schema Registry, which is on no public package registry. It answers the requests
  * that a reader makes, with the fields and error codes of that API.
  */
 export interface SchemaRegistry {
@@ -23,6 +24,8 @@ export interface SchemaRegistry {
   register(schema: unknown, registration?: Registration): number;
   /** Registers an Avro schema, and returns what writes a value in the wire format. */
   avroWriter(schema: unknown): (value: unknown) => Buffer;
+  /** The same for the first message of a `.proto` file that imports nothing. */
+  protobufWriter(schema: string): (value: object) => Buffer;
   stop(): Promise<void>;
 }
 
@@ -32,6 +35,13 @@ export function framed(id: number, datum: Buffer | string): Buffer {
   frame.writeUInt32BE(id, 1);
   return Buffer.concat([frame, Buffer.from(datum)]);
 }
+
+/** The same with the GUID that the stand-in gives a schema, which is what Confluent's serializers put in a header. */
+export function framedByGuid(id: number, datum: Buffer | string = ""): Buffer {
+  return Buffer.concat([Buffer.of(1), Buffer.from(guidOf(id).replaceAll("-", ""), "hex"), Buffer.from(datum)]);
+}
+
+const guidOf = (id: number) => `c0ffee00-0000-4000-8000-${String(id).padStart(12, "0")}`;
 
 /** Has avsc write a long from a bigint too, and so keep all 64 bits. */
 const exactLong = avro.types.LongType.__with({
@@ -49,8 +59,8 @@ export async function startSchemaRegistry(authorization?: string): Promise<Schem
 
   function answer(path: string): [number, object] {
     const [, id] = /^\/schemas\/ids\/(\d+)$/.exec(path) ?? [];
-    if (id !== undefined) {
-      const found = schemas[Number(id) - 1];
+    if (id !== undefined || path.startsWith("/schemas/guids/")) {
+      const found = schemas.find((schema) => schema.id === Number(id) || path.endsWith(guidOf(schema.id)));
       return found ? [200, found.body] : [404, { error_code: 40403, message: `Schema ${id} not found` }];
     }
     const [, subject, version] = /^\/subjects\/([^/]+)\/versions\/(\d+)$/.exec(path) ?? [];
@@ -83,7 +93,7 @@ export async function startSchemaRegistry(authorization?: string): Promise<Schem
       // The API leaves the type out for Avro.
       const body = {
         schemaType: schemaType === "AVRO" ? undefined : schemaType,
-        schema: JSON.stringify(schema),
+        schema: schemaType === "PROTOBUF" ? schema : JSON.stringify(schema),
         references,
       };
       return schemas.push({ subject, version, id: schemas.length + 1, body });
@@ -93,6 +103,11 @@ export async function startSchemaRegistry(authorization?: string): Promise<Schem
       const typeHook = (node: unknown) => ((node as { type?: unknown }).type === "long" ? exactLong : undefined);
       const type = avro.Type.forSchema(schema as avro.Schema, { typeHook, registry: { long: exactLong } });
       return (value) => framed(id, type.toBuffer(value));
+    },
+    protobufWriter(schema) {
+      const id = registry.register(schema, { schemaType: "PROTOBUF" });
+      const type = protobuf.parse(schema, { keepCase: true }).root.resolveAll().nestedArray[0] as protobuf.Type;
+      return (value) => framed(id, Buffer.concat([Buffer.of(0), type.encode(type.fromObject(value)).finish()]));
     },
     async stop() {
       server.closeAllConnections();

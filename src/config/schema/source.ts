@@ -1,3 +1,4 @@
+import { APICURIO_IDS } from "../../model/settings.js";
 import { NOTES, type Section, setting } from "../declaration.js";
 import { flag, listOf, oneOf, text } from "../formats/format.js";
 import { broker, pem, startFrom, topic, topicPattern } from "../formats/kafka.js";
@@ -42,6 +43,10 @@ const SCHEMA_REGISTRY = {
   username: setting(text, { doc: "For basic authentication.", needs: "password" }),
   password: setting(text, { doc: "For basic authentication.", sensitive: true, needs: "username" }),
   token: setting(text, { doc: "A bearer token, in place of a username and password.", sensitive: true }),
+  apicurioIds: setting(oneOf(APICURIO_IDS), {
+    doc: "What Apicurio's ids of eight bytes count: the producer's `apicurio.registry.use-id`.",
+    otherwise: "`globalId`",
+  }),
 } satisfies Section;
 
 const KAFKA = {

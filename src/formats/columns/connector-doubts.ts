@@ -3,7 +3,7 @@ import type { Logger } from "../../model/logger.js";
 import type { ChangeEvent } from "../adapters/format-adapter.js";
 import { shown } from "../record-fault.js";
 import { UNTYPED, type WireType } from "../schemas/wire-type.js";
-import { EQUALS, MINUS } from "../tape/ascii.js";
+import { EQUALS, MINUS, ZERO } from "../tape/ascii.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
 import { bytesOf } from "../values/base64.js";
 import { safeInteger } from "../values/digits.js";
@@ -28,6 +28,9 @@ const WARNINGS = {
     "is NOT NULL and holds 1970-01-01, which is also what MySQL's and MariaDB's connectors send for 0000-00-00. " +
     "To get null for those, set converters=zero and zero.type=io.debezium.connector.binlog.converters." +
     "ZeroDateFallbackConverter on a connector that has it, or forbid them with NO_ZERO_DATE in sql_mode.",
+  zero:
+    "is zero or empty, in a Protobuf schema that cannot tell that from NULL. " +
+    "Set value.converter.optional.for.nullables=true on the connector.",
   encoded: `has no schema, and is stored as it came, but looks like a decimal or bytes in base64. ${SCHEMAS_ON}`,
   counted: `has no schema, and is stored as a number, but looks like a date or time counted from 1970. ${SCHEMAS_ON}`,
 } as const;
@@ -90,13 +93,14 @@ export class ConnectorDoubts {
         counted: isCounted && isTime,
       };
     }
-    const { isOptional = true, default: json, sourceType = "" } = wire.notes ?? {};
+    const { isOptional = true, default: json, sourceType = "", nullIsZero = false } = wire.notes ?? {};
     const sent = wire.type?.kind;
     return {
       toast,
       default: isOptional && json !== undefined && this.defaultTest(json),
       unsigned: sent === "long" && /^(BIGINT|INT8) UNSIGNED/.test(sourceType) && isNegative,
       zeroDate: !isOptional && (sent === "date" || sent === "timestamp" || sent === "timestamp_ntz") && isEpoch,
+      zero: nullIsZero && isZero,
     };
   }
 
@@ -126,6 +130,12 @@ function isNull(tape: Tape, token: Token): boolean {
 
 function isNegative(tape: Tape, token: Token): boolean {
   return tape.kind(token) === Kind.integer && tape.bytes[tape.start(token)] === MINUS;
+}
+
+function isZero(tape: Tape, token: Token): boolean {
+  const [kind, start] = [tape.kind(token), tape.start(token)];
+  if (kind === Kind.double) return tape.bytes.readDoubleLE(start) === 0;
+  return kind === Kind.integer ? tape.bytes[start] === ZERO : kind !== Kind.true && tape.end(token) === start;
 }
 
 function isEpoch(tape: Tape, token: Token): boolean {

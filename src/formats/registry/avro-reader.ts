@@ -2,9 +2,10 @@ import { MAX_NESTING_DEPTH } from "../../model/limits.js";
 import { RecordFault } from "../record-fault.js";
 import type { WireType } from "../schemas/wire-type.js";
 import type { Payload } from "../schemas/wrapped-json.js";
-import { requireUtf8, tooDeep } from "../tape/json-scanner.js";
+import { tooDeep } from "../tape/json-scanner.js";
 import { Kind, ROOT, Tape } from "../tape/tape.js";
 import { writeDigits } from "../values/digits.js";
+import { addText, type Words } from "./words.js";
 
 const Code = {
   null: 0,
@@ -37,7 +38,6 @@ export interface AvroStep {
 
 /** No number's digits, nor a float made double, take more than this many times its bytes in the datum. */
 const EXPANSION = 3;
-const USUAL_DATUM_BYTES = 2048;
 const MAX_VARINT_BYTES = 10;
 
 /**
@@ -45,9 +45,8 @@ const MAX_VARINT_BYTES = 10;
  * schema's words, then the datum, then its integers written out as digits.
  */
 export class AvroReader {
-  private readonly kept: Buffer;
-  private bytes: Buffer;
   private tape = new Tape();
+  private bytes = this.tape.bytes;
   private at = 0;
   private end = 0;
   /** Where the next digits go. */
@@ -56,28 +55,18 @@ export class AvroReader {
   constructor(
     private readonly root: AvroStep,
     private readonly wire: WireType,
-    private readonly words: Buffer,
-  ) {
-    this.kept = this.bufferFor(USUAL_DATUM_BYTES);
-    this.bytes = this.kept;
-  }
+    private readonly words: Words,
+  ) {}
 
   read(source: Buffer, start: number, end: number, into: Payload): void {
-    this.bytes = end - start <= USUAL_DATUM_BYTES ? this.kept : this.bufferFor(end - start);
+    this.bytes = this.words.begin(into.tape, (end - start) * (1 + EXPANSION));
     this.at = this.words.length;
     this.end = this.free = this.at + source.copy(this.bytes, this.at, start, end);
     this.tape = into.tape;
-    this.tape.reset(this.bytes);
     this.readValue(this.root, 0);
     if (this.at !== this.end) throw invalidAvro("bytes are left over after it");
     into.root = ROOT;
     into.wire = this.wire;
-  }
-
-  private bufferFor(datumBytes: number): Buffer {
-    const buffer = Buffer.allocUnsafeSlow(this.words.length + datumBytes * (1 + EXPANSION));
-    this.words.copy(buffer);
-    return buffer;
   }
 
   private readValue(given: AvroStep, depth: number): void {
@@ -145,16 +134,8 @@ export class AvroReader {
   }
 
   private readString(): void {
-    const { bytes } = this;
-    const { view } = this.tape;
     const start = this.advance(this.readSmall());
-    const end = this.at;
-    let seenBits = 0;
-    let at = start;
-    for (; at + 4 <= end; at += 4) seenBits |= view.getInt32(at, true);
-    for (; at < end; at++) seenBits |= bytes[at] as number;
-    if ((seenBits & 0x80808080) !== 0) requireUtf8(bytes, start, end);
-    this.tape.add(Kind.string, start, end);
+    addText(this.tape, start, this.at);
   }
 
   private readLong(): void {

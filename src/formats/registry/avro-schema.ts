@@ -57,7 +57,7 @@ export function compileAvro(schema: string, references: ReadonlyMap<string, stri
   const compiler = new AvroCompiler();
   for (const referenced of references.values()) compiler.compile(parseSchemaText(referenced), "");
   const { step, wire } = compiler.compile(parseSchemaText(schema), "");
-  return new AvroReader(step, wire, compiler.words.bytes());
+  return new AvroReader(step, wire, compiler.words);
 }
 
 class AvroCompiler {

@@ -38,6 +38,8 @@ export interface FieldNotes {
   readonly default: string | undefined;
   /** The column's type in the database, where the connector passes that on. */
   readonly sourceType: string | undefined;
+  /** Whether the schema has no way to say null of this field or of those beside it, so that one is sent as zero. */
+  readonly nullIsZero?: boolean;
 }
 
 /** What a record's own schema says of a value. Connect, Avro, JSON Schema and MySQL types all become this. */

@@ -96,9 +96,7 @@ export class Tape {
   }
 
   grow(): Int32Array<ArrayBuffer> {
-    if (this.cells.length >= MAX_RECORD_TOKENS * TOKEN_CELLS) {
-      throw new RecordFault(`the record holds more than ${MAX_RECORD_TOKENS} names and values`);
-    }
+    if (this.cells.length >= MAX_RECORD_TOKENS * TOKEN_CELLS) throw tooManyTokens();
     const larger = new Int32Array(this.cells.length * 2);
     larger.set(this.cells);
     this.cells = this.ownCells = larger;
@@ -239,6 +237,10 @@ export class Tape {
   describe(token: Token): string {
     return DESCRIPTIONS[this.kind(token)] ?? "a value";
   }
+}
+
+export function tooManyTokens(): RecordFault {
+  return new RecordFault(`the record holds more than ${MAX_RECORD_TOKENS} names and values`);
 }
 
 const DESCRIPTIONS: readonly string[] = [

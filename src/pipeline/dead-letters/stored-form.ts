@@ -7,7 +7,9 @@ import type { TableDefinition } from "../../delta/definition.js";
 import { newDefinition } from "../../delta/redefine.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { columnName } from "../../engine/relation.js";
+import { framedByHeader } from "../../formats/registry/framing.js";
 import { toArrowType } from "../../model/arrow-types.js";
+import { Bound } from "../../model/byte-block.js";
 import {
   arrayOf,
   BINARY,
@@ -96,8 +98,9 @@ export function lettersOf(pipeline: string, table: string, bad: readonly BadReco
       topic: record.lane.topicOf(record) ?? null,
       partition: place.kind === "kafka" ? place.partition : null,
       file: place.kind === "file" ? place.file : null,
-      key: keyOf(record),
-      value: valueOfRecord(record),
+      // A letter has no headers, and must still name its schema.
+      key: framedByHeader(record, Bound.keyStart) ?? keyOf(record),
+      value: framedByHeader(record, Bound.valueStart) ?? valueOfRecord(record),
       replay_attempts: [],
       replayed_at: null,
     };
