@@ -5,14 +5,16 @@ import { expect, test } from "vitest";
 
 /** A room may import from those after it. */
 const ROOMS = [
-  ...["cli", "index.ts", "config", "library", "monitoring", "operations", "pipeline", "sources", "formats", "apply"],
-  ...["statements", "write", "table", "sql", "engine", "delta", "storage", "model"],
+  ...["cli", "index.ts", "config", "library", "monitoring", "operations", "pipeline", "database", "sources", "formats"],
+  ...["apply", "statements", "write", "table", "sql", "engine", "delta", "storage", "model"],
 ];
 
 const SOLE_USERS = {
   commander: "cli",
   convict: "config",
   "prom-client": "monitoring",
+  pg: "database",
+  mysql2: "database",
   kafkajs: "sources",
   chevrotain: "sql",
   "@duckdb/": "engine",

@@ -4,7 +4,7 @@ import type { ChangeBatch, RecordShape, Retype, SkipJudge } from "../model/chang
 import type { Draft } from "../write/transact.js";
 import { interpret } from "./changes/interpret.js";
 import { skipJudgeOf } from "./changes/skip-judge.js";
-import { type ApplierOptions, type ApplyScope, beginBatch, type TableContext } from "./context.js";
+import { type ApplierOptions, type ApplyScope, type BatchContext, beginBatch, type TableContext } from "./context.js";
 import { NO_EFFECT, propose } from "./effect.js";
 import { checkKeepWhere } from "./layout/keep-guard.js";
 import { markedPortable } from "./layout/portable.js";
@@ -12,6 +12,7 @@ import { retype } from "./layout/retype.js";
 import { includesName, shapeOf } from "./layout/shape.js";
 import { expireMarkers } from "./markers/expiry.js";
 import { MODES } from "./modes/modes.js";
+import type { OrderOptions } from "./order/order.js";
 import type { PlanOptions, PlanOutcome, RetypeOutcome } from "./outcome.js";
 import { StateStore } from "./state/state-store.js";
 import { planSweep } from "./sweep.js";
@@ -59,13 +60,12 @@ export class Applier {
     session: Session,
     snapshot: Snapshot | undefined,
     batch: ChangeBatch,
-    { replay }: PlanOptions = {},
+    options: PlanOptions = {},
   ): Promise<PlanOutcome> {
     const { mode } = this.scope;
     const count = batch.rows.numRows;
     const context =
-      (snapshot || count > 0) &&
-      (await beginBatch(session, await this.contextAt(snapshot), batch.shape, { ...batch, replay }));
+      (snapshot || count > 0) && (await this.begin(session, snapshot, batch.shape, { ...batch, ...options }));
     if (!context) return { kind: "nothing" };
     if (count === 0) return mode.planEmpty?.(context) ?? propose(context, NO_EFFECT, 0);
     const changes = await interpret(context, batch);
@@ -73,6 +73,16 @@ export class Applier {
     for (const warning of context.layout.warnings) context.warnings.add(warning);
     const outcome = await mode.plan(context, changes);
     return outcome.kind === "effect" ? propose(context, outcome, count) : outcome;
+  }
+
+  /** Starts a plan that the caller carries on. Nothing, while a new table would have no column. */
+  async begin(
+    session: Session,
+    snapshot: Snapshot | undefined,
+    shape: RecordShape,
+    options: OrderOptions = {},
+  ): Promise<BatchContext | undefined> {
+    return beginBatch(session, await this.contextAt(snapshot), shape, options);
   }
 
   /** Removes the rows that a new snapshot lacked: those last written below `before`, or else below its position. */

@@ -13,6 +13,8 @@ export type ApplyCounts = Omit<RowCounts, "rejected">;
 export interface PlanOptions {
   /** The changes were dead letters: none may overwrite a newer or equal one. */
   readonly replay?: boolean;
+  /** The changes are rows that were read from a replica. */
+  readonly lagging?: boolean | undefined;
 }
 
 export type StatementWrite = Proposal & { readonly staged?: StagedChanges };

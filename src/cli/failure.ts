@@ -16,11 +16,12 @@ export function exitStatusOf(error: unknown): 0 | 1 | 2 {
   return hasKind(error, "config") ? 2 : 1;
 }
 
-export function reportFailure(error: unknown): void {
+/** `subject` says which part of the work failed, where the rest goes on. */
+export function reportFailure(error: unknown, subject?: string): void {
   // Commander has already printed its own message, or the help that was asked for.
   if (error instanceof CommanderError) return;
   const text = isBug(error)
     ? `this is a bug in Alluvium. Please report it with these lines.\n${error instanceof Error ? error.stack : error}`
     : messageOf(error);
-  process.stderr.write(`error: ${printable(text)}\n`);
+  process.stderr.write(`error: ${printable(subject ? `${subject}: ${text}` : text)}\n`);
 }

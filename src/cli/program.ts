@@ -8,8 +8,19 @@ import { register as run } from "./run/command.js";
 import { register as sql } from "./sql/command.js";
 import { register as status } from "./status.js";
 import { register as sweep } from "./sweep.js";
+import { register as verify } from "./verify/command.js";
 
-const COMMANDS: readonly ((program: Command) => void)[] = [run, check, sql, init, status, offsets, replay, sweep];
+const COMMANDS: readonly ((program: Command) => void)[] = [
+  run,
+  check,
+  sql,
+  init,
+  status,
+  verify,
+  offsets,
+  replay,
+  sweep,
+];
 
 /** Each command loads its work only when it is chosen, so that start-up stays short. */
 export function createProgram(): Command {

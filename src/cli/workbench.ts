@@ -63,20 +63,25 @@ export class Workbench {
   /** All that holds offsets: the tables and, unless one was chosen, the lanes of routed pipelines that feed none. */
   async offsetHolders(): Promise<PipelineTable[]> {
     const holders = (await Promise.all(this.pipelines.map(offsetHoldersOf))).flat();
+    if (this.options.table === undefined) return holders;
+    return this.chosen(holders.filter(isTable), ({ table }) => table.location);
+  }
+
+  /** Those of these tables that `--table` names. */
+  chosen<T>(all: T[], locationOf: (table: T) => string): T[] {
     const { table } = this.options;
-    if (table === undefined) return holders;
-    const all = holders.filter(isTable);
-    const chosen = all.filter(({ table: { location } }) => location === table || location.endsWith(`/${table}`));
+    if (table === undefined) return all;
+    const chosen = all.filter((each) => locationOf(each) === table || locationOf(each).endsWith(`/${table}`));
     if (chosen.length > 0) return chosen;
-    const hint = `There are ${all.map(({ table: { location } }) => this.nameOf(location)).join(", ") || "none yet"}.`;
+    const hint = `There are ${all.map((each) => this.nameOf(locationOf(each))).join(", ") || "none yet"}.`;
     throw new AlluviumError("config", `no table's path is or ends in ${table}`, { place: "--table", hint });
   }
 
   /** For a change that is too weighty to make to several tables by oversight. */
-  async oneTable(): Promise<PipelineTable> {
+  async oneTable(verb = "change"): Promise<PipelineTable> {
     const [only, ...others] = await this.tables();
     if (only && others.length === 0) return only;
-    const reason = only ? `this would change ${others.length + 1} tables` : "there is no table yet";
+    const reason = only ? `this would ${verb} ${others.length + 1} tables` : "there is no table yet";
     throw new AlluviumError("config", reason, { hint: "Choose one with --table or --pipeline." });
   }
 

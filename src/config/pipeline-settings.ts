@@ -9,6 +9,7 @@ import { dottedName } from "../model/time-units.js";
 import { traitsOf } from "../sources/source-kinds.js";
 import { isRemote } from "../storage/location.js";
 import { buildApplySettings, type LoadedTarget } from "./apply-settings.js";
+import { buildDatabaseSettings } from "./database-settings.js";
 import { findPlaceholders } from "./formats/locations.js";
 import type { Layer, LoadScope } from "./layers.js";
 import { LoadedSection } from "./loaded-section.js";
@@ -51,6 +52,7 @@ export async function loadPipelines(
     else if (name) placesByName.set(name, layer.place);
 
     const source = buildSourceSettings(loaded);
+    const database = buildDatabaseSettings(loaded);
     const format = chooseFormat(loaded);
     const input = { format, hasTopics: !source || traitsOf(source).hasTopics, delta: loaded.values.source.delta };
     const target = await buildTargetSettings(loaded, input);
@@ -63,7 +65,15 @@ export async function loadPipelines(
     if (name === undefined || source === undefined) continue;
     const { maxRecords, maxBytes, maxWait } = batch;
     const maxWaitMs = maxWait ?? (isRemote(target.table.path) ? REMOTE_MAX_WAIT_MS : LOCAL_MAX_WAIT_MS);
-    pipelines.push({ name, source, format, ...target, overrides, batch: { maxRecords, maxBytes, maxWaitMs } });
+    pipelines.push({
+      name,
+      source,
+      format,
+      ...target,
+      overrides,
+      database,
+      batch: { maxRecords, maxBytes, maxWaitMs },
+    });
   }
   checkDeadLetters(targets);
   return pipelines;

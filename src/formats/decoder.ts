@@ -6,7 +6,7 @@ import type { Logger } from "../model/logger.js";
 import type { SourceRecord } from "../model/record.js";
 import type { ApplySettings, Format, SchemaRegistrySettings, TableSettings } from "../model/settings.js";
 import { ADAPTERS } from "./adapters/adapters.js";
-import { ChangeEvent } from "./adapters/format-adapter.js";
+import { ChangeEvent, type FormatAdapter } from "./adapters/format-adapter.js";
 import { cannotOrder } from "./adapters/position.js";
 import { ChangeBatchBuilder, type Refusal } from "./batch-builder.js";
 import type { DecodingContext } from "./change-writer.js";
@@ -27,6 +27,8 @@ export interface DecoderOptions {
   readonly ignoredColumns: (name: string) => boolean;
   readonly skipJudge?: SkipJudge | undefined;
   readonly logger: Logger;
+  /** Stands in for the format, for records that only their maker can read. */
+  readonly reader?: PayloadReader & { readonly adapter: FormatAdapter };
 }
 
 export interface DecodeOptions {
@@ -73,8 +75,8 @@ const SLICE_MS = 0.5;
 const RECORDS_A_CLOCK_READING = 32;
 
 export function createDecoder(options: DecoderOptions): Decoder {
-  const { format, table, apply, schemaRegistry, ignoredColumns, skipJudge, logger } = options;
-  const adapter = ADAPTERS[format];
+  const { format, table, apply, schemaRegistry, ignoredColumns, skipJudge, logger, reader } = options;
+  const adapter = reader?.adapter ?? ADAPTERS[format];
   if (apply.sequenceBy === "source" && MODES[apply.mode].ordersChanges && adapter.orderedBy !== "position") {
     throw cannotOrder(`the format ${format}`);
   }
@@ -86,7 +88,9 @@ export function createDecoder(options: DecoderOptions): Decoder {
     rules: new ColumnRules(table, apply, isIgnored),
     placeholder: adapter.dialect === "debezium" ? new Placeholder(apply.unavailablePlaceholder) : undefined,
     doubts: adapter.dialect === "debezium" ? new ConnectorDoubts(logger) : undefined,
-    payloads: new PayloadReader(schemaRegistry && new WriterSchemas(schemaRegistry, logger), adapter.isPlain === true),
+    payloads:
+      reader ??
+      new PayloadReader(schemaRegistry && new WriterSchemas(schemaRegistry, logger), adapter.isPlain === true),
   };
   const skipsIn = skipJudge && skipFinder(context, table, skipJudge);
   return {

@@ -150,11 +150,29 @@ export interface TargetSettings {
   readonly upkeep: UpkeepSettings;
 }
 
+export interface DatabaseSettings {
+  /** `mysql` is MariaDB too. */
+  readonly kind: "postgres" | "mysql";
+  readonly host: string;
+  readonly port: number;
+  readonly user?: string;
+  readonly password?: string;
+  /** Empty for MySQL, if the URL names none. */
+  readonly database: string;
+  readonly ssl?: TlsSettings;
+  /** Names, which may hold `*`. Empty: those that the records name. */
+  readonly tables: readonly string[];
+  readonly ignoreColumns: readonly string[];
+  readonly maxRowsPerSecond?: number;
+  readonly connectorReadsReplica: boolean;
+}
+
 export interface PipelineSettings extends TargetSettings {
   readonly name: string;
   readonly source: SourceSettings;
   readonly format: Format;
   readonly batch: BatchSettings;
+  readonly database?: DatabaseSettings;
   /** By routed name, each already merged over the pipeline's own settings. */
   readonly overrides: ReadonlyMap<string, TargetSettings>;
 }

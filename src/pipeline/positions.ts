@@ -10,6 +10,9 @@ export const NO_FINGERPRINT = 0n;
 
 const fingerprintId = (pipeline: string, laneId: string): string => `_alluvium:fingerprint:${pipeline}:${laneId}`;
 
+/** Its version counts the commits of backfills. */
+export const backfillAppId = (pipeline: string): string => `_alluvium:backfill:${pipeline}`;
+
 /** The id of the newest batch, or -1. */
 export function lastBatchId(snapshot: Snapshot | undefined, pipeline: string): number {
   return Number(txnVersion(snapshot, pipeline) ?? -1);

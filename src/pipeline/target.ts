@@ -12,7 +12,7 @@ import type { Table } from "../table/table.js";
 import { BatchPlanner } from "./batch-planner.js";
 import type { PipelineScope } from "./context.js";
 import { DeadLetters } from "./dead-letters/dead-letters.js";
-import { storedPositions } from "./positions.js";
+import { backfillAppId, storedPositions } from "./positions.js";
 import { isRouted } from "./routing/template.js";
 
 const TRANSACTION_RETENTION = "delta.setTransactionRetentionDuration";
@@ -63,7 +63,7 @@ export function decoderFor(
   return createDecoder({ format, table, apply, schemaRegistry, ignoredColumns, skipJudge, logger });
 }
 
-function checkTable(place: string, snapshot: Snapshot): void {
+export function checkTable(place: string, snapshot: Snapshot): void {
   assertWritable(snapshot.definition, place);
   assertNoMirroredMetadata(snapshot.definition, place);
   if (snapshot.definition.properties[TRANSACTION_RETENTION] !== undefined) {
@@ -82,6 +82,8 @@ export function assertStartIsKnown(
   if (
     traitsOf(source).startFrom === "missing" &&
     snapshot?.files.length &&
+    // A backfill's rows are newer than the records before it, so it is safe to start with the earliest.
+    !snapshot.transactions.has(backfillAppId(name)) &&
     storedPositions(snapshot, name).size === 0
   ) {
     throw new AlluviumError("config", `the table has rows, but no offsets of pipeline ${name}`, {

@@ -30,6 +30,8 @@ export interface RankedOrder {
 export interface OrderOptions extends Pick<ChangeBatch, "positionForm" | "numbersAsText"> {
   /** A replayed change arrives late by design, so it wins only where it is newer beyond doubt. */
   readonly replay?: boolean | undefined;
+  /** A replica's row may be behind the table, so it is never a restart, and loses to a change that is no earlier. */
+  readonly lagging?: boolean | undefined;
 }
 
 /**
@@ -39,6 +41,7 @@ export interface OrderOptions extends Pick<ChangeBatch, "positionForm" | "number
 export class ChangeOrder {
   readonly bySource: boolean;
   readonly replay: boolean;
+  readonly lagging: boolean;
   readonly numbersAsText: readonly string[];
   readonly sortsTextAsNumbers: boolean;
   /** Whether a change has the time at which its statement began, so that one which waited for a lock seems early. */
@@ -48,12 +51,13 @@ export class ChangeOrder {
   /** `restartedMicros` is the time of the last change that showed the log to have restarted. */
   constructor(
     private readonly layout: Layout,
-    { replay = false, positionForm, numbersAsText = [] }: OrderOptions,
+    { replay = false, lagging = false, positionForm, numbersAsText = [] }: OrderOptions,
     private readonly warnings: Set<string>,
     public restartedMicros: number | undefined,
   ) {
     this.bySource = layout.sequence.kind === "source";
     this.replay = replay;
+    this.lagging = lagging;
     this.numbersAsText = numbersAsText;
     this.sortsTextAsNumbers = layout.sequence.parts.some(({ field }) => includesName(numbersAsText, field.name));
     this.form = this.bySource ? positionForm : undefined;
@@ -101,8 +105,9 @@ export class ChangeOrder {
 
   private judge(later: RankedOrder, earlier: RankedOrder): "wins" | "restart" | "loses" {
     if (this.replay) return this.isAfter(later, earlier) && this.isOfSameLog(later, earlier) ? "wins" : "loses";
+    if (this.lagging && later.time !== null && earlier.time !== null && earlier.time >= later.time) return "loses";
     if (this.isAtOrAfter(later, earlier) !== false) return "wins";
-    if (!this.bySource) return "loses";
+    if (!this.bySource || this.lagging) return "loses";
     if (earlier.snapshot && !later.snapshot) return "wins";
     return elapsed(later, earlier) > 0 ? "restart" : "loses";
   }
@@ -132,13 +137,15 @@ export class ChangeOrder {
   /** `judge` gives "wins". */
   winsSql(later: string, earlier: string): string {
     if (this.replay) return allSql([this.isAfterSql(later, earlier), this.isOfSameLogSql(later, earlier)]);
+    const isHigher = `${this.atOrAfterSql(later, earlier)} IS NOT FALSE`;
+    if (this.lagging) return allSql([isHigher, `(${later}.source_time > ${earlier}.source_time) IS NOT FALSE`]);
     const streamed = this.bySource ? `(${earlier}.snapshot AND NOT ${later}.snapshot)` : "false";
-    return anySql([`${this.atOrAfterSql(later, earlier)} IS NOT FALSE`, streamed]);
+    return anySql([isHigher, streamed]);
   }
 
   /** `judge` gives "restart". */
   restartsSql(later: string, earlier: string): string {
-    if (!this.bySource || this.replay) return "false";
+    if (!this.bySource || this.replay || this.lagging) return "false";
     return `(NOT ${this.winsSql(later, earlier)} AND ${later}.source_time > ${earlier}.source_time) IS TRUE`;
   }
 

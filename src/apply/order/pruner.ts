@@ -26,7 +26,7 @@ export interface SequencePruner {
 
 /** Without `least`, everything is read. */
 export function prunerFor({ layout, order }: BatchContext, least: LeastOrder | undefined): SequencePruner {
-  if (!least || order.replay || order.sortsTextAsNumbers) {
+  if (!least || order.replay || order.lagging || order.sortsTextAsNumbers) {
     return { mayBeat: () => true, mayBeAsLate: () => true, markersThatCount: (files) => files };
   }
   const { definition, sequence } = layout;

@@ -3,6 +3,7 @@ import { NOTES, type Section, setting, subsections } from "../declaration.js";
 import { defineScalar, oneOf, STRING_SCHEMA } from "../formats/format.js";
 import { duration, size, wholeNumber } from "../formats/quantities.js";
 import { InvalidValue } from "../problems.js";
+import { DATABASE } from "./database.js";
 import { SOURCE } from "./source.js";
 import { TARGET } from "./target.js";
 
@@ -42,5 +43,6 @@ export const PIPELINE = {
   source: SOURCE,
   ...TARGET,
   batch: BATCH,
+  database: DATABASE,
   [NOTES]: { doc: "One source, kept in one table or routed to many." },
 } satisfies Section;

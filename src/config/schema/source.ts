@@ -5,18 +5,19 @@ import { broker, pem, startFrom, topic, topicPattern } from "../formats/kafka.js
 import { glob, httpUrl, location } from "../formats/locations.js";
 import { duration } from "../formats/quantities.js";
 
-const SSL = {
-  [NOTES]: {
-    doc: "TLS to the brokers. `true` alone trusts the system's authorities.",
-    optional: true,
-    switchable: true,
-  },
-  ca: setting(pem, { doc: "The authorities to trust.", otherwise: "the system's" }),
-  cert: setting(pem, { doc: "The client's certificate, for mutual TLS.", needs: "key" }),
-  key: setting(pem, { doc: "The key of `cert`.", sensitive: true, needs: "cert" }),
-  passphrase: setting(text, { doc: "Unlocks `key`.", sensitive: true, needs: "key" }),
-  rejectUnauthorized: setting(flag, { doc: "`false` accepts any certificate from a broker.", default: true }),
-} satisfies Section;
+export const tlsSection = (server: string) =>
+  ({
+    [NOTES]: {
+      doc: `TLS to ${server}. \`true\` alone trusts the system's authorities.`,
+      optional: true,
+      switchable: true,
+    },
+    ca: setting(pem, { doc: "The authorities to trust.", otherwise: "the system's" }),
+    cert: setting(pem, { doc: "The client's certificate, for mutual TLS.", needs: "key" }),
+    key: setting(pem, { doc: "The key of `cert`.", sensitive: true, needs: "cert" }),
+    passphrase: setting(text, { doc: "Unlocks `key`.", sensitive: true, needs: "key" }),
+    rejectUnauthorized: setting(flag, { doc: `\`false\` accepts any certificate from ${server}.`, default: true }),
+  }) satisfies Section;
 
 const SASL = {
   [NOTES]: { doc: "How to log in to the brokers.", optional: true, switchable: true },
@@ -68,7 +69,7 @@ const KAFKA = {
     doc: "Where to start if the table holds no offset: `earliest`, `latest`, a time (UTC unless it names a zone), the first offsets to read as `{ TOPIC: { PARTITION: OFFSET } }`, or `{ sparkCheckpoint: PATH }`. A table that has rows needs it.",
     otherwise: "`earliest` for an empty table",
   }),
-  ssl: SSL,
+  ssl: tlsSection("the brokers"),
   sasl: SASL,
   schemaRegistry: SCHEMA_REGISTRY,
 } satisfies Section;

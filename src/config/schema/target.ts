@@ -7,7 +7,7 @@ import { defineFormat, flag, listOf, oneOf, text, textOrEmpty } from "../formats
 import { location, routedLocation } from "../formats/locations.js";
 import { duration, size, wholeNumber } from "../formats/quantities.js";
 
-const columns = listOf("list of columns", text, foldName);
+export const columns = listOf("list of columns", text, foldName);
 const expression = { ...text, label: "SQL expression" };
 const sqlType = { ...text, label: "SQL type" };
 const BY_PROPERTY = { label: "KEY", identity: canonicalKey };

@@ -1,0 +1,78 @@
+import pg from "pg";
+import type { Clock } from "../../model/clock.js";
+import type { DatabaseSettings } from "../../model/settings.js";
+import {
+  CONNECT_TIMEOUT_MS,
+  type Database,
+  type Dialect,
+  databaseError,
+  type FailureCause,
+  LOCK_TIMEOUT_S,
+  type PrintedRow,
+} from "../database.js";
+import type { TextRows } from "../text-rows.js";
+import { describeTable, listTables } from "./catalog.js";
+import { Marker } from "./marker.js";
+
+/** Values are printed in one known way. Row security would hide rows, so a table that has it fails instead. */
+const SESSION = `SET default_transaction_read_only = on; SET row_security = off; SET lock_timeout = '${LOCK_TIMEOUT_S}s';
+  SET client_encoding = 'UTF8'; SET TimeZone = 'UTC'; SET DateStyle = 'ISO, YMD'; SET IntervalStyle = 'iso_8601';
+  SET extra_float_digits = 3; SET bytea_output = 'hex'; SET lc_monetary = 'C'`;
+
+const DIALECT: Dialect = {
+  quoteName: pg.escapeIdentifier,
+  isAfter: (columns, values) => `(${columns}) > (${values})`,
+  isAmong: (columns, lists) => `(${columns}) IN (VALUES ${lists.map((values) => `(${values})`)})`,
+  bytes: (hex) => `decode('${hex}', 'hex')`,
+  random: "random()",
+  // An update or a delete marks the row that it replaces at once, long before it commits.
+  isTouched: "NOT xmax = '0'",
+};
+
+export async function connect(settings: DatabaseSettings, clock: Clock): Promise<Database> {
+  const { host, port, user, password, database, ssl = false } = settings;
+  const client = new pg.Client({
+    ...{ host, port, user, password, database, ssl },
+    application_name: "alluvium",
+    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+    keepAlive: true,
+    types: { getTypeParser: () => String },
+  });
+  // The statement in hand fails by itself, or else the next.
+  client.on("error", () => undefined);
+  const fail = (error: unknown): never => {
+    throw databaseError(settings, error, causeOf(error));
+  };
+  const query = (sql: string): Promise<PrintedRow[]> => client.query(sql).then(({ rows }) => rows, fail);
+  await client.connect().catch(fail);
+  await query(SESSION).catch((error: unknown) => client.end().then(() => Promise.reject(error)));
+  const marker = new Marker(query, clock);
+  return {
+    dialect: DIALECT,
+    defaultSchema: "public",
+    query,
+    copy: (sql, rows) => copy(client, sql, rows).catch(fail),
+    tables: () => listTables(query),
+    describe: (name) => describeTable(query, name),
+    isReplica: async () => (await query("SELECT 1 WHERE pg_is_in_recovery()")).length > 0,
+    mark: () => marker.mark(),
+    close: () => client.end(),
+  };
+}
+
+/** The server sends each row of a COPY as one message. */
+function copy(client: pg.Client, sql: string, rows: TextRows): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const query = new pg.Query(`COPY (${sql}) TO STDOUT`, (error) => (error ? reject(error) : resolve()));
+    client.query(Object.assign(query, { handleCopyData: ({ chunk }: { chunk: Buffer }) => rows.addLine(chunk) }));
+  });
+}
+
+/** By the SQLSTATE, or its class. */
+function causeOf(error: unknown): FailureCause {
+  if (!(error instanceof pg.DatabaseError)) return /password/i.test(String(error)) ? "login" : "unreachable";
+  const { code = "" } = error;
+  if (code === "42501") return "right";
+  if (/^(28|3D)/.test(code)) return "login";
+  return /^(08|53|57P|40)/.test(code) ? "unreachable" : "other";
+}

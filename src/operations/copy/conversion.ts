@@ -1,0 +1,212 @@
+/** The one way from a database's rows to a table's: the pipeline's own decoder and applier. */
+import { type Applier, createApplier } from "../../apply/applier.js";
+import { interpret } from "../../apply/changes/interpret.js";
+import { IS_UPSERT } from "../../apply/changes/row-sql.js";
+import type { Layout } from "../../apply/layout/layout.js";
+import { includesName } from "../../apply/layout/shape.js";
+import { MODES } from "../../apply/modes/modes.js";
+import type { PlanOutcome } from "../../apply/outcome.js";
+import { withDatabase } from "../../database/connect.js";
+import { type Database, fullName, type TableDescription } from "../../database/database.js";
+import { type KeyPart, stretchesWith } from "../../database/look-up.js";
+import { PieceFormat } from "../../database/piece-format.js";
+import { describeKeyed, type Piece, type ReadColumn, Scanner, type Stretch } from "../../database/scan.js";
+import type { Snapshot } from "../../delta/snapshot.js";
+import type { Session } from "../../engine/session.js";
+import { ColumnRules } from "../../formats/columns/column-rules.js";
+import { createDecoder, type Decoder } from "../../formats/decoder.js";
+import type { ChangeBatch, RecordShape } from "../../model/change-batch.js";
+import { findField, sameName } from "../../model/data-type.js";
+import { AlluviumError, invariant, itemAt } from "../../model/errors.js";
+import type { SourceRecord } from "../../model/record.js";
+import { type BatchPlan, BatchPlanner } from "../../pipeline/batch-planner.js";
+import type { Table } from "../../table/table.js";
+import type { LinkedTable } from "./source-tables.js";
+
+/** Of `memoryLimit`. Two pieces are held at once, and each again as columns and in the engine. */
+const PIECE_SHARE = 1 / 48;
+const MAX_PIECE_BYTES = 64 * 1024 * 1024;
+/** More keys than this cost less to find by reading the whole table. */
+const MAX_KEYS_LOOKED_UP = 200_000;
+
+export function withConversion<T>(linked: LinkedTable, work: (conversion: Conversion) => Promise<T>): Promise<T> {
+  const { scope, settings, absent } = linked;
+  const { runtime } = scope;
+  const { mode } = settings.apply;
+  return withDatabase(linked.database, runtime.clock, async (database) => {
+    if (!MODES[mode].ordersChanges) {
+      throw new AlluviumError("unsupported", `a table in ${mode} mode does not mirror the database's rows`, {
+        place: "apply.mode",
+        hint: "Only upsert and history do.",
+      });
+    }
+    if (absent.length > 0) {
+      throw new AlluviumError("data", `the database has no table ${absent.join(" or ")} that this user may see`, {
+        place: "database.url",
+        hint: "If it was renamed or dropped, name today's tables in database.table.",
+      });
+    }
+    const table = await runtime.table(settings.table.path);
+    // A row that is read is whole, and is no truncate.
+    const apply = { ...settings.apply, truncateWhen: undefined };
+    const { name: pipeline, format } = scope.settings;
+    const applier = await createApplier({ ...scope, pipeline, format, table, settings: { ...settings, apply } });
+    const sources: TableDescription[] = [];
+    for (const name of linked.sources) sources.push(await describeKeyed(database, name));
+    return work(new Conversion(linked, database, sources, table, applier));
+  });
+}
+
+export class Conversion {
+  readonly scanner: Scanner;
+  readonly format = new PieceFormat();
+  readonly whole: readonly Stretch[];
+  private readonly decoder: Decoder;
+  private readonly rules: ColumnRules;
+
+  constructor(
+    readonly linked: LinkedTable,
+    readonly database: Database,
+    readonly sources: readonly TableDescription[],
+    readonly table: Table,
+    readonly applier: Applier,
+  ) {
+    const { scope, settings } = linked;
+    const { runtime, logger, signal } = scope;
+    const ignoredColumns = applier.ignoresColumn;
+    this.decoder = createDecoder({
+      ...settings,
+      format: "debezium",
+      reader: this.format,
+      ignoredColumns,
+      skipJudge: applier.skipJudge(),
+      logger,
+    });
+    this.rules = new ColumnRules(settings.table, settings.apply, ignoredColumns);
+    this.whole = linked.sources.map((name) => ({ table: name }));
+    this.scanner = new Scanner(database, {
+      columnsOf: (source) => this.columnsOf(source),
+      maxPieceBytes: Math.min(MAX_PIECE_BYTES, runtime.settings.memoryBytes * PIECE_SHARE),
+      maxRowsPerSecond: linked.database.maxRowsPerSecond,
+      clock: runtime.clock,
+      signal,
+    });
+  }
+
+  /** A database column's name in the table. */
+  nameOf({ name }: { readonly name: string }): string {
+    return this.rules.rename(name);
+  }
+
+  /** A table that has no key yet gets the database's, as it would from a record's key. */
+  async shapeOf(snapshot: Snapshot | undefined): Promise<RecordShape> {
+    const shape = await this.applier.shapeOf(snapshot);
+    if (shape.keys.length > 0) return shape;
+    return { ...shape, keys: itemAt(this.sources, 0).key.map((column) => this.nameOf(column)) };
+  }
+
+  async emptyBatch(shape: RecordShape): Promise<ChangeBatch> {
+    return (await this.decoder.decode([], shape, { stopAtRejection: true })).batch;
+  }
+
+  /** Hands `plan` as many of a piece's records, from the first, as one batch can hold. A bad one is an error. */
+  async decode(
+    session: Session,
+    snapshot: Snapshot | undefined,
+    { piece, records, shape }: { piece: Piece; records: readonly SourceRecord[]; shape: RecordShape },
+    plan: (batch: ChangeBatch) => Promise<PlanOutcome>,
+  ): Promise<BatchPlan> {
+    const steps = {
+      shapeOf: async () => shape,
+      retype: this.applier.retype.bind(this.applier),
+      plan: (_: Session, __: Snapshot | undefined, batch: ChangeBatch) => plan(batch),
+    };
+    const planned = await new BatchPlanner(this.decoder, steps, undefined).plan(session, snapshot, records);
+    if (!planned.stop) return planned;
+    const { record, reason, hint } = planned.stop;
+    const place = `${fullName(piece.table.name)}, the row with ${piece.keyAt(record.offset)}`;
+    throw new AlluviumError("data", reason, { place, hint });
+  }
+
+  /**
+   * Gives `use` the rows that the table would hold for these records: its columns `c0`…, its key `key0`…, and `record`,
+   * which counts from the first of `batch`.
+   */
+  async eachBatch(
+    snapshot: Snapshot | undefined,
+    { piece, records, shape }: { piece: Piece; records: readonly SourceRecord[]; shape: RecordShape },
+    use: (session: Session, rows: string, layout: Layout, batch: readonly SourceRecord[]) => Promise<void>,
+  ): Promise<void> {
+    for (let rest = records; rest.length > 0; ) {
+      const { taken } = await this.linked.scope.runtime.engine.withSession((session) =>
+        this.decode(session, snapshot, { piece, records: rest, shape }, async (batch) => {
+          const context = await this.applier.begin(session, snapshot, batch.shape);
+          invariant(context, "a row has a column");
+          const changes = await interpret(context, batch);
+          if (changes.kind !== "changes") return changes;
+          await use(session, `(FROM ${changes.rows} WHERE ${IS_UPSERT})`, context.layout, rest);
+          return { kind: "nothing" };
+        }),
+      );
+      rest = rest.slice(taken);
+    }
+  }
+
+  /** Stretches that hold the rows with these keys, which are `key0`…: by the database's index, or else the whole. */
+  async stretchesFor(session: Session, layout: Layout, keys: string, count: number): Promise<readonly Stretch[]> {
+    if (count > MAX_KEYS_LOOKED_UP) return this.whole;
+    const texts = layout.keys.map(({ name, type }) => (type.kind === "binary" ? `hex(${name})` : `${name}::VARCHAR`));
+    const rows = await session.rows<{ key: (string | null)[] }>(`SELECT [${texts}] AS key FROM ${keys} ORDER BY ALL`);
+    return this.sources.flatMap((source) => {
+      const parts = source.key.flatMap((column): (KeyPart & { at: number })[] => {
+        const at = layout.keys.findIndex(
+          (key) =>
+            layout.sources[key.column]?.kind === "input" &&
+            sameName(itemAt(layout.definition.schema, key.column).name, this.nameOf(column)),
+        );
+        return at < 0 ? [] : [{ column, at, type: itemAt(layout.keys, at).type }];
+      });
+      const values = rows.map(({ key }) => parts.map(({ at }) => key[at] ?? null));
+      return stretchesWith(this.database.dialect, source, parts, values) ?? [{ table: source.name }];
+    });
+  }
+
+  /** Refuses a table that has a column of which nothing can be read, unless that column is among `harmless`. */
+  requireReadable(snapshot: Snapshot | undefined, shape: RecordShape, harmless: readonly string[]): void {
+    for (const source of this.sources) {
+      const readable = source.columns.filter(({ type }) => type).map((column) => this.nameOf(column));
+      const unreadable = source.columns.filter(({ type }) => !type).map((column) => this.nameOf(column));
+      const unlisted = source.hidesColumns ? shape.columns.map(({ name }) => name) : [];
+      const lacking = [...unreadable, ...unlisted].find(
+        (name) =>
+          findField(snapshot?.definition.schema ?? [], name) &&
+          !includesName([...readable, ...harmless, ...this.linked.settings.apply.exceptColumns], name),
+      );
+      if (lacking === undefined) continue;
+      throw new AlluviumError(
+        "unsupported",
+        `the column ${lacking} cannot be read, and its stored values would be lost`,
+        {
+          place: fullName(source.name),
+          hint: "Check its type and the user's right to it, or drop it with apply.exceptColumns.",
+        },
+      );
+    }
+  }
+
+  private columnsOf(source: TableDescription): ReadColumn[] {
+    return source.columns.filter((column): column is ReadColumn => {
+      const name = this.nameOf(column);
+      if (this.applier.ignoresColumn(name)) return false;
+      if (column.type || includesName(this.linked.database.ignoreColumns, name)) return column.type !== undefined;
+      throw new AlluviumError(
+        "unsupported",
+        `the column ${column.name} has the type ${column.typeName}, which cannot be read`,
+        {
+          place: fullName(source.name),
+          hint: `Add ${name} to database.ignoreColumns, or to apply.exceptColumns if the table is not to hold it.`,
+        },
+      );
+    });
+  }
+}

@@ -1,0 +1,125 @@
+/** Commits a database's rows to a table that the daemon may be writing too. docs/verify.md says why that is safe. */
+import type { Planned } from "../../apply/outcome.js";
+import { recordsIn } from "../../database/piece-format.js";
+import { type Cursor, type Piece, START, type Stretch } from "../../database/scan.js";
+import type { Snapshot } from "../../delta/snapshot.js";
+import { AlluviumError } from "../../model/errors.js";
+import type { SourceRecord } from "../../model/record.js";
+import { checkTable } from "../../pipeline/target.js";
+import { type Transactions, withTransactions } from "../../write/proposal.js";
+import { type Draft, transact } from "../../write/transact.js";
+import type { Conversion } from "./conversion.js";
+
+/** Their positions are the database's own, in the form that a mark has. */
+const FORMATS_WITH_LOG_POSITIONS = ["debezium", "maxwell"];
+
+export interface Purpose {
+  readonly command: "backfill" | "repair";
+  readonly reason: string;
+}
+
+export interface Load extends Purpose {
+  readonly stretches: readonly Stretch[];
+  readonly from?: Cursor | undefined;
+  readonly transactions?: Transactions;
+  /** Picks the records to write. */
+  choose?(piece: Piece, records: SourceRecord[], snapshot: Snapshot | undefined): Promise<SourceRecord[]>;
+  /** After each commit, with the rows in it and where to go on. */
+  onCommit?(rows: number, next: Cursor | undefined, committed: Snapshot): Promise<void> | void;
+}
+
+/** A read that began after this version of the table was committed, and so saw every change in it. */
+interface ReadAhead {
+  readonly piece: Promise<Piece>;
+  readonly version: number | undefined;
+}
+
+export async function assertMayWrite(conversion: Conversion): Promise<void> {
+  const { linked, table, database } = conversion;
+  const { format } = linked.scope.settings;
+  const snapshot = await table.refresh();
+  if (snapshot) checkTable(table.location, snapshot);
+  conversion.requireReadable(snapshot, await conversion.shapeOf(snapshot), []);
+  const bySource = linked.settings.apply.sequenceBy === "source";
+  if (bySource && !FORMATS_WITH_LOG_POSITIONS.includes(format)) {
+    const reason = `the positions in ${format} records are not the database's own, so rows that are read have none`;
+    throw new AlluviumError("unsupported", reason, {
+      place: "apply.sequenceBy",
+      hint: "Order by arrival or by columns.",
+    });
+  }
+  if (!bySource && (await database.isReplica())) {
+    throw new AlluviumError(
+      "unsupported",
+      "a replica's rows may be older than the table's, which has no log positions",
+      {
+        place: "database.url",
+        hint: "Name the primary.",
+      },
+    );
+  }
+}
+
+/** Whether rows need a mark: for their position, or for the time at which a version starts. */
+export function needsMark({ linked }: Conversion): boolean {
+  return typeof linked.settings.apply.sequenceBy === "string";
+}
+
+/** The commit of a plan, as the table's history is to show it. */
+export function draftOf(planned: Planned | undefined, { command, reason }: Purpose, more: Transactions = {}): Draft {
+  if (!planned) return {};
+  const { proposal, rebase } = planned;
+  const described = { ...proposal, parameters: { ...proposal.parameters, command }, userMetadata: reason };
+  return { proposal: withTransactions(described, more), rebase };
+}
+
+/**
+ * A commit for each piece. A piece is read after the version of the table that it is planned on, so it is never older
+ * than a row that it replaces, and a change that gets in between makes a conflict.
+ */
+export async function load(conversion: Conversion, job: Load): Promise<void> {
+  const { scanner, table, applier, linked } = conversion;
+  const { runtime, logger, signal } = linked.scope;
+  const read = (cursor: Cursor): Promise<Piece> =>
+    scanner.read(job.stretches, cursor, { marked: needsMark(conversion) });
+  const warnings = new Set<string>();
+  let ahead: ReadAhead | undefined;
+  // Beside another writer, reading ahead would only mean reading twice.
+  let isAlone = true;
+
+  for (let cursor = job.stretches.length > 0 ? (job.from ?? START) : undefined; cursor; ) {
+    const from = cursor;
+    if (!ahead) await scanner.rest();
+    const { next, rows, plan, base, committed } = await transact(
+      runtime.engine,
+      table,
+      async (session, snapshot) => {
+        const early = await ahead?.piece;
+        isAlone &&= !ahead || ahead.version === snapshot?.version;
+        const piece = early && isAlone ? early : await read(from);
+        const all = recordsIn(piece);
+        const records = (await job.choose?.(piece, all, snapshot)) ?? all;
+        ahead = isAlone && piece.next ? { piece: read(piece.next), version: snapshot?.version } : undefined;
+        ahead?.piece.catch(() => undefined);
+
+        const shape = await conversion.shapeOf(snapshot);
+        const plan = await conversion.decode(session, snapshot, { piece, records, shape }, (batch) =>
+          applier.plan(session, snapshot, batch, { lagging: piece.mark?.mayLag }),
+        );
+        // A batch ends early where a column changes its type, and the rest is read again.
+        const left = records[plan.taken];
+        if (left) await ahead?.piece.finally(() => (ahead = undefined));
+        const next = left ? piece.cursorAt(left.offset) : piece.next;
+        return { ...draftOf(plan.planned, job, job.transactions), next, rows: plan.taken, plan, base: snapshot };
+      },
+      { signal, onConflict: () => (isAlone = false) },
+    );
+    // Our own commit, if it directly follows, holds nothing newer than the read ahead.
+    if (ahead && committed?.version === (base?.version ?? -1) + 1) ahead = { ...ahead, version: committed.version };
+    for (const warning of plan.planned?.warnings ?? []) {
+      if (warnings.size < warnings.add(warning).size) logger.warn({ table: table.location }, warning);
+    }
+    if (committed) await job.onCommit?.(rows, next, committed);
+    cursor = next;
+  }
+}

@@ -1,0 +1,134 @@
+/** What a pipeline's settings make of the database's rows, as the side of a comparison that is right. */
+import { isDeepStrictEqual } from "node:util";
+import type { Layout } from "../../apply/layout/layout.js";
+import { includesName } from "../../apply/layout/shape.js";
+import { fullName } from "../../database/database.js";
+import { recordsIn } from "../../database/piece-format.js";
+import { START } from "../../database/scan.js";
+import type { Snapshot } from "../../delta/snapshot.js";
+import { columnName } from "../../engine/relation.js";
+import type { RecordShape } from "../../model/change-batch.js";
+import { findField, indexOfField, sameName } from "../../model/data-type.js";
+import { AlluviumError, itemAt } from "../../model/errors.js";
+import type { Conversion } from "../copy/conversion.js";
+import type { Scratch } from "./scratch.js";
+import { type ComparedColumn, type Measure, type Side, sideColumns } from "./side.js";
+
+/** What an expression may read that a row in the database does not tell: its record, the clock or chance. */
+const UNREPEATABLE =
+  /\b(_cdc_(?!(db|schema|table)\b)\w+|current_(timestamp|date)|localtimestamp)\b|\b(now|curdate|randn?|random|uuid)\s*\(|\bunix_timestamp\s*\(\s*\)/i;
+const QUOTED_TEXT = /'(?:[^'\\]|\\.)*'/gs;
+
+/** A row needs other columns or types than the comparison began with, which must therefore begin again. */
+export class ShapeChanged extends Error {
+  constructor(readonly shape: RecordShape) {
+    super("the shape of the rows has changed");
+  }
+}
+
+/** The layout that the first rows of each source table lead to. Nothing, if there is neither a row nor a table. */
+export async function firstLayout(
+  conversion: Conversion,
+  snapshot: Snapshot | undefined,
+  known: RecordShape,
+): Promise<Layout | undefined> {
+  const { scanner, applier, linked } = conversion;
+  let shape = known;
+  for (const stretch of conversion.whole) {
+    const piece = await scanner.read([stretch], START, { maxRows: 1 });
+    await conversion.eachBatch(snapshot, { piece, records: recordsIn(piece), shape }, async (_, __, layout) => {
+      shape = layout.shape;
+    });
+  }
+  if (shape.columns.length === 0) return undefined;
+  return linked.scope.runtime.engine.withSession(
+    async (session) => (await applier.begin(session, snapshot, shape))?.layout,
+  );
+}
+
+export function measureOf(conversion: Conversion, layout: Layout, ignored: readonly string[]): Measure {
+  const { linked, sources } = conversion;
+  const { apply } = linked.settings;
+  const { schema } = layout.definition;
+  const compared = (column: number): ComparedColumn => {
+    const { name, type } = itemAt(schema, column);
+    const source = sources.flatMap(({ columns }) => columns).find((each) => sameName(conversion.nameOf(each), name));
+    const expression = [...apply.set].find(([computed]) => sameName(computed, name))?.[1];
+    if (expression !== undefined) requireRepeatable(expression, `apply.set.${name}`, ignoreIt(name));
+    else if (source?.type && type.kind === "string" && source.type.wire.type?.kind !== "string") {
+      requireDebezium(conversion, name, source.typeName);
+    }
+    return { name, type, isLooseJson: expression === undefined && source?.type?.isLooseJson };
+  };
+  requireKeys(conversion, layout);
+  for (const setting of ["keepWhere", "deleteWhen", "skipWhen"] as const) {
+    requireRepeatable(apply[setting] ?? "", `apply.${setting}`, "Have it read the row's own columns alone.");
+  }
+  const keys = layout.keys.map(({ column }) => column);
+  const values = layout.sources.flatMap(({ kind }, column) => {
+    const isWritten = kind === "input" || kind === "formula";
+    return isWritten && !keys.includes(column) && !includesName(ignored, itemAt(schema, column).name) ? [column] : [];
+  });
+  return { keys: keys.map(compared), values: values.map(compared), ignoresNulls: apply.ignoreNullUpdates };
+}
+
+export function databaseSide(
+  scratch: Scratch,
+  conversion: Conversion,
+  { snapshot, layout, measure }: { snapshot: Snapshot | undefined; layout: Layout; measure: Measure },
+  onRead: ((rows: number) => void) | undefined,
+): Side {
+  const { shape, definition } = layout;
+  const columns = sideColumns(measure, ({ name }) => columnName(indexOfField(definition.schema, name)));
+  return async ({ keys, sample }, use) => {
+    const stretches = keys
+      ? await scratch.withSession((session) => conversion.stretchesFor(session, layout, keys.sql, keys.count))
+      : conversion.whole;
+    let read = 0;
+    for await (const piece of conversion.scanner.pieces(stretches, { sample })) {
+      await conversion.eachBatch(
+        snapshot,
+        { piece, records: recordsIn(piece), shape },
+        async (session, rows, found) => {
+          if (!isDeepStrictEqual(found.shape, shape)) throw new ShapeChanged(found.shape);
+          await use(session, `(SELECT ${columns} FROM ${rows})`);
+        },
+      );
+      read += piece.rows.length;
+      if (!keys) onRead?.(read);
+    }
+  };
+}
+
+function ignoreIt(name: string): string {
+  return `Add ${name} to database.ignoreColumns.`;
+}
+
+function requireRepeatable(expression: string, place: string, hint: string): void {
+  const [word] = UNREPEATABLE.exec(expression.replace(QUOTED_TEXT, "''")) ?? [];
+  if (word === undefined) return;
+  const reason = `it cannot be compared, since the database does not tell what ${word.replace(/\s*\(.*/, "")} was`;
+  throw new AlluviumError("unsupported", reason, { place, hint });
+}
+
+/** Another connector spells a time or bytes in its own way, which a typed column hides and a STRING does not. */
+function requireDebezium({ linked }: Conversion, name: string, typeName: string): void {
+  const { format } = linked.scope.settings;
+  if (format.startsWith("debezium")) return;
+  const reason = `the column ${name} holds ${typeName} values as ${format} spells them, and cannot be compared`;
+  throw new AlluviumError("unsupported", reason, { place: linked.settings.table.path, hint: ignoreIt(name) });
+}
+
+/** Without this, no row would find its match, and a repair would remove them all. */
+function requireKeys(conversion: Conversion, { shape, definition }: Layout): void {
+  const { set } = conversion.linked.settings.apply;
+  for (const source of conversion.sources) {
+    const given = [...source.columns.map((column) => conversion.nameOf(column)), ...set.keys()];
+    const lacking = shape.keys.find((key) => !includesName(given, key) || !findField(definition.schema, key));
+    if (lacking === undefined) continue;
+    throw new AlluviumError("unsupported", `it has no column ${lacking}, which is part of the table's key`, {
+      place: fullName(source.name),
+      hint: "Check database.table and apply.rename. For shards, compute that part of the key in apply.set.",
+    });
+  }
+}
