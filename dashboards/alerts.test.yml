@@ -186,3 +186,20 @@ tests:
             exp_annotations:
               summary: The vacuum task keeps failing for orders.
               runbook: docs/monitoring.md#alluviumupkeepfailing
+
+  - name: a catalog that stays down counts, and one that is back does not
+    interval: 1m
+    input_series:
+      - series: alluvium_catalog_current{pipeline="shop", table="orders", catalog="glue"}
+        values: 1x4 0x30
+      - series: alluvium_catalog_current{pipeline="shop", table="orders", catalog="unity"}
+        values: 1x4 0x5 1x25
+    alert_rule_test:
+      - { eval_time: 10m, alertname: AlluviumCatalogBehind, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: AlluviumCatalogBehind
+        exp_alerts:
+          - exp_labels: { severity: warning, pipeline: shop, table: orders, catalog: glue }
+            exp_annotations:
+              summary: The entry of orders in glue cannot be kept current.
+              runbook: docs/monitoring.md#alluviumcatalogbehind

@@ -91,3 +91,11 @@ groups:
         annotations:
           summary: "The {{ $labels.task }} task keeps failing for {{ $labels.table }}."
           runbook: docs/monitoring.md#alluviumupkeepfailing
+
+      - alert: AlluviumCatalogBehind
+        expr: max by (pipeline, table, catalog) (alluvium_catalog_current) == 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "The entry of {{ $labels.table }} in {{ $labels.catalog }} cannot be kept current."
+          runbook: docs/monitoring.md#alluviumcatalogbehind

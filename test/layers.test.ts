@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 /** A room may import from those after it. */
 const ROOMS = [
   ...["cli", "index.ts", "config", "library", "monitoring", "operations", "pipeline", "database", "sources", "formats"],
-  ...["apply", "statements", "write", "table", "sql", "engine", "delta", "storage", "model"],
+  ...["apply", "statements", "write", "table", "catalogs", "sql", "engine", "delta", "storage", "model"],
 ];
 
 const SOLE_USERS = {
@@ -18,7 +18,9 @@ const SOLE_USERS = {
   kafkajs: "sources",
   chevrotain: "sql",
   "@duckdb/": "engine",
-  "@aws-sdk/": "storage",
+  "@aws-sdk/client-glue": "catalogs",
+  "@aws-sdk/client-s3": "storage",
+  "@aws-sdk/lib-storage": "storage",
   "@azure/": "storage",
   "@googleapis/": "storage",
 };

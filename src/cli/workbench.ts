@@ -1,3 +1,4 @@
+import { Catalogs } from "../catalogs/catalogs.js";
 import { type Config, loadConfig } from "../config/load.js";
 import { AlluviumError } from "../model/errors.js";
 import { shortLocation } from "../monitoring/short-location.js";
@@ -37,7 +38,8 @@ export class Workbench {
       throw new AlluviumError("config", reason, { place: "--pipeline", hint });
     }
     const logger = createLogger("warn");
-    const stores = options.dryRun ? await dryRunStores(createStores(config)) : undefined;
+    const { vendorFor } = new Catalogs(config, logger);
+    const stores = options.dryRun ? await dryRunStores(createStores(config, vendorFor)) : undefined;
     const runtime = await openRuntime(config, logger, { stores });
     try {
       const scopes = chosen.map((settings) => ({

@@ -1,6 +1,7 @@
 import { dirname, resolve } from "node:path";
 import { AlluviumError } from "../model/errors.js";
 import type { Settings } from "../model/settings.js";
+import { buildCatalogServices, usesUnity } from "./catalog-settings.js";
 import { readDocument } from "./document.js";
 import type { LoadScope } from "./layers.js";
 import { LoadedSection } from "./loaded-section.js";
@@ -38,12 +39,14 @@ async function buildConfig(parsed: unknown, configName: string, scope: LoadScope
       hint: 'Start with "pipelines:" and a list of them.',
     });
   }
-  const config = new LoadedSection(CONFIG, [{ place: "", value, inherited: false }], scope).values;
+  const loaded = new LoadedSection(CONFIG, [{ place: "", value, inherited: false }], scope);
+  const config = loaded.values;
   const { memoryLimit, cache, s3, azure, gcs, http, logLevel } = config;
   const pipelines = await loadPipelines(config.defaults, config.pipelines, scope);
+  const catalogs = buildCatalogServices(loaded, usesUnity(pipelines));
   problems.throwIfAny(configName);
 
   const memoryBytes = memoryLimit ?? containerMemoryBudget();
-  const runtime = resolveRuntimeSettings({ memoryBytes, cache, s3, azure, gcs }, env);
+  const runtime = resolveRuntimeSettings({ memoryBytes, cache, s3, azure, gcs, ...catalogs }, env);
   return { ...runtime, pipelines, http, logLevel, folder, warnings: problems.warnings };
 }

@@ -9,6 +9,7 @@ import { dottedName } from "../model/time-units.js";
 import { traitsOf } from "../sources/source-kinds.js";
 import { isRemote } from "../storage/location.js";
 import { buildApplySettings, type LoadedTarget } from "./apply-settings.js";
+import { checkCatalogNames } from "./catalog-settings.js";
 import { buildDatabaseSettings } from "./database-settings.js";
 import { findPlaceholders } from "./formats/locations.js";
 import type { Layer, LoadScope } from "./layers.js";
@@ -57,9 +58,11 @@ export async function loadPipelines(
     const input = { format, hasTopics: !source || traitsOf(source).hasTopics, delta: loaded.values.source.delta };
     const target = await buildTargetSettings(loaded, input);
     const overrides = new Map<string, TargetSettings>();
+    checkCatalogNames(loaded, undefined);
     targets.push(loaded);
     for (const [routedName, override] of loadOverrides(loaded, layers)) {
       overrides.set(routedName, await buildTargetSettings(override, input));
+      checkCatalogNames(override, target.table.path);
       targets.push(override);
     }
     if (name === undefined || source === undefined) continue;

@@ -27,7 +27,11 @@ export async function streamSettings(config: StreamConfig, runtime: Partial<Runt
   }
   // Like a callback, `append` needs no key and no order, so the same settings make sense in both.
   const pipelines = [{ ...config, apply: { ...config.apply, mode: "append" } }];
-  const settings = await settingsFrom({ pipelines }, process.cwd(), process.env);
+  const settings = await settingsFrom(
+    { pipelines, ...(runtime.unity && { unity: { url: runtime.unity.url } }) },
+    process.cwd(),
+    process.env,
+  );
   for (const warning of settings.warnings) process.emitWarning(warning, "AlluviumWarning");
   return { pipeline: itemAt(settings.pipelines, 0), runtime };
 }

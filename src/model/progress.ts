@@ -1,3 +1,5 @@
+import type { CatalogKind } from "./settings.js";
+
 /** What became of a batch's changes. */
 export interface RowCounts {
   readonly inserted: number;
@@ -58,6 +60,8 @@ export type PipelineEvent = { readonly pipeline: string; readonly table: string 
   /** `retentionHeadroom` is the least share, from 0 to 1, of a partition's retained offsets that is already applied. */
   | { readonly kind: "lag"; readonly records: number; readonly retentionHeadroom?: number }
   | { readonly kind: "conflict" }
+  /** The table's entry in a catalog is current, unless there is an error. */
+  | { readonly kind: "catalog"; readonly catalog: CatalogKind; readonly error?: Error }
   /** The pipeline was taken out of the config, or is about to start again with new settings. */
   | { readonly kind: "removed" }
   /** Bad records became dead letters outside any batch: they name no table, or one that does not exist yet. */

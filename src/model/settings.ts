@@ -84,11 +84,18 @@ export type ModeName = (typeof MODE_NAMES)[number];
 export const DECIMAL_ENCODINGS = ["base64", "text"] as const;
 export type DecimalEncoding = (typeof DECIMAL_ENCODINGS)[number];
 
+export const CATALOG_KINDS = ["glue", "unity"] as const;
+export type CatalogKind = (typeof CATALOG_KINDS)[number];
+
+/** A table's name in each catalog that it is registered in, with dots between the parts. */
+export type CatalogNames = { readonly [Kind in CatalogKind]?: string };
+
 export interface TableSettings {
   /** A folder or a store's address. It may hold `{topic}`, `{db}`, `{schema}` and `{table}`. */
   readonly path: string;
   /** Marks an existing table as portable. For a new one, `properties` hold the mark. */
   readonly portable?: boolean;
+  readonly catalog?: CatalogNames;
   readonly columns: Schema;
   readonly timeUnits?: TimeUnits;
   readonly partitionBy: readonly string[];
@@ -195,6 +202,21 @@ export interface GcsSettings {
   readonly endpoint?: string;
 }
 
+/** Credentials come from the AWS SDK's usual places. */
+export interface GlueSettings {
+  readonly region?: string;
+  readonly endpoint?: string;
+  readonly catalogId?: string;
+}
+
+export interface UnitySettings {
+  readonly url?: string;
+  readonly token?: string;
+  readonly clientId?: string;
+  readonly clientSecret?: string;
+  readonly vendCredentials?: boolean;
+}
+
 /** What one process shares between all of its tables. */
 export interface RuntimeSettings {
   readonly memoryBytes: number;
@@ -203,6 +225,8 @@ export interface RuntimeSettings {
   readonly s3: S3Settings;
   readonly azure?: AzureSettings;
   readonly gcs?: GcsSettings;
+  readonly glue?: GlueSettings;
+  readonly unity?: UnitySettings;
 }
 
 export interface Settings extends RuntimeSettings {

@@ -1,5 +1,6 @@
 import { Counter, type CounterConfiguration, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
 import type { BatchProgress, PipelineEvent, TableState, UpkeepTask } from "../model/progress.js";
+import { CATALOG_KINDS } from "../model/settings.js";
 import { VERSION } from "../model/version.js";
 import { BATCH_PHASES, ROW_RESULTS, tableKey } from "./status-board.js";
 
@@ -11,6 +12,7 @@ const SELDOM_MS = 60_000;
 
 /** The labels beyond pipeline and table, each with all of its values. */
 const BREAKDOWNS = {
+  catalog: CATALOG_KINDS,
   result: ROW_RESULTS,
   phase: BATCH_PHASES,
   state: ["starting", "running", "waiting", "stopped"] satisfies TableState[],
@@ -70,6 +72,11 @@ export class Metrics {
   readonly #tableBytes = this.#gauge("table_bytes", "The size of the table's data files.");
   readonly #storedRows = this.#gauge("table_stored_rows", "Rows in the data files, masked ones included.");
   readonly #maskedRows = this.#gauge("table_masked_rows", "Rows that deletion vectors mask.");
+  readonly #catalogCurrent = this.#gauge(
+    "catalog_current",
+    "1 if the table's entry in the catalog was current when last checked, 0 if it could not be made so.",
+    "catalog",
+  );
 
   readonly #batchSeconds = new Histogram({
     ...this.#describe("batch_duration_seconds", "Time from a batch's start to its commit."),
@@ -132,6 +139,9 @@ export class Metrics {
         break;
       case "conflict":
         this.#conflicts.inc(labels);
+        break;
+      case "catalog":
+        this.#catalogCurrent.set({ ...labels, catalog: event.catalog }, event.error ? 0 : 1);
         break;
       case "upkeep":
         this.#upkeepRuns.inc({ ...labels, task: event.task });

@@ -102,6 +102,8 @@ function changesBy(event: PipelineEvent, before: TableStatus, nowMs: number): Pa
       return event.error
         ? { lastError: { message: `${event.task} failed: ${event.error.message}`, epochMs: nowMs } }
         : {};
+    case "catalog":
+      return event.error ? { lastError: { message: event.error.message, epochMs: nowMs } } : {};
     case "batch":
       return {
         records: before.records + event.progress.numInputRows,

@@ -33,8 +33,8 @@ export interface DryRunReport {
 export async function dryRun(runtime: Runtime, real: Runtime, settings: PipelineSettings): Promise<DryRunReport> {
   const starts = new Map<string, number>();
   const tables = new Map<string, DryRunTable>();
-  const overrides = new Map([...settings.overrides].map(([name, override]) => [name, withoutUpkeep(override)]));
-  await runPipelines(runtime, [{ ...withoutUpkeep(settings), overrides }], {
+  const overrides = new Map([...settings.overrides].map(([name, override]) => [name, ingestionAlone(override)]));
+  await runPipelines(runtime, [{ ...ingestionAlone(settings), overrides }], {
     once: true,
     signal: new AbortController().signal,
     openSource: async (...args) => sampleOf(await openSource(...args), starts),
@@ -58,8 +58,13 @@ export async function dryRun(runtime: Runtime, real: Runtime, settings: Pipeline
   return { starts, tables: [...tables.values()] };
 }
 
-function withoutUpkeep<T extends TargetSettings>(settings: T): T {
-  return { ...settings, upkeep: { ...settings.upkeep, enabled: false } };
+/** Upkeep would only take time, and a catalog would keep what it was told. */
+function ingestionAlone<T extends TargetSettings>(settings: T): T {
+  return {
+    ...settings,
+    table: { ...settings.table, catalog: undefined },
+    upkeep: { ...settings.upkeep, enabled: false },
+  };
 }
 
 /** The beginning of each lane. It tells Kafka nothing. */

@@ -15,6 +15,7 @@ import { stopError } from "./dead-letters/bad-record.js";
 import type { Destination, LaneEvent, SourceExtents, StepListener, TableCursor } from "./destination.js";
 import { outlastOutage } from "./outage.js";
 import { lastBatchId } from "./positions.js";
+import { Registration } from "./registration.js";
 import type { TableReport } from "./reports.js";
 import { TableMemory } from "./table-memory.js";
 import { TableProgress } from "./table-progress.js";
@@ -40,6 +41,7 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
   private readonly meter: BatchMeter;
   private readonly upkeep: Upkeep;
   private readonly deadLetterUpkeep: Upkeep | undefined;
+  private readonly registration: Registration;
   private readonly watching: Subscription;
   private committedAt: number;
 
@@ -58,6 +60,7 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
     const shared = { runtime, settings: target.settings.upkeep, report: this.report };
     this.upkeep = new Upkeep({ ...shared, table: target.table, applier: target.applier });
     this.deadLetterUpkeep = target.deadLetters && new Upkeep({ ...shared, table: target.deadLetters.table });
+    this.registration = new Registration(runtime.catalogs, target.table, target.settings.table.catalog, this.report);
     this.watching = target.table.commits$.subscribe((snapshot) => this.reportFiles(snapshot));
   }
 
@@ -115,6 +118,7 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
       // Notices offsets that were set by hand.
       this.observe(snapshot);
       if (snapshot) this.reportFiles(snapshot);
+      this.registration.notice(snapshot);
     });
     if (extents) this.upkeep.noteProgress(this.reached, extents);
     this.upkeep.schedule();
@@ -126,10 +130,11 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
     this.upkeep.noteProgress(this.reached, extents);
     await this.upkeep.finish();
     await this.deadLetterUpkeep?.finish();
+    await this.registration.finish(() => this.withTable(() => this.target.table.refresh()));
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.upkeep.close(), this.deadLetterUpkeep?.close()]);
+    await Promise.all([this.upkeep.close(), this.deadLetterUpkeep?.close(), this.registration.close()]);
     this.watching.unsubscribe();
   }
 

@@ -28,11 +28,16 @@ export function isPathName([format = "", path, ...rest]: Name): boolean {
   return sameName(format, "delta") && Boolean(path) && rest.length === 0;
 }
 
-/** The names of one call. There is no catalog: a table is a folder of the warehouse. */
+/** Knows where tables are, by their names. */
+export interface TableFinder {
+  locate(name: Name): Promise<string>;
+}
+
+/** The names of one call. Unless a catalog stands in for the warehouse, a table is one of its folders. */
 export class Namespace {
   private readonly bindings = new Map<string, Binding>();
 
-  constructor(private readonly warehouse: string) {}
+  constructor(private readonly warehouse: string | TableFinder) {}
 
   get(name: Name): Binding | undefined {
     return this.bindings.get(keyOf(name));
@@ -51,6 +56,7 @@ export class Namespace {
       reject("EXPECT_TABLE_NOT_VIEW", `${nameText(name)} is a view, and this needs a Delta table`, "Name a table.");
     const [first = "", path = ""] = name;
     if (isPathName(name)) return locationOf(path);
+    if (typeof this.warehouse !== "string") return this.warehouse.locate(name);
     let location = this.warehouse;
     for (const part of name.length === 3 && sameName(first, "spark_catalog") ? name.slice(1) : name) {
       if (/^\.{0,2}$|[/\\\0]/.test(part)) {

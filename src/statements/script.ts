@@ -7,7 +7,7 @@ import { planRelation } from "../sql/render/plan.js";
 import type { Statement } from "../sql/statements.js";
 import type { Runtime } from "../table/runtime.js";
 import { listing } from "./listing.js";
-import { fileFormatOf, Namespace } from "./namespace.js";
+import { fileFormatOf, Namespace, type TableFinder } from "./namespace.js";
 import { type ScriptContext, type ScriptOutput, show, withCatalog } from "./script-context.js";
 import { SessionSettings } from "./session-settings.js";
 import { describeColumns, describeDetail, describeHistory, describeTable, showProperties } from "./tables/describe.js";
@@ -18,7 +18,7 @@ import { alterTable, createTable, restore, runRowStatement } from "./writes.js";
 export async function runScript(
   runtime: Runtime,
   text: string,
-  warehouse: string,
+  warehouse: string | TableFinder,
   output: ScriptOutput,
 ): Promise<void> {
   const context: ScriptContext = {

@@ -1,5 +1,6 @@
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
+import { Catalogs } from "../catalogs/catalogs.js";
 import { Engine } from "../engine/engine.js";
 import { type Clock, systemClock } from "../model/clock.js";
 import type { Logger } from "../model/logger.js";
@@ -13,6 +14,7 @@ import { Table } from "./table.js";
 export interface Runtime {
   readonly engine: Engine;
   readonly stores: Stores;
+  readonly catalogs: Catalogs;
   readonly logger: Logger;
   readonly clock: Clock;
   readonly settings: RuntimeSettings;
@@ -41,13 +43,16 @@ export function defaultRuntimeSettings(): RuntimeSettings {
 export async function openRuntime(
   settings: RuntimeSettings,
   logger: Logger,
-  { stores = createStores(settings), clock = systemClock, spareCores = 0 }: RuntimeOptions = {},
+  { stores: givenStores, clock = systemClock, spareCores = 0 }: RuntimeOptions = {},
 ): Promise<Runtime> {
+  const catalogs = new Catalogs(settings, logger, clock);
+  const stores = givenStores ?? createStores(settings, catalogs.vendorFor);
   const engine = await Engine.open(settings, logger, spareCores, clock);
   const tables = new Map<string, Table>();
   return {
     engine,
     stores,
+    catalogs,
     logger,
     clock,
     settings,

@@ -40,6 +40,7 @@ export const EVERY_KIND = [
   { ...ORDERS, kind: "source-time", epochMs: 6000 },
   { ...ORDERS, kind: "lag", records: 40, retentionHeadroom: 0.75 },
   { ...ORDERS, kind: "conflict" },
+  { ...ORDERS, kind: "catalog", catalog: "glue", error: new Error("down") },
   { ...ORDERS, kind: "upkeep", task: "vacuum", durationMs: 500 },
   { ...ORDERS, kind: "upkeep", task: "vacuum", durationMs: 250, error: new Error("no") },
 ];

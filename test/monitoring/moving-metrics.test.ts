@@ -7,6 +7,7 @@ import { Metrics } from "../../src/monitoring/metrics.js";
 import { runPipelines } from "../../src/pipeline/daemon.js";
 import { openSource } from "../../src/sources/source-kinds.js";
 import { openRuntime } from "../../src/table/runtime.js";
+import { startUnity } from "../catalogs/unity-stand-in.js";
 import { change, eventually, testProject } from "../support/project.js";
 
 const DAY_MS = 86_400_000;
@@ -25,8 +26,9 @@ async function seriesOf(metrics: Metrics) {
 }
 
 test("a running daemon can move every series that it declares", async () => {
+  const unity = { url: (await startUnity()).url, token: "dummy-token" };
   const project = await testProject({
-    table: { path: "t", properties: { "delta.checkpointInterval": "1" } },
+    table: { path: "t", properties: { "delta.checkpointInterval": "1" }, catalog: { unity: "main.shop.t" } },
     errors: { deadLetter: "dead", maxRejected: 1 },
     upkeep: { purgeDeletedWithin: "1h" },
   });
@@ -36,8 +38,8 @@ test("a running daemon can move every series that it declares", async () => {
     now: () => Date.now() + ++aheadMs,
     sleep: (ms, signal) => systemClock.sleep(ms / 50, signal),
   };
-  const runtime = await openRuntime(project.runtime.settings, silentLogger, { clock });
-  const [settings] = (await loadConfig(project.config, {})).pipelines;
+  const runtime = await openRuntime({ ...project.runtime.settings, unity }, silentLogger, { clock });
+  const [settings] = (await loadConfig(project.config, { ALLUVIUM_UNITY_URL: unity.url })).pipelines;
   const { log } = await runtime.table(settings.table.path);
 
   const metrics = new Metrics(1024);

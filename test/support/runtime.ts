@@ -16,6 +16,8 @@ export interface TestRuntime extends Runtime {
 
 export interface TestRuntimeOptions {
   readonly memoryBytes?: number;
+  /** Those of stores and catalogs. */
+  readonly settings?: object;
   readonly logger?: Logger;
   readonly spareCores?: number;
   readonly clock?: Clock;
@@ -31,10 +33,10 @@ export async function openTestRuntime(options: TestRuntimeOptions = {}): Promise
     ...defaults,
     memoryBytes: options.memoryBytes ?? defaults.memoryBytes,
     cache: { ...defaults.cache, path: join(root, "cache") },
+    ...options.settings,
   };
-  const stores = createStores(settings);
   const runtime = await openRuntime(settings, options.logger ?? silentLogger, {
-    stores: options.wrapStores?.(stores) ?? stores,
+    stores: options.wrapStores?.(createStores(settings)),
     clock: options.clock,
     spareCores: options.spareCores ?? 0,
   });

@@ -12,6 +12,8 @@ const NEED_A_RESTART = {
   s3: "s3",
   azure: "azure",
   gcs: "gcs",
+  glue: "glue",
+  unity: "unity",
   http: "http",
   logLevel: "logLevel",
 } as const satisfies Record<string, keyof Config>;

@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { CATALOG_KINDS } from "../../model/settings.js";
 import type { SqlOptions } from "./run-sql.js";
 
 export function register(program: Command): void {
@@ -8,6 +9,11 @@ export function register(program: Command): void {
     .argument("[text]", "the statements")
     .option("-f, --file <file>", "read the statements from this file, or from standard input if it is -")
     .option("--warehouse <dir>", "the folder, or the address on an object store, that holds the tables", ".")
+    .addOption(
+      new Option("--catalog <catalog>", "find tables by their names in this catalog, in place of a warehouse")
+        .choices(CATALOG_KINDS)
+        .conflicts("warehouse"),
+    )
     .addOption(new Option("--format <format>", "how to print rows").choices(["table", "jsonl", "csv"]).default("table"))
     .option("--raw-csv", "do not put ' before text that a spreadsheet would run as a formula")
     .option("--memory-limit <size>", "the memory to use; work beyond it spills to disk", "1GB")

@@ -4,8 +4,9 @@ import { resolveRuntimeSettings } from "../../config/runtime-settings.js";
 import { readSavedText } from "../../config/saved-text.js";
 import { bytesOf } from "../../config/units.js";
 import { AlluviumError } from "../../model/errors.js";
-import type { RuntimeSettings } from "../../model/settings.js";
+import type { CatalogKind, RuntimeSettings } from "../../model/settings.js";
 import { MAX_SQL_CHARACTERS } from "../../sql/parse/limits.js";
+import { CatalogTables } from "../../statements/catalog-tables.js";
 import { locationOf } from "../../statements/namespace.js";
 import { runScript } from "../../statements/script.js";
 import { openRuntime } from "../../table/runtime.js";
@@ -15,6 +16,7 @@ import { type OutputOptions, type Streams, TerminalOutput } from "./output.js";
 export interface SqlOptions extends OutputOptions {
   readonly file?: string;
   readonly warehouse: string;
+  readonly catalog?: CatalogKind;
   readonly memoryLimit: string;
   readonly cache?: string;
   readonly s3Endpoint?: string;
@@ -31,21 +33,23 @@ const MAX_BYTES_PER_CHARACTER = 3;
 const LEAST_MEMORY_BYTES = 64 * 1024 * 1024;
 
 export async function runSql(text: string | undefined, options: SqlOptions, host: Host): Promise<void> {
-  const settings = resolveSettings(options, host.env);
+  const settings = await resolveSettings(options, host.env);
   const script = text ?? (await readScript(options.file ?? "-", host));
   const runtime = await openRuntime(settings, createLogger("warn", host.stderr));
   const output = new TerminalOutput(host, options);
+  const catalog = options.catalog && new CatalogTables(runtime, options.catalog);
   try {
-    await runScript(runtime, script, locationOf(options.warehouse), output);
+    await runScript(runtime, script, catalog ?? locationOf(options.warehouse), output);
   } catch (error) {
     throw options.file === undefined ? error : inFile(error, options.file);
   } finally {
     output.clearProgress();
+    await catalog?.updateColumns((message) => output.notice(message));
     await runtime.close();
   }
 }
 
-function resolveSettings(options: SqlOptions, env: NodeJS.ProcessEnv): RuntimeSettings {
+async function resolveSettings(options: SqlOptions, env: NodeJS.ProcessEnv): Promise<RuntimeSettings> {
   const memoryBytes = bytesOf(options.memoryLimit);
   if (!(memoryBytes >= LEAST_MEMORY_BYTES)) {
     const reason = `'${options.memoryLimit}' is not a size of 64MB or more`;
@@ -54,7 +58,10 @@ function resolveSettings(options: SqlOptions, env: NodeJS.ProcessEnv): RuntimeSe
   const cache = { path: options.cache === undefined ? undefined : resolve(options.cache) };
   const region = options.s3Region ?? (env.AWS_REGION || env.AWS_DEFAULT_REGION || undefined);
   const s3 = { endpoint: options.s3Endpoint, region, pathStyle: options.s3PathStyle };
-  return resolveRuntimeSettings({ memoryBytes, cache, s3 }, env);
+  // Loaded late, since it brings convict.
+  const services =
+    options.catalog && (await import("../../config/catalog-settings.js")).catalogServicesFrom(env, options.catalog);
+  return resolveRuntimeSettings({ memoryBytes, cache, s3, ...services }, env);
 }
 
 function readScript(file: string, host: Host): Promise<string> {

@@ -2,6 +2,7 @@ import { NOTES, type Section, setting, subsections } from "../declaration.js";
 import { flag, oneOf, text } from "../formats/format.js";
 import { httpUrl, localPath } from "../formats/locations.js";
 import { size, wholeNumber } from "../formats/quantities.js";
+import { CATALOG_SERVICES } from "./catalogs.js";
 import { PIPELINE } from "./pipeline.js";
 
 /** To add a setting, declare it here or in a section under this. `npm run generate` then documents it. */
@@ -66,4 +67,6 @@ export const CONFIG = {
     [NOTES]: { doc: "Google Cloud Storage. It is reached with Google's application default credentials." },
     endpoint: setting(httpUrl, { doc: "A private or regional endpoint, in place of Google's usual one." }),
   },
+  glue: CATALOG_SERVICES.glue,
+  unity: CATALOG_SERVICES.unity,
 } satisfies Section;

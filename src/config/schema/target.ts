@@ -6,6 +6,7 @@ import { dictionary, NOTES, type Section, setting } from "../declaration.js";
 import { defineFormat, flag, listOf, oneOf, text, textOrEmpty } from "../formats/format.js";
 import { location, routedLocation } from "../formats/locations.js";
 import { duration, size, wholeNumber } from "../formats/quantities.js";
+import { CATALOG_NAMES } from "./catalogs.js";
 
 export const columns = listOf("list of columns", text, foldName);
 const expression = { ...text, label: "SQL expression" };
@@ -47,6 +48,7 @@ const TABLE = {
     textOrEmpty,
     "A table property, such as `delta.enableChangeDataFeed`. Applied when the table is created.",
   ),
+  catalog: CATALOG_NAMES,
 } satisfies Section;
 
 const APPLY = {

@@ -1,7 +1,7 @@
 /** Table paths with `{…}` in them, and the tables that records' names make of them. */
 
 import { AlluviumError } from "../../model/errors.js";
-import type { PipelineSettings, TargetSettings } from "../../model/settings.js";
+import type { CatalogNames, PipelineSettings, TargetSettings } from "../../model/settings.js";
 
 export const PLACEHOLDER = /\{(topic|db|schema|table)\}/g;
 /** Most file systems allow 255 bytes a name, and the template may add some. */
@@ -65,8 +65,25 @@ export function routeFor(pipeline: PipelineSettings, names: RouteNames): Route |
     id: path.startsWith(folder) ? path.slice(folder.length) : `override:${override}:${path.split("/").at(-1)}`,
     names,
     override,
-    settings: { table: { ...settings.table, path }, apply, errors, upkeep },
+    settings: {
+      table: { ...settings.table, path, catalog: catalogNamesFor(settings.table.catalog, names) },
+      apply,
+      errors,
+      upkeep,
+    },
   };
+}
+
+/** A catalog takes fewer characters in a name than a folder does. */
+function catalogNamesFor(templates: CatalogNames | undefined, names: RouteNames): CatalogNames | undefined {
+  const plain = (_: string, name: keyof RouteNames): string =>
+    (names[name] ?? "").toLowerCase().replace(/[^a-z\d]/gu, "_");
+  return (
+    templates && {
+      glue: templates.glue?.replace(PLACEHOLDER, plain),
+      unity: templates.unity?.replace(PLACEHOLDER, plain),
+    }
+  );
 }
 
 /** The most exact name comes first. Debezium's topics end in the schema and the table, so their endings count too. */

@@ -11,6 +11,7 @@ import {
 import { Upload } from "@aws-sdk/lib-storage";
 import { AlluviumError, itemAt } from "../../model/errors.js";
 import type { S3Settings } from "../../model/settings.js";
+import { statusOf } from "../aws.js";
 import { diskError, onDisk } from "../disk-errors.js";
 import { listPages, type Page, type PageRequest } from "../listing.js";
 import { bucketAndKey } from "../location.js";
@@ -20,7 +21,7 @@ import type { ByteRange, ListOptions, StoredFile } from "../store.js";
 import { rangeHeader, saveToCache } from "../transfers.js";
 import type { CredentialVendor } from "../vended-credentials.js";
 import { createClient, isDirectoryBucket } from "./connection.js";
-import { isMissingKey, S3_DIALECT, statusOf } from "./errors.js";
+import { isMissingKey, S3_DIALECT } from "./errors.js";
 
 const PART_BYTES = 8 * 1024 * 1024;
 const MAX_PARTS = 10_000;

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { S3Client } from "@aws-sdk/client-s3";
 import type { S3Settings } from "../../model/settings.js";
+import { silenceNodeNotice } from "../aws.js";
 import { SENDS } from "../requests.js";
 import { IDLE_TIMEOUT_MS } from "../transfers.js";
 import { type CredentialVendor, vended } from "../vended-credentials.js";
@@ -19,8 +20,7 @@ function needsMd5(commandName: string | undefined, bucket: string): boolean {
 }
 
 export function createClient({ endpoint, region, pathStyle }: S3Settings, vendor?: CredentialVendor): S3Client {
-  // The SDK's notice about Node's support dates is no JSON, and would land among the logs.
-  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
+  silenceNodeNotice();
   const client = new S3Client({
     endpoint,
     // A compatible store has no region to look up.

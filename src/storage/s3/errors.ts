@@ -1,14 +1,11 @@
 import { messageOf } from "../../model/errors.js";
+import { statusOf } from "../aws.js";
 import { codeOf } from "../disk-errors.js";
 import { type Dialect, type Verdict, WAIT_IT_OUT } from "../requests.js";
 
 const FULL = /^(XMinioStorageFull|XMinioAdminBucketQuotaExceeded|QuotaExceeded|InsufficientCapacity)$/;
 const PASSING =
   /^(RequestTimeout|ExpiredToken|TokenRefreshRequired|OperationAborted|ConditionalRequestConflict|NoSuchUpload|TimeoutError)$/;
-
-export function statusOf(error: unknown): number | undefined {
-  return (error as { $metadata?: { httpStatusCode?: number } } | undefined)?.$metadata?.httpStatusCode;
-}
 
 function nameOf(error: unknown): string {
   return error instanceof Error ? error.name : "";

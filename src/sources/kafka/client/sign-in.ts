@@ -1,18 +1,20 @@
 import type { Mechanism, SASLOptions } from "kafkajs";
 import { AlluviumError, messageOf } from "../../../model/errors.js";
+import { clientCredentialsToken } from "../../../model/oauth.js";
 import type { SaslSettings } from "../../../model/settings.js";
 import { signInRefused } from "./failures.js";
 import { WireReader, WireWriter } from "./kafkajs.js";
 
-type OAuthSettings = Extract<SaslSettings, { mechanism: "oauthbearer" }>;
-
-const TOKEN_TIMEOUT_MS = 10_000;
+const TOKEN_URL = {
+  place: "source.kafka.sasl.tokenUrl",
+  hint: "Check this address, clientId, clientSecret and scope.",
+};
 
 /** Tokens are asked for at each sign-in, since kafkajs signs in again just before one expires. */
 export function saslOptions(settings: SaslSettings): SASLOptions | Mechanism {
   switch (settings.mechanism) {
     case "oauthbearer":
-      return bearerMechanism(() => clientCredentialsToken(settings));
+      return bearerMechanism(async () => (await clientCredentialsToken(settings, TOKEN_URL)).token);
     case "aws-msk-iam":
       return bearerMechanism(() => mskToken(settings.region));
     default:
@@ -36,27 +38,6 @@ function bearerMechanism(token: () => Promise<string>): Mechanism {
       },
     }),
   };
-}
-
-/** RFC 6749, section 4.4. */
-async function clientCredentialsToken({ tokenUrl, clientId, clientSecret, scope }: OAuthSettings): Promise<string> {
-  const place = "source.kafka.sasl.tokenUrl";
-  const basic = Buffer.from(`${encodeURIComponent(clientId)}:${encodeURIComponent(clientSecret)}`).toString("base64");
-  const response = await fetch(tokenUrl, {
-    method: "POST",
-    headers: { authorization: `Basic ${basic}`, accept: "application/json" },
-    body: new URLSearchParams({ grant_type: "client_credentials", ...(scope === undefined ? {} : { scope }) }),
-    signal: AbortSignal.timeout(TOKEN_TIMEOUT_MS),
-  }).catch((error: Error) => {
-    // The error's own message may quote the address, and a password in it.
-    const why = (error.cause as NodeJS.ErrnoException | undefined)?.code ?? error.name;
-    throw new AlluviumError("transient", `the token service cannot be reached (${why})`, { place });
-  });
-  const reply = (await response.json().catch(() => undefined)) as { access_token?: unknown } | undefined;
-  if (response.ok && typeof reply?.access_token === "string") return reply.access_token;
-  const reason = `the token service answered ${response.status}, with no access token`;
-  if (response.status >= 500 || response.status === 429) throw new AlluviumError("transient", reason, { place });
-  throw new AlluviumError("config", reason, { place, hint: "Check this address, clientId, clientSecret and scope." });
 }
 
 async function mskToken(region: string): Promise<string> {
