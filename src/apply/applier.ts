@@ -4,6 +4,8 @@ import type { ChangeBatch, RecordShape, Retype, SkipJudge } from "../model/chang
 import type { Draft } from "../write/transact.js";
 import { interpret } from "./changes/interpret.js";
 import { skipJudgeOf } from "./changes/skip-judge.js";
+import { trackSources } from "./changes/source-tables.js";
+import { watchTruncateTimes } from "./changes/truncates.js";
 import { type ApplierOptions, type ApplyScope, type BatchContext, beginBatch, type TableContext } from "./context.js";
 import { NO_EFFECT, propose } from "./effect.js";
 import { checkKeepWhere } from "./layout/keep-guard.js";
@@ -11,11 +13,13 @@ import { markedPortable } from "./layout/portable.js";
 import { retype } from "./layout/retype.js";
 import { includesName, shapeOf } from "./layout/shape.js";
 import { expireMarkers } from "./markers/expiry.js";
+import { checkMode } from "./markers/ordering.js";
 import { MODES } from "./modes/modes.js";
 import type { OrderOptions } from "./order/order.js";
 import type { PlanOptions, PlanOutcome, RetypeOutcome } from "./outcome.js";
+import { warnOfNeighbours } from "./state/neighbours.js";
 import { StateStore } from "./state/state-store.js";
-import { planSweep } from "./sweep.js";
+import { planSweep, type SweepOptions } from "./sweep.js";
 
 export async function createApplier(options: ApplierOptions): Promise<Applier> {
   const { pipeline, settings, table } = options;
@@ -46,6 +50,7 @@ export class Applier {
   /** The columns that records are known to have. Throws where the settings and the table disagree. */
   async shapeOf(snapshot: Snapshot | undefined): Promise<RecordShape> {
     const context = await this.contextAt(snapshot);
+    checkMode(context);
     const shape = shapeOf(context);
     await checkKeepWhere(context, shape);
     return shape;
@@ -64,12 +69,18 @@ export class Applier {
   ): Promise<PlanOutcome> {
     const { mode } = this.scope;
     const count = batch.rows.numRows;
-    const context =
-      (snapshot || count > 0) && (await this.begin(session, snapshot, batch.shape, { ...batch, ...options }));
-    if (!context) return { kind: "nothing" };
-    if (count === 0) return mode.planEmpty?.(context) ?? propose(context, NO_EFFECT, 0);
-    const changes = await interpret(context, batch);
-    if (changes.kind !== "changes") return changes;
+    const begun =
+      (snapshot || count > 0) &&
+      (await this.begin(session, snapshot, batch.shape, { ...batch, ...options }));
+    if (!begun) return { kind: "nothing" };
+    const { context: tracked, recreations } = trackSources(begun, batch);
+    const changes = count > 0 ? await interpret(tracked, batch, recreations) : undefined;
+    if (changes && changes.kind !== "changes") return changes;
+    if (!changes?.count) {
+      return snapshot ? (mode.planEmpty?.(tracked) ?? propose(tracked, NO_EFFECT, 0)) : { kind: "nothing" };
+    }
+    const context = watchTruncateTimes(tracked, changes);
+    warnOfNeighbours(context);
     for (const warning of context.layout.warnings) context.warnings.add(warning);
     const outcome = await mode.plan(context, changes);
     return outcome.kind === "effect" ? propose(context, outcome, count) : outcome;
@@ -85,9 +96,9 @@ export class Applier {
     return beginBatch(session, await this.contextAt(snapshot), shape, options);
   }
 
-  /** Removes the rows that a new snapshot lacked: those last written below `before`, or else below its position. */
-  async planSweep(session: Session, snapshot: Snapshot, before?: string): Promise<PlanOutcome> {
-    return planSweep(session, await this.contextAt(snapshot), before);
+  /** Removes the rows that a new snapshot lacked. */
+  async planSweep(session: Session, snapshot: Snapshot, options: SweepOptions = {}): Promise<PlanOutcome> {
+    return planSweep(session, await this.contextAt(snapshot), options);
   }
 
   /** Drops the delete markers older than `rememberDeletes`. Call it only when every partition has caught up. */

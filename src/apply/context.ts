@@ -11,6 +11,7 @@ import { reconcileOrdering } from "./markers/ordering.js";
 import type { Mode, ModePlanner } from "./modes/mode.js";
 import { ChangeOrder, type OrderOptions } from "./order/order.js";
 import type { BatchWriter } from "./outcome.js";
+import type { Neighbours } from "./state/neighbours.js";
 import type { State } from "./state/state.js";
 import type { StateStore } from "./state/state-store.js";
 
@@ -44,6 +45,7 @@ export type SessionContext = TableContext & { readonly session: Session };
 export interface BatchContext extends SessionContext {
   readonly layout: Layout;
   readonly order: ChangeOrder;
+  readonly neighbours: Neighbours;
   readonly warnings: Set<string>;
 }
 
@@ -59,5 +61,5 @@ export async function beginBatch(
   const layout = await layoutOf(context, shape);
   if (!layout) return undefined;
   const order = new ChangeOrder(layout, options, warnings, context.state.restartedMicros);
-  return { ...context, session, layout, warnings, order };
+  return { ...context, session, layout, warnings, order, neighbours: await base.states.loadNeighbours(base.snapshot) };
 }

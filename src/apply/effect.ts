@@ -12,6 +12,7 @@ import { markersOf } from "./markers/lookup.js";
 import { rewritesForReaders } from "./old-files.js";
 import type { ApplyCounts, Planned } from "./outcome.js";
 import { hasRows } from "./sql-parts.js";
+import { removalsIn } from "./state/neighbours.js";
 import { recordState } from "./state/pending-state.js";
 import { locate, rewriteTable } from "./stored-rows.js";
 
@@ -26,6 +27,8 @@ export interface Effect {
   readonly markers?: string;
   /** A new truncate to remember. */
   readonly truncate?: string;
+  /** Rows that have left for another key. */
+  readonly departures?: string | undefined;
 }
 
 export const NO_EFFECT: Effect = { kind: "effect", changes: { files: [] }, counts: {}, dependsOn: "nothing" };
@@ -74,8 +77,9 @@ export async function propose(context: BatchContext, effect: Effect, sourceRows:
 async function conflictsWith(context: BatchContext, dependsOn: Effect["dependsOn"], race: Race): Promise<boolean> {
   if (dependsOn === "nothing") return false;
   const { session, states, snapshot, state } = context;
-  const theirs = states.idIn(race.latest) === states.idIn(snapshot) ? state : await states.load(race.latest);
-  const known = new Set([...state.markers, ...state.truncates].map(({ path }) => path));
+  const own = states.idIn(race.latest) === states.idIn(snapshot) ? state : await states.load(race.latest);
+  const [ours, theirs] = [removalsIn(context), removalsIn(context, own, await states.loadNeighbours(race.latest))];
+  const known = new Set([...ours.markers, ...ours.truncates].map(({ path }) => path));
   if (theirs.truncates.some(({ path }) => !known.has(path))) return true;
 
   const markers = theirs.markers.filter(({ path }) => !known.has(path));

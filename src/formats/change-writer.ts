@@ -283,11 +283,6 @@ export class ChangeWriter {
     after = MISSING,
   ): void {
     const { rows, columns, event } = this;
-    // `apply` does not heed these yet.
-    if (op === Op.drop || op === Op.create || op === Op.oldKey) {
-      rows.row.truncate(rows.length);
-      return;
-    }
     const hasImage = columns.keepsBeforeImages && tape?.isObject(before) === true;
     rows.endRow();
     columns.append(record, index, op, event, rows.unchanged, hasImage);

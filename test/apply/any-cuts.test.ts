@@ -36,7 +36,7 @@ const SPARSE = { partial: ["hue", "size", "seen", "tick"] };
 const NOISE = ["tick", "epoch"];
 
 const CASES = [
-  ["upsert by source", "debezium", {}, { moves: true }],
+  ["upsert by source", "debezium", {}, { ...TOAST, keyRecords: true }],
   ["upsert by a binlog", "mysql", {}, TOAST],
   [
     "upsert by arrival, partitioned",
@@ -77,7 +77,7 @@ const CASES = [
     "history by source with placeholders",
     "debezium",
     { mode: "history", exceptColumns: [...NOISE, "part"], trackHistoryExcept: ["seen"], keepWhere: NOT_TAN },
-    TOAST,
+    { ...TOAST, keyRecords: true },
   ],
   ["history by a binlog", "mysql", { mode: "history", exceptColumns: [...NOISE, "part", "seen"] }],
   [
@@ -137,8 +137,8 @@ function expectSameRows(actualRows, expectedRows, batches) {
   const [actual, expected] = [byId(actualRows), byId(expectedRows)];
   for (const id of new Set([...actual.keys(), ...expected.keys()])) {
     if (String(actual.get(id)) === String(expected.get(id))) continue;
-    const concerns = ({ change: { op, row, movedFrom } }) =>
-      [op, row.op].includes("truncate") || [row.id, movedFrom?.id].includes(id);
+    const concerns = ({ change: { op, row, movedFrom, oldKey } }) =>
+      [op, row.op].includes("truncate") || [row.id, movedFrom?.id, oldKey?.id].includes(id);
     const story = batches.map((batch) =>
       batch
         .filter(concerns)

@@ -19,6 +19,9 @@ export function event(op, row, lsn, source = {}) {
   return { op, [op === "d" ? "before" : "after"]: row, source: { connector: "postgresql", lsn, ...source } };
 }
 
+/** The headers of one half of a change of key. */
+export const keyHeader = (name, key) => [[name, Buffer.from(JSON.stringify(key))]];
+
 /** Gives a file's tests one runtime, and a way to make a pipeline on a new table in it. */
 export function usePipelines() {
   let runtime: TestRuntime;

@@ -2,8 +2,9 @@
  * Batches of changes that collide, tie, repeat and come late. The engine's cost is mostly per batch, so a wide batch
  * holds many keys: each key has its own story, cut in its own places, and is an example by itself.
  */
+import { keyed } from "../formats/decoding.js";
 import { UNCHANGED } from "../support/model.js";
-import { PLACEHOLDER } from "./harness.js";
+import { keyHeader, PLACEHOLDER } from "./harness.js";
 
 const KEYS = 250;
 /** Narrow and orderly batches take the short cuts that one late change closes to a whole batch. */
@@ -79,6 +80,33 @@ function drawChange(dice, format, { partial = [], moves = false }, { op, clock, 
   return { change, record };
 }
 
+/** Makes a delete a lone tombstone, or an upsert into the two records of a change of key, in either order. */
+function withKeyRecords(dice, { change, record }) {
+  const { op, row, time, movedFrom, snapshot } = change;
+  if (op === "truncate" || row.id === null || movedFrom || snapshot) return [{ change, record }];
+  const key = { id: row.id };
+  if (op === "delete" && dice.chance(0.15)) {
+    return [
+      { change: { op: "tombstone", row: key, time }, record: keyed(key, null, undefined, { isLone: true, timestampMs: time }) },
+    ];
+  }
+  // Each may cost a commit of its own.
+  if (op === "delete" || !Object.values(row).includes(UNCHANGED) || !dice.chance(0.04)) return [{ change, record }];
+  const oldKey = { id: (row.id % KEYS) + 1 };
+  const departure = { op: "d", before: oldKey, source: record.source };
+  const halves = [
+    {
+      change: { ...change, op: "delete", row: oldKey, departs: true },
+      record: keyed(oldKey, departure, keyHeader("__debezium.newkey", key)),
+    },
+    {
+      change: { ...change, oldKey },
+      record: keyed(key, { ...record, op: "c" }, keyHeader("__debezium.oldkey", oldKey)),
+    },
+  ];
+  return dice.chance(0.5) ? halves : halves.toReversed();
+}
+
 /** Lists of changes, each given for the model and as a record. One of the lists holds a truncate. */
 export function drawBatches(dice, format, options) {
   const shuffled = BATCHES.map((batch) => ({ ...batch, place: dice.next() })).sort((a, b) => a.place - b.place);
@@ -96,6 +124,6 @@ export function drawBatches(dice, format, options) {
         clock: Math.floor(clock),
         lateness: at === truncateAt ? 0.5 : lateness,
       });
-    });
+    }).flatMap((drawn) => (options.keyRecords ? withKeyRecords(dice, drawn) : drawn));
   });
 }

@@ -23,10 +23,12 @@ class Keyed {
     readonly key,
     readonly value,
     readonly headers,
+    readonly found,
   ) {}
 }
 
-export const keyed = (key, value, headers?) => new Keyed(key, value, headers);
+/** `found` is what a source tells of a record: `isLone` and `timestampMs`. */
+export const keyed = (key, value, headers?, found = {}) => new Keyed(key, value, headers, found);
 
 /** A string or a buffer is taken as it is, `null` is a null key or value, and anything else becomes JSON. */
 const bytesOf = (part) =>
@@ -42,7 +44,7 @@ export function recordsOf(inputs): SourceRecord[] {
   const found = parts.map(([key, value, headers], offset) => {
     const record = packedRecord(offset, bytes, at, key?.length ?? ABSENT, value?.length ?? ABSENT, {}, headers?.length);
     at = record.end;
-    return record;
+    return { ...record, ...inputs[offset]?.found };
   });
   return handlesOf(new ByteBlock(lane, found));
 }

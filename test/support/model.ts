@@ -14,6 +14,10 @@ export interface Change {
   readonly row?: Row;
   /** The old key, in an update that changes it. */
   readonly movedFrom?: Row;
+  /** A delete whose row goes on under another key, in a record of its own. */
+  readonly departs?: boolean;
+  /** In that record: the key that the row had. */
+  readonly oldKey?: Row;
   readonly position?: number | bigint | null;
   readonly time?: number | null;
   readonly snapshot?: boolean;
@@ -77,6 +81,10 @@ const isAbove = (left: Order, right: Order) =>
 
 const isLater = (left: Order, right: Order) => left.time !== null && right.time !== null && left.time > right.time;
 
+/** A snapshot row without a position was read before a truncate that has arrived already. */
+const wasTruncated = (change: Order, truncate: Order) =>
+  change.snapshot && !change.sequence && isLater(truncate, change);
+
 const mapValues = (row, change) =>
   Object.fromEntries(Object.entries(row).map(([name, value]) => [name, change(value, name)]));
 const asNull = (row) => mapValues(row, (value) => (value === UNCHANGED ? null : value));
@@ -89,6 +97,7 @@ export class Model {
   private deletes = new Map<string, Order>();
   private timelines = new Map<string, readonly Event[]>();
   private readonly truncates: Order[] = [];
+  private readonly departed: { key: string; change: Change; row: Row }[] = [];
   private readonly log: Row[] = [];
 
   constructor(settings: ModelSettings = {}) {
@@ -109,7 +118,8 @@ export class Model {
       const moved = moves
         ? this.step({ ...change, op: "delete", row: { ...change.row, ...change.movedFrom } }, true)
         : undefined;
-      this.step(change, false, moved);
+      const found = this.step(change, false, moved ?? this.oldKeysRow(change));
+      if (change.departs && found) this.departed.push({ key: this.keyOf(change.row), change, row: found });
       return true;
     } catch (error) {
       if (!(error instanceof BadRecord)) throw error;
@@ -124,6 +134,18 @@ export class Model {
       return [...this.timelines.values()].flatMap((events) => this.versionsOf(events));
     const flag = (event) => (this.settings.softDelete ? { _cdc_deleted: event.softDeleted === true } : {});
     return [...this.log, ...[...this.latest.values()].map((event) => ({ ...event.row, ...flag(event) }))];
+  }
+
+  /** What the old key's departure left behind, or if that is yet to come, the key's row. */
+  private oldKeysRow(change: Change): Row | undefined {
+    if (!change.oldKey || !Object.values(change.row).includes(UNCHANGED)) return undefined;
+    const key = this.keyOf({ ...change.row, ...change.oldKey });
+    const isHalf = ({ position, time }: Change) =>
+      position === null || change.position === null ? time === change.time : position === change.position;
+    const departure = this.departed.findLast((each) => each.key === key && isHalf(each.change));
+    if (departure) return departure.row;
+    const live = this.latest.get(key) ?? this.timelines.get(key)?.at(-1);
+    return live && !live.softDeleted && this.beats(this.orderOf(change), live.order) ? live.row : undefined;
   }
 
   /** Returns the row that the change found under its key. */
@@ -181,7 +203,8 @@ export class Model {
   private upsert(key: string, given: Order, rowFrom): Row | undefined {
     const stored = this.latest.get(key);
     const holder = stored?.order ?? this.deletes.get(key);
-    if ([holder, this.floor()].some((opponent) => opponent && !this.beats(given, opponent))) {
+    const isOvertaken = [holder, this.floor()].some((opponent) => opponent && !this.beats(given, opponent));
+    if (isOvertaken || (this.floor() && wasTruncated(given, this.floor()))) {
       this.stale++;
       return undefined;
     }
@@ -206,6 +229,10 @@ export class Model {
   }
 
   private record(key: string, order: Order, rowFrom): Row | undefined {
+    if (this.truncates.some((truncate) => wasTruncated(order, truncate))) {
+      this.stale++;
+      return undefined;
+    }
     const events = this.timelines.get(key) ?? [];
     const at = this.placeOf(events, order, this.beats);
     const previous = events[at]?.row;

@@ -1,6 +1,7 @@
 /** Completes partial rows from the rows before them, and then evaluates what had to wait for their values. */
 import { columnName } from "../../engine/relation.js";
 import { quoteText } from "../../engine/sql-text.js";
+import { SOURCE_TABLE_COLUMNS } from "../../model/cdc-columns.js";
 import { Op } from "../../model/change-batch.js";
 import { itemAt } from "../../model/errors.js";
 import type { BatchContext } from "../context.js";
@@ -9,6 +10,7 @@ import { addColumns, allSql, anySql, replaceColumns } from "../sql-parts.js";
 import { carry, pendingName } from "./carry.js";
 import { evaluate } from "./evaluate.js";
 import type { Changes } from "./interpret.js";
+import { oldKeysRows } from "./key-changes.js";
 import {
   actionSql,
   constraintRules,
@@ -64,16 +66,18 @@ export class PartialRowFiller {
   /** The changes with whole rows, supposing that those before each do what `assumed` says. */
   async fill(assumed: string, lineage: Lineage): Promise<string> {
     const { session } = this.context;
-    const { rows, count } = this.changes;
+    const { rows, oldKeys, batch } = this.changes;
+    const count = batch.rows.numRows;
     const carried = this.computed.filter(({ formula }) => this.ignoresNulls || this.blind(formula) !== "false");
     const columns = [...this.copied, ...carried].map(({ column }) => column);
     const ids = `(SELECT previous FROM ${lineage.links} JOIN ${rows} USING (change)
       WHERE partial OR op = ${Op.moveOut})`;
     const stored = await session.createTable(`FROM ${await lineage.storedRows(ids, columns)}`);
+    const adopted = oldKeys && (await oldKeysRows(this.context, oldKeys, columns));
     const complete = `(SELECT ${["change AS id", ...columns.map(columnName)].join(", ")} FROM ${rows} WHERE NOT partial
-      UNION ALL BY NAME FROM ${stored})`;
+      UNION ALL BY NAME FROM ${stored} ${adopted ? `UNION ALL BY NAME SELECT * EXCLUDE (change) FROM ${adopted}` : ""})`;
 
-    const open = await session.createTable(this.openSql(assumed, lineage.links, stored));
+    const open = await session.createTable(this.openSql(assumed, lineage.links, stored, adopted));
     const copied = await this.withCopied(open, complete);
     const computed = await evaluate(this.context, copied, count, (source) => this.computeSql(source));
     const whole = await this.withCarried(computed.table, complete, carried);
@@ -88,7 +92,7 @@ export class PartialRowFiller {
   }
 
   /** The partial changes, each with the id of its `base` row. After a change of key, that is the old key's row. */
-  private openSql(assumed: string, links: string, stored: string): string {
+  private openSql(assumed: string, links: string, stored: string, adopted: string | undefined): string {
     const { rows } = this.changes;
     return `
       WITH based AS (
@@ -96,7 +100,8 @@ export class PartialRowFiller {
         LEFT JOIN (SELECT change AS id FROM ${assumed} WHERE ${IS_UPSERT} UNION ALL SELECT id FROM ${stored}) AS live
           ON live.id = previous
       ),
-      moved AS (SELECT change + 1 AS change, base FROM based JOIN ${rows} USING (change) WHERE op = ${Op.moveOut})
+      moved AS (SELECT moves_to AS change, base FROM based JOIN ${rows} USING (change) WHERE op = ${Op.moveOut}
+        ${adopted ? `UNION ALL SELECT change, id FROM ${adopted}` : ""})
       SELECT partial_row.*, coalesce(moved.base, based.base) AS base
       FROM ${rows} AS partial_row JOIN based USING (change) LEFT JOIN moved USING (change) WHERE partial`;
   }
@@ -157,9 +162,10 @@ export class PartialRowFiller {
       ...formulas.flatMap((formula) => {
         const hidden = this.hidden(formula).filter((input) => unchanged.has(input));
         const names = hidden.map((input) => itemAt(layout.shape.columns, input).name).join(", ");
-        const same = allSql(
-          formula.reads.filter((input) => !keyInputs(layout).includes(input)).map((input) => unchanged.is(input)),
-        );
+        const same = allSql([
+          ...formula.reads.filter((input) => !keyInputs(layout).includes(input)).map((input) => unchanged.is(input)),
+          String(formula.cdcColumns.every((column) => SOURCE_TABLE_COLUMNS.includes(column))),
+        ]);
         const mixed = {
           condition: allSql([IS_UPSERT, this.blind(formula), `NOT ${same}`]),
           reason: quoteText(

@@ -6,13 +6,14 @@ import { type ChangeBatch, Op, type Rejection } from "../../model/change-batch.j
 import { indexOfField } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import type { BatchContext } from "../context.js";
-import { inputName } from "../layout/formula.js";
 import { SEQUENCE, START_AT } from "../layout/own-columns.js";
 import type { LeastOrder } from "../order/pruner.js";
 import { warnOfTextSequences } from "../order/text-sequences.js";
 import type { Cut, Rejected } from "../outcome.js";
 import { addColumns, allSql, anySql, oneRow, replaceColumns } from "../sql-parts.js";
+import { decodedChanges, hasOp } from "./decoded.js";
 import { evaluate } from "./evaluate.js";
+import { cutBeforeOldKey } from "./key-changes.js";
 import {
   Action,
   actionSql,
@@ -37,9 +38,12 @@ export interface Changes {
    * - `action`, and the key as `key0`….
    * - `seq`, with which it competes, and `held`, the sequence that it leaves stored.
    * - `partial`: its row is not whole until `resolvePartialRows` has filled it from the previous one.
+   * - `source_name`: its source table, where the table stores that.
    * - `fault`: null.
    */
   readonly rows: string;
+  /** Like `rows`, for each `Op.oldKey`, which is no change. Absent where there is none. */
+  readonly oldKeys?: string | undefined;
   readonly batch: ChangeBatch;
   readonly count: number;
   readonly hasPartial: boolean;
@@ -51,6 +55,7 @@ export interface Changes {
 }
 
 interface Survey {
+  readonly count: number;
   readonly firstRecord: number;
   readonly firstTruncate: number | null;
   readonly leastSequence: string | null;
@@ -61,22 +66,27 @@ interface Survey {
   readonly emptiesPartition: boolean;
 }
 
-export async function interpret(context: BatchContext, batch: ChangeBatch): Promise<Changes | Rejected | Cut> {
+/** `recreations` are the creates that count as truncates. */
+export async function interpret(
+  context: BatchContext,
+  batch: ChangeBatch,
+  recreations: readonly number[] = [],
+): Promise<Changes | Rejected | Cut> {
   const { session, layout } = context;
-  const count = batch.rows.numRows;
   const imported = await importArrow(session, batch.rows);
-  const renamed = layout.shape.columns.map((_, index) => `${columnName(index)} AS ${inputName(index)}`);
-  const decoded = `(SELECT * REPLACE (snapshot IS TRUE AS snapshot)
-    ${renamed.length > 0 ? `RENAME (${renamed.join(", ")})` : ""} FROM ${imported})`;
+  const decoded = await decodedChanges(context, batch, imported, recreations);
   const unchanged = await Unchanged.of(session, layout, batch, imported);
   const derive = (source: string): string => changesSql(context, unchanged, source);
   const computes = context.expressions || layout.rules.violation || layout.rules.defaults.size > 0;
-  const evaluated = computes ? await evaluate(context, decoded, count, derive) : undefined;
-  const rows = evaluated?.table ?? derive(decoded);
+  const evaluated = computes ? await evaluate(context, decoded, batch.rows.numRows, derive) : undefined;
+  const all = evaluated?.table ?? derive(decoded);
+  const oldKeys = hasOp(batch, Op.oldKey) ? `(FROM ${all} WHERE op = ${Op.oldKey})` : undefined;
+  const rows = oldKeys ? `(FROM ${all} WHERE op <> ${Op.oldKey})` : all;
 
   const survey = await oneRow<Survey>(
     session,
-    `SELECT min(record) AS firstRecord, min(record) FILTER (action = ${Action.truncate}) AS firstTruncate,
+    `SELECT count(*)::INTEGER AS count, min(record) AS firstRecord,
+       min(record) FILTER (action = ${Action.truncate}) AS firstTruncate,
        min(seq)::VARCHAR AS leastSequence, count(fault) > 0 AS hasFaults, bool_or(partial) AS hasPartial,
        CASE WHEN count(source_time) = count(*) THEN epoch_us(min(source_time))::DOUBLE END AS leastTime,
        bool_or(op = ${Op.loneTombstone}) AS hasLoneTombstones, bool_or(emptied) AS emptiesPartition
@@ -89,16 +99,18 @@ export async function interpret(context: BatchContext, batch: ChangeBatch): Prom
     return rejectionsOf(context, `(SELECT record, change, fault FROM ${rows} ${failed})`);
   }
   const truncates = survey.firstTruncate !== null && context.mode.ordersChanges;
-  if (truncates && count > 1) return isolateTruncate(context, rows, survey);
+  if (truncates && survey.count > 1) return isolateTruncate(context, rows, survey);
+  const cut = oldKeys && (await cutBeforeOldKey(context, rows, oldKeys));
+  if (cut) return cut;
   if (survey.emptiesPartition) {
     context.warnings.add(
       "An empty string in a partition column is stored as null, as Delta cannot tell the two apart.",
     );
   }
   await warnOfTextSequences(context, rows);
-  const { hasPartial, hasLoneTombstones } = survey;
+  const { count, hasPartial, hasLoneTombstones } = survey;
   const least = { sequence: survey.leastSequence, time: survey.leastTime };
-  return { kind: "changes", rows, batch, count, hasPartial, hasLoneTombstones, unchanged, least, truncates };
+  return { kind: "changes", rows, oldKeys, batch, count, hasPartial, hasLoneTombstones, unchanged, least, truncates };
 }
 
 /** `faults` has `record`, `change` and `fault`. */
@@ -112,7 +124,10 @@ export async function rejectionsOf({ session }: BatchContext, faults: string): P
 async function isolateTruncate({ session }: BatchContext, rows: string, survey: Survey): Promise<Rejected | Cut> {
   const { firstRecord, firstTruncate } = survey;
   if (firstTruncate !== null && firstTruncate > firstRecord) return { kind: "cut", before: firstTruncate };
-  const { record } = await oneRow<{ record: number }>(session, `SELECT record FROM ${rows} WHERE change = 1`);
+  const { record } = await oneRow<{ record: number }>(
+    session,
+    `SELECT record FROM ${rows} ORDER BY change LIMIT 1 OFFSET 1`,
+  );
   if (record > firstRecord) return { kind: "cut", before: record };
   const reason = "the record holds a truncate among other changes";
   const hint = "Have apply.truncateWhen match single rows only.";
@@ -180,5 +195,11 @@ function keyRules({ layout, mode }: BatchContext, unchanged: Unchanged): FaultRu
     reason: quoteText(keyNames ? `the record has no value for its key (${keyNames})` : "the record has no key"),
     hint: "Check apply.keys.",
   };
-  return [...keyInputs(layout).map((input) => unchanged.missingRule(input, isKeyed)), keyless];
+  const computed = layout.keys.filter(({ column }) => layout.sources[column]?.kind === "formula");
+  const uncomputed = {
+    condition: allSql([`op = ${Op.loneTombstone}`, anySql(computed.map(({ name }) => `${name} IS NULL`))]),
+    reason: quoteText("the tombstone's delete was compacted away, and its key alone does not give the computed key"),
+    hint: "Compute the key from the record's key and _cdc_topic alone, or DELETE the row yourself.",
+  };
+  return [...keyInputs(layout).map((input) => unchanged.missingRule(input, isKeyed)), keyless, uncomputed];
 }

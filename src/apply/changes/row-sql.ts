@@ -7,7 +7,7 @@ import { itemAt } from "../../model/errors.js";
 import type { BatchContext } from "../context.js";
 import { type Formula, inputName } from "../layout/formula.js";
 import type { Layout } from "../layout/layout.js";
-import { DELETED, POSITION, SNAPSHOT, SOURCE_TIME } from "../layout/own-columns.js";
+import { DELETED, POSITION, SNAPSHOT, SOURCE_TABLE, SOURCE_TIME } from "../layout/own-columns.js";
 import { includesName } from "../layout/shape.js";
 import { replaceColumns } from "../sql-parts.js";
 
@@ -47,9 +47,10 @@ export function actionSql({ layout, mode }: BatchContext, blind: Blindness, mayT
   const branch = (formula: Formula | undefined, test: string, action: number): string =>
     formula ? `WHEN CASE WHEN NOT ${blind(formula)} THEN (${formula.sql}) ${test} END THEN ${action}` : "";
   return `CASE WHEN op = ${Op.truncate} THEN ${Action.truncate}
-    WHEN op = ${Op.moveOut} THEN ${mode.keepsEveryRecord ? Action.skip : Action.delete}
+    WHEN op IN (${Op.moveOut}, ${Op.loneTombstone}, ${Op.oldKey})
+      THEN ${mode.keepsEveryRecord ? Action.skip : Action.delete}
     ${branch(mayTruncate ? truncateWhen : undefined, "IS TRUE", Action.truncate)}
-    WHEN op IN (${Op.delete}, ${Op.loneTombstone}, ${Op.departure}) THEN ${Action.delete}
+    WHEN op IN (${Op.delete}, ${Op.departure}) THEN ${Action.delete}
     ${branch(deleteWhen, "IS TRUE", Action.delete)}
     ${branch(keepWhere, "IS NOT TRUE", mode.usesKeys ? Action.delete : Action.skip)}
     ELSE ${Action.upsert} END`;
@@ -96,6 +97,7 @@ const OWN_VALUES: ReadonlyMap<string, string> = new Map([
   [POSITION, '"position"'],
   [SOURCE_TIME, "source_time"],
   [SNAPSHOT, "snapshot"],
+  [SOURCE_TABLE, "source_name"],
   [DELETED, IS_DELETE],
 ]);
 

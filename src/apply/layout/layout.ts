@@ -1,4 +1,5 @@
 import { columnName } from "../../engine/relation.js";
+import { SOURCE_TABLE_COLUMNS } from "../../model/cdc-columns.js";
 import type { RecordShape } from "../../model/change-batch.js";
 import {
   bareType,
@@ -19,7 +20,7 @@ import type { Formulas } from "./expressions.js";
 import { type Formula, inputName } from "./formula.js";
 import { explicitValueSql, isNumberedByTable } from "./identities.js";
 import { nameWarnings } from "./name-warnings.js";
-import { SEQUENCE, SOURCE_FIELDS, SOURCE_TIME_FIELD } from "./own-columns.js";
+import { SEQUENCE, SOURCE_FIELDS, SOURCE_TABLE_FIELD, SOURCE_TIME_FIELD } from "./own-columns.js";
 import { allowedTypes, portabilityWarnings } from "./portable.js";
 import { includesName, isOwnColumn, passesThrough } from "./shape.js";
 import { dataColumns, growField, pickWider, redefineTable, type TablePlan } from "./table-columns.js";
@@ -105,7 +106,8 @@ export async function layoutOf(context: TableContext, decoded: RecordShape): Pro
   const sequenceField = storesSequence && columnsType ? [field(SEQUENCE, columnsType)] : [];
   const isDated = kind === "source" || (mode.ordersChanges && DATED_FORMATS.includes(context.format));
   const orderFields = kind === "source" ? SOURCE_FIELDS : [...sequenceField, ...(isDated ? [SOURCE_TIME_FIELD] : [])];
-  const ownFields = mode.ownFields(orderFields, apply, columnsType);
+  const sourceField = mode.ordersChanges && tellsSourcesApart(shape, formulas) ? [SOURCE_TABLE_FIELD] : [];
+  const ownFields = mode.ownFields([...orderFields, ...sourceField], apply, columnsType);
   const own = ownFields.map((wanted) => growField(stored, wanted, pickWider));
 
   const awaited = (current ? [] : settings.table.columns).filter(
@@ -153,6 +155,15 @@ export async function layoutOf(context: TableContext, decoded: RecordShape): Pro
       ...portabilityWarnings(context),
     ],
   };
+}
+
+/** Whether the rows are made to say where they came from, as they are where several source tables feed one. */
+function tellsSourcesApart({ keys }: RecordShape, { set }: Formulas): boolean {
+  // A key that reads none of the record's columns comes from its topic, or is a constant of this pipeline's.
+  const says = ([name, { cdcColumns, reads, unknown }]: [string, Formula]): boolean =>
+    cdcColumns.some((column) => SOURCE_TABLE_COLUMNS.includes(column)) ||
+    (includesName(keys, name) && reads.length + unknown.length === 0);
+  return includesName(keys, "__dbz__physicalTableIdentifier") || [...set].some(says);
 }
 
 function typeOfSequence(fields: Schema): DataType {

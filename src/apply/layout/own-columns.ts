@@ -3,6 +3,7 @@ import { BOOLEAN, field, LONG, STRING, structOf, TIMESTAMP } from "../../model/d
 
 export const POSITION = "_cdc_position";
 export const SOURCE_TIME = "_cdc_source_time";
+export const SOURCE_TABLE = "_cdc_source_table";
 export const SNAPSHOT = "_cdc_snapshot";
 export const SEQUENCE = "_cdc_sequence";
 export const DELETED = "_cdc_deleted";
@@ -12,6 +13,7 @@ export const END_AT = "__END_AT";
 
 export const SOURCE_TIME_FIELD = field(SOURCE_TIME, TIMESTAMP);
 export const SOURCE_FIELDS = [field(POSITION, STRING), SOURCE_TIME_FIELD, field(SNAPSHOT, BOOLEAN)];
+export const SOURCE_TABLE_FIELD = field(SOURCE_TABLE, STRING);
 export const DELETED_FIELD = field(DELETED, BOOLEAN);
 
 /** Where a version's first and last change, and the change that ended it, stand among the changes of its key. */

@@ -12,11 +12,14 @@ type Expiry = (files: MarkerFiles) => MarkerFiles | undefined;
 export async function expireMarkers(context: SessionContext, now: number): Promise<Draft> {
   const markers = await expiryOf(context, context.state.markers, now);
   const truncates = await expiryOf(context, context.state.truncates, now);
-  if (!markers && !truncates) return {};
+  const departures = await expiryOf(context, context.state.departures ?? [], now);
+  if (!markers && !truncates && !departures) return {};
   const pending = new PendingState(context.states, (latest) => {
     const keptMarkers = markers ? markers(latest.markers) : latest.markers;
     const keptTruncates = truncates ? truncates(latest.truncates) : latest.truncates;
-    return keptMarkers && keptTruncates && { ...latest, markers: keptMarkers, truncates: keptTruncates };
+    const keptDepartures = departures ? departures(latest.departures ?? []) : latest.departures;
+    if (!keptMarkers || !keptTruncates || (departures && !keptDepartures)) return undefined;
+    return { ...latest, markers: keptMarkers, truncates: keptTruncates, departures: keptDepartures };
   });
   await pending.baseOn(context.snapshot);
   const proposal = pending.addTo({ operation: "EXPIRE MARKERS", parameters: {}, metrics: {} });

@@ -1,5 +1,5 @@
 /** A plan's view of the delete markers. */
-import { BOOLEAN, field, TIMESTAMP, VOID } from "../../model/data-type.js";
+import { BOOLEAN, field, STRING, TIMESTAMP, VOID } from "../../model/data-type.js";
 import type { BatchContext } from "../context.js";
 import { sameKey } from "../sql-parts.js";
 import type { MarkerFiles } from "../state/state.js";
@@ -26,13 +26,14 @@ export async function markersOf(
     JOIN ${keys} AS wanted ON ${sameKey(context.layout, "marker", "wanted")})`;
 }
 
-/** The truncates in these files: `version` and the order. */
+/** The truncates in these files: `version`, the order and `source_name`. */
 export function truncatesIn(context: BatchContext, files: MarkerFiles): Promise<string> {
-  return readMarkers(context, files, orderColumns(context));
+  return readMarkers(context, files, [...orderColumns(context), field("source_name", STRING)]);
 }
 
-/** The one truncate that a change must beat. One without a sequence stops nothing but a replay. */
+/** The truncate of each source table that a change must beat. One without a sequence stops nothing but a replay. */
 export async function lastTruncateIn(context: BatchContext, files: MarkerFiles): Promise<string> {
   const counts = context.order.replay ? "true" : "seq IS NOT NULL";
-  return `(FROM ${await truncatesIn(context, files)} WHERE ${counts} ORDER BY version DESC LIMIT 1)`;
+  return `(FROM ${await truncatesIn(context, files)} WHERE ${counts}
+    QUALIFY row_number() OVER (PARTITION BY source_name ORDER BY version DESC) = 1)`;
 }

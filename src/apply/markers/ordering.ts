@@ -10,17 +10,21 @@ import { EMPTY_STATE, type State } from "../state/state.js";
 export function reconcileOrdering(context: TableContext, warnings: Set<string>): State {
   const { settings, mode, table, snapshot, state } = context;
   const by = mode.ordersChanges ? settings.apply.sequenceBy : "arrival";
+  checkMode(context);
   const ordering = {
+    mode: settings.apply.mode,
     history: mode.keepsVersions,
     by: typeof by === "string" ? by : by.map(foldName),
     untracked: settings.apply.trackHistoryExcept.map(foldName).sort(),
   };
-  if (JSON.stringify(ordering) === JSON.stringify(state.ordering)) return state;
+  if (JSON.stringify(ordering) === JSON.stringify({ mode: ordering.mode, ...state.ordering })) {
+    return { ...state, ordering };
+  }
   if (state === EMPTY_STATE) return { ...state, ordering };
   const [was, is] = [state.ordering.by, ordering.by].map((by) => (typeof by === "string" ? by : `[${by.join(", ")}]`));
-  if (state.ordering.history && (!ordering.history || was !== is)) {
+  if (state.ordering.history && was !== is) {
     throw new AlluviumError("config", `${table.location} holds history that is ordered by ${was}`, {
-      place: ordering.history ? "apply.sequenceBy" : "apply.mode",
+      place: "apply.sequenceBy",
       hint: "Set it back, or write to a new table.",
     });
   }
@@ -34,7 +38,24 @@ export function reconcileOrdering(context: TableContext, warnings: Set<string>):
   }
   const truncates = was === is ? state.truncates : [];
   const forgets = state.markers.length > 0 || truncates.length < state.truncates.length;
-  const warning = "The mode, sequenceBy or trackHistoryExcept has changed, so the remembered deletes are forgotten.";
+  const warning = "apply.sequenceBy or trackHistoryExcept has changed, so the remembered deletes are forgotten.";
   if (forgets) warnings.add(warning);
-  return { ...state, ordering, markers: [], truncates };
+  return { ...state, ordering, markers: [], truncates, departures: undefined };
+}
+
+/** Each mode takes the rows that it finds for its own, so another's would be overwritten, doubled or left open. */
+export function checkMode({ settings, mode, table, state, pipeline }: TableContext): void {
+  if (state === EMPTY_STATE) return;
+  const { mode: was, history, by } = state.ordering;
+  // Release 0.1.0 left only signs of its mode.
+  const wasKeyed = state.keys.length > 0;
+  const isSame = was
+    ? was === settings.apply.mode
+    : history === mode.keepsVersions && (mode.usesKeys || !wasKeyed) && (mode.ordersChanges || by === "arrival");
+  if (isSame) return;
+  const other = was ?? (history ? "history" : "another");
+  throw new AlluviumError("config", `pipeline ${pipeline} has written ${table.location} in ${other} mode`, {
+    place: "apply.mode",
+    hint: `Set it back, or give ${settings.apply.mode} mode a new table.`,
+  });
 }

@@ -95,6 +95,16 @@ export class ChangeOrder {
     return !(this.bySource && isUnordered && elapsed(row, truncate) > 0) && this.beats(truncate, row);
   }
 
+  /** Whether a truncate that arrived first removed this snapshot row, which has no position but was read before it. */
+  wasTruncated(change: RankedOrder, truncate: RankedOrder): boolean {
+    return this.bySource && change.snapshot && change.rank === null && elapsed(truncate, change) > 0;
+  }
+
+  wasTruncatedSql(change: string, truncate: string): string {
+    if (!this.bySource) return "false";
+    return `(${change}.snapshot AND ${change}.seq IS NULL AND ${change}.source_time < ${truncate}.source_time) IS TRUE`;
+  }
+
   /** Undefined where either has no sequence. */
   private isAtOrAfter(later: RankedOrder, earlier: RankedOrder): boolean | undefined {
     if (later.rank === null || earlier.rank === null) return undefined;

@@ -22,12 +22,15 @@ export interface SequencePruner {
   mayBeAsLate(file: AddFile): boolean;
   /** A later delete marker overrides an earlier one of its key, so every file after the first such file counts too. */
   markersThatCount(files: MarkerFiles): MarkerFiles;
+  /** The same, where a snapshot row without a position is ordered by its time. */
+  truncatesThatCount(files: MarkerFiles): MarkerFiles;
 }
 
 /** Without `least`, everything is read. */
 export function prunerFor({ layout, order }: BatchContext, least: LeastOrder | undefined): SequencePruner {
   if (!least || order.replay || order.lagging || order.sortsTextAsNumbers) {
-    return { mayBeat: () => true, mayBeAsLate: () => true, markersThatCount: (files) => files };
+    const all = (files: MarkerFiles): MarkerFiles => files;
+    return { mayBeat: () => true, mayBeAsLate: () => true, markersThatCount: all, truncatesThatCount: all };
   }
   const { definition, sequence } = layout;
   const parse = (text: string): Scalar | undefined => parseScalar(text, sequence.type ?? VOID);
@@ -46,6 +49,13 @@ export function prunerFor({ layout, order }: BatchContext, least: LeastOrder | u
   };
   // A GTID overrules a higher place only at no earlier time, and a later time is handed on to the next change.
   const { timeMayFall } = order;
+  const thatCount = (files: MarkerFiles, byTime: boolean): MarkerFiles => {
+    const first = files.findIndex(
+      ({ greatest, latestMicros }) =>
+        (greatest !== null && isAbove(parse(greatest))) || (byTime && isAsLate(latestMicros ?? -Infinity)),
+    );
+    return first < 0 ? [] : files.slice(first);
+  };
   return {
     mayBeAsLate,
     mayBeat(file) {
@@ -53,12 +63,7 @@ export function prunerFor({ layout, order }: BatchContext, least: LeastOrder | u
       if (range?.mayHaveValue !== false && isAbove(range?.max)) return true;
       return timeMayFall && (least.time === null || mayBeAsLate(file));
     },
-    markersThatCount(files) {
-      const first = files.findIndex(
-        ({ greatest, latestMicros }) =>
-          (greatest !== null && isAbove(parse(greatest))) || (timeMayFall && isAsLate(latestMicros ?? -Infinity)),
-      );
-      return first < 0 ? [] : files.slice(first);
-    },
+    markersThatCount: (files) => thatCount(files, timeMayFall),
+    truncatesThatCount: (files) => thatCount(files, order.bySource),
   };
 }

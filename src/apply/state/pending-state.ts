@@ -5,7 +5,7 @@ import { lostRace, mergeMasks, type Rebase } from "../../write/rebase.js";
 import type { SessionContext } from "../context.js";
 import type { Effect } from "../effect.js";
 import { dueForMerging, mergeMarkers, replaceMarkers, writeMarkers } from "../markers/marker-files.js";
-import { printState, type SchemaMemory, type State } from "./state.js";
+import { type MarkerFiles, printState, type SchemaMemory, type State } from "./state.js";
 import type { StateStore } from "./state-store.js";
 
 /** Gives nothing where the change makes no sense on that state. */
@@ -51,15 +51,15 @@ export class PendingState {
 export async function recordState(
   context: SessionContext,
   memory: SchemaMemory,
-  added: Pick<Effect, "markers" | "truncate"> = {},
+  added: Pick<Effect, "markers" | "truncate" | "departures"> = {},
 ): Promise<{ pending: PendingState; stored: Promise<unknown> }> {
   const { states, snapshot, state } = context;
-  const markers = added.markers ? await writeMarkers(context, added.markers) : undefined;
+  const markers = await extendMarkers(context, state.markers, added.markers);
+  const departures = await extendMarkers(context, state.departures ?? [], added.departures);
   const truncate = added.truncate ? await writeMarkers(context, added.truncate) : undefined;
-  const parts = markers ? dueForMerging(state.markers) : [];
-  const merged = parts.length > 0 ? await mergeMarkers(context, parts) : undefined;
 
-  const knowledgeOf = (some: State): string => printState({ ...some, markers: [], truncates: [] });
+  const knowledgeOf = (some: State): string =>
+    printState({ ...some, markers: [], truncates: [], departures: undefined });
   const original = await states.load(snapshot);
   const ours = { ...state, ...memory };
   const learnt = knowledgeOf(ours) !== knowledgeOf(original);
@@ -67,10 +67,35 @@ export async function recordState(
     const isOriginal = printState(latest) === printState(original);
     if (!isOriginal && learnt && knowledgeOf(latest) !== knowledgeOf(ours)) return undefined;
     const base = isOriginal ? ours : latest;
-    const earlier = (merged && replaceMarkers(base.markers, parts, merged.file)) ?? base.markers;
-    const truncates = truncate ? [...base.truncates, truncate.file] : base.truncates;
-    return { ...base, markers: markers ? [...earlier, markers.file] : earlier, truncates };
+    return {
+      ...base,
+      markers: markers?.extend(base.markers) ?? base.markers,
+      truncates: truncate ? [...base.truncates, truncate.file] : base.truncates,
+      departures: departures?.extend(base.departures ?? []) ?? base.departures,
+    };
   });
-  const stored = Promise.all([pending.baseOn(snapshot), markers?.published, truncate?.published, merged?.published]);
-  return { pending, stored };
+  const published = [markers, truncate, departures].flatMap((written) => written?.published);
+  return { pending, stored: Promise.all([pending.baseOn(snapshot), ...published]) };
+}
+
+interface Extension {
+  /** Adds the new file to a list, which another instance may have changed meanwhile. */
+  extend(files: MarkerFiles): MarkerFiles;
+  readonly published: readonly (Promise<void> | undefined)[];
+}
+
+/** Writes these rows as a file to follow the others, and merges those if they are due. */
+async function extendMarkers(
+  context: SessionContext,
+  files: MarkerFiles,
+  rows?: string,
+): Promise<Extension | undefined> {
+  const written = rows ? await writeMarkers(context, rows) : undefined;
+  if (!written) return undefined;
+  const parts = dueForMerging(files);
+  const merged = parts.length > 0 ? await mergeMarkers(context, parts) : undefined;
+  return {
+    extend: (latest) => [...((merged && replaceMarkers(latest, parts, merged.file)) ?? latest), written.file],
+    published: [written.published, merged?.published],
+  };
 }

@@ -5,10 +5,13 @@ import { AlluviumError, hasKind } from "../../model/errors.js";
 import { joinLocation } from "../../storage/location.js";
 import type { Table } from "../../table/table.js";
 import { txnVersion } from "../../write/proposal.js";
+import type { Neighbours } from "./neighbours.js";
 import { EMPTY_STATE, parseState, printState, type State } from "./state.js";
 
 /** No plan takes longer than this from reading the table to its commit. */
 const LONGEST_PLAN_MS = 60 * 60_000;
+
+const APP_ID_PREFIX = "_alluvium:state:";
 
 /**
  * One pipeline's files under `_alluvium/`. A state never changes, and counts only once a commit holds its number in a
@@ -19,12 +22,13 @@ export class StateStore {
   private readonly folder: string;
   /** The table's state, and one that may be about to replace it. */
   private readonly recent = new LRUCache<bigint, State>({ max: 2 });
+  private readonly others = new Map<string, StateStore>();
 
   constructor(
     private readonly table: Table,
     pipeline: string,
   ) {
-    this.appId = `_alluvium:state:${pipeline}`;
+    this.appId = APP_ID_PREFIX + pipeline;
     // Distinct for distinct names, also on a disk that ignores case.
     this.folder = `_alluvium/${pipeline.replace(/[^a-z0-9_-]/gu, (other) => `~${other.codePointAt(0)?.toString(16)}~`)}`;
   }
@@ -43,6 +47,22 @@ export class StateStore {
     const state = this.recent.get(id) ?? (await this.read(this.pathOf(id)));
     this.recent.set(id, state);
     return state;
+  }
+
+  /** The states of the other pipelines that have written the table, less any that has been cleared away. */
+  async loadNeighbours(snapshot: Snapshot | undefined): Promise<Neighbours> {
+    const neighbours = new Map<string, State>();
+    for (const appId of snapshot?.transactions.keys() ?? []) {
+      if (appId === this.appId || !appId.startsWith(APP_ID_PREFIX)) continue;
+      const name = appId.slice(APP_ID_PREFIX.length);
+      const store = this.others.get(name) ?? new StateStore(this.table, name);
+      this.others.set(name, store);
+      const state = await store
+        .load(snapshot)
+        .catch((error: unknown) => (hasKind(error, "damaged") ? undefined : Promise.reject(error)));
+      if (state) neighbours.set(name, state);
+    }
+    return neighbours;
   }
 
   /** Stores a state, and gives the number that a commit must hold to make it count. */
@@ -67,8 +87,8 @@ export class StateStore {
     for (const snapshot of [await this.snapshotAt(latest, now - LONGEST_PLAN_MS), latest]) {
       const id = this.idIn(snapshot);
       if (id !== undefined) unnamed.delete(this.pathOf(id));
-      const { markers, truncates } = await this.load(snapshot);
-      for (const { path } of [...markers, ...truncates]) unnamed.delete(path);
+      const { markers, truncates, departures = [] } = await this.load(snapshot);
+      for (const { path } of [...markers, ...truncates, ...departures]) unnamed.delete(path);
     }
     await this.table.store.remove([...unnamed]);
     return unnamed.size;

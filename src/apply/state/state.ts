@@ -30,6 +30,8 @@ export interface ComputedColumn {
 
 /** The settings that give stored sequences their meaning. */
 export interface Ordering {
+  /** Release 0.1.0 did not record it. */
+  readonly mode?: string;
   readonly history: boolean;
   readonly by: "source" | "arrival" | readonly string[];
   readonly untracked: readonly string[];
@@ -51,11 +53,27 @@ interface RememberedDeletes {
   readonly ordering: Ordering;
   readonly markers: MarkerFiles;
   readonly truncates: MarkerFiles;
+  /** The rows that left for another key, whose insert may need their values. */
+  readonly departures?: MarkerFiles | undefined;
+  /** The time of the last truncate that had no position. */
+  readonly truncatedMicros?: number | undefined;
   /** The time of the last change that showed the log to have restarted. */
   readonly restartedMicros?: number | undefined;
 }
 
-export type State = SchemaMemory & RememberedDeletes;
+export interface DroppedTable {
+  readonly name: string;
+  readonly timeMs: number | null;
+}
+
+interface RememberedSources {
+  /** The source tables that changes have named. */
+  readonly sourceTables?: readonly string[] | undefined;
+  /** Those that the stream has dropped and not yet created again. */
+  readonly dropped?: readonly DroppedTable[] | undefined;
+}
+
+export type State = SchemaMemory & RememberedDeletes & RememberedSources;
 
 export const EMPTY_STATE: State = {
   keys: [],

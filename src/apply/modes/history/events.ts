@@ -10,21 +10,20 @@
  * - `version`: the id of the stored version that it belongs to; `starts`: the same, if it is that version's first.
  * - `is_open`: whether it is the last of a version that is stored as current.
  */
-import { physicalName } from "../../../delta/column-mapping.js";
 import type { LocatedRows } from "../../../engine/locate.js";
 import { columnName } from "../../../engine/relation.js";
-import { quoteName } from "../../../engine/sql-text.js";
-import { BYTE, foldName, LONG } from "../../../model/data-type.js";
+import { BYTE, LONG } from "../../../model/data-type.js";
 import { itemAt } from "../../../model/errors.js";
-import { Action, IS_DELETE, IS_UPSERT, isKeyColumn, isSequenceColumn } from "../../changes/row-sql.js";
+import { Action, IS_DELETE, IS_UPSERT, isSequenceColumn } from "../../changes/row-sql.js";
 import type { BatchContext } from "../../context.js";
 import { storedColumn } from "../../layout/layout.js";
 import { END_AT, SPAN, START_AT } from "../../layout/own-columns.js";
 import { includesName } from "../../layout/shape.js";
 import { markersOf } from "../../markers/lookup.js";
-import type { MarkerColumn } from "../../markers/marker-files.js";
+import { type MarkedValue, markedValue, valueColumns } from "../../markers/values.js";
 import { ORDER_COLUMNS } from "../../order/order.js";
 import { addColumns, selectList } from "../../sql-parts.js";
+import { removalsIn } from "../../state/neighbours.js";
 
 /** Where several tell of one slot, the lowest is right. */
 export const Origin = { last: 0, markedUpsert: 1, start: 2, end: 3, markedDelete: 4, change: 5, truncate: 6 } as const;
@@ -37,30 +36,19 @@ const IS_SINGLE = "first_slot IS NOT DISTINCT FROM last_slot";
 /** Puts the slots of rows that have none, such as another writer's, before all of ours. */
 const BEFORE_ALL_SLOTS = -(2 ** 50);
 
-/** A column whose change opens no version, and which a delete marker must therefore hold. */
-export interface UntrackedColumn extends MarkerColumn {
-  readonly column: number;
-}
-
-function valueColumns({ layout }: BatchContext): number[] {
-  return layout.sources.flatMap(({ kind }, column) => {
-    const isValue = (kind === "input" || kind === "formula") && !layout.rules.generated.has(column);
-    return isValue && !isKeyColumn(layout, column) ? [column] : [];
-  });
-}
-
-export function untrackedColumns(context: BatchContext): UntrackedColumn[] {
-  const { layout, settings } = context;
-  return valueColumns(context).flatMap((column) => {
-    const field = itemAt(layout.definition.schema, column);
-    if (!isSequenceColumn(layout, column) && !includesName(settings.apply.trackHistoryExcept, field.name)) return [];
-    return [{ column, type: field.type, name: quoteName(`value_${foldName(physicalName(layout.definition, field))}`) }];
-  });
+/** The columns whose change opens no version, and which a delete marker must therefore hold. */
+export function untrackedColumns({ layout, settings }: BatchContext): MarkedValue[] {
+  const isUntracked = (column: number): boolean =>
+    isSequenceColumn(layout, column) ||
+    includesName(settings.apply.trackHistoryExcept, itemAt(layout.definition.schema, column).name);
+  return valueColumns(layout)
+    .filter(isUntracked)
+    .map((column) => markedValue(layout, column));
 }
 
 export function trackedColumns(context: BatchContext): number[] {
   const untracked = new Set(untrackedColumns(context).map(({ column }) => column));
-  return valueColumns(context).filter((column) => !untracked.has(column));
+  return valueColumns(context.layout).filter((column) => !untracked.has(column));
 }
 
 /** Rows whose digests differ are of different versions. Equal ones prove nothing. */
@@ -136,7 +124,7 @@ export const NOT_OF_A_VERSION = "NULL::INTEGER AS version, NULL::INTEGER AS star
 /** The delete markers of some keys, with `action`, `slot` and the untracked columns under their stored names. */
 export async function historyMarkers(context: BatchContext, keys: string): Promise<string> {
   const columns = [{ name: "action", type: BYTE }, { name: "slot", type: LONG }, ...untrackedColumns(context)];
-  const markers = await markersOf(context, context.state.markers, keys, columns);
+  const markers = await markersOf(context, removalsIn(context).markers, keys, columns);
   if (context.layout.sequence.kind !== "columns") return markers;
   return `(SELECT * REPLACE (${context.order.sortKeySql("seq")} AS slot) FROM ${markers})`;
 }

@@ -1,6 +1,7 @@
 /** Puts changes into a key's events one at a time, for the keys whose changes do not simply follow the last. */
 import { Op } from "../../../model/change-batch.js";
 import { Action } from "../../changes/row-sql.js";
+import { isSameSource } from "../../changes/truncates.js";
 import type { BatchContext } from "../../context.js";
 import { elapsed, type RankedOrder } from "../../order/order.js";
 import { Origin } from "./events.js";
@@ -14,6 +15,7 @@ export interface HistoryEvent extends RankedOrder {
   /** The event whose sequence it has: itself, unless it is a tombstone. */
   readonly sequenced: number;
   readonly k: number;
+  readonly source: string | null;
   readonly action: number;
   readonly origin: number;
   readonly id: number | null;
@@ -46,6 +48,8 @@ export class KeyHistory {
     const isTruncate = op === Op.truncate;
     const beats = (event: HistoryEvent): boolean =>
       isTruncate ? order.removes(change, event) : order.beats(change, event);
+    // Without a position, it has no place before the truncate.
+    if (this.truncatesOf(change).some((truncate) => order.wasTruncated(change, truncate))) return { kind: "stale" };
     const at = this.originalOf(change) ?? events.findLastIndex((event) => order.ties(change, event) || beats(event));
     const before = events[at];
     if (isTruncate && before?.action !== Action.upsert) return { kind: "idle" };
@@ -95,6 +99,10 @@ export class KeyHistory {
     }
   }
 
+  private truncatesOf(change: HistoryEvent): HistoryEvent[] {
+    return this.truncates.filter((truncate) => isSameSource(truncate, change));
+  }
+
   private cannotTell({ rank }: HistoryEvent): boolean {
     if (rank === null) return this.hasStoredRows || this.events.length > 0;
     return this.events.some((event) => event.rank === null);
@@ -103,7 +111,7 @@ export class KeyHistory {
   /** A truncate that came earlier but is ordered later ends the new version, unless something else ends it sooner. */
   private closeByTruncate(at: number, change: HistoryEvent): void {
     const { order } = this.context;
-    const truncate = this.truncates.find(
+    const truncate = this.truncatesOf(change).find(
       (candidate) => !order.ties(change, candidate) && !order.beats(change, candidate),
     );
     const next = this.events[at + 1];

@@ -4,11 +4,13 @@ import { columnName } from "../../../engine/relation.js";
 import { Op } from "../../../model/change-batch.js";
 import type { Lineage } from "../../changes/fill.js";
 import { Action } from "../../changes/row-sql.js";
+import { survivesSql } from "../../changes/truncates.js";
 import type { BatchContext } from "../../context.js";
 import { truncatesIn } from "../../markers/lookup.js";
 import { ORDER_COLUMNS } from "../../order/order.js";
 import { type LeastOrder, prunerFor, type SequencePruner } from "../../order/pruner.js";
 import { allSql, hasRows, importNumbers, keyColumns, sameKey, tableColumns } from "../../sql-parts.js";
+import { removalsIn } from "../../state/neighbours.js";
 import { locate } from "../../stored-rows.js";
 import {
   EVENT_COLUMNS,
@@ -85,10 +87,11 @@ export async function placeChanges(context: BatchContext, past: StoredHistory, r
 /** The changes as they stand if each simply follows the one before, and `in_order`, which says whether it does. */
 async function stepsSql(context: BatchContext, past: StoredHistory, rows: string): Promise<string> {
   const { keys, versions, pruner } = past;
-  const { session, layout, state, order } = context;
+  const { session, layout, order } = context;
+  const removals = removalsIn(context);
   const stored = eventsIn(context, versions);
   const ends = [`${stored.last} WHERE end_slot IS NULL`, stored.end];
-  if (state.markers.length > 0) ends.push(markedDeletes(await historyMarkers(context, keys)));
+  if (removals.markers.length > 0) ends.push(markedDeletes(await historyMarkers(context, keys)));
   const known = await session.createTable(ends.join(" UNION ALL "));
   // Most keys have one stored end and one change, and windows are slow, so only the others go through one.
   // Another writer may have left a key with several current versions, or with one that is not its latest.
@@ -97,7 +100,7 @@ async function stepsSql(context: BatchContext, past: StoredHistory, rows: string
     UNION ALL SELECT *, count(*) FILTER (is_open) OVER by_key = is_open::INTEGER FROM ${known} WHERE ${several}
     WINDOW by_key AS (PARTITION BY k) QUALIFY row_number() OVER (by_key ORDER BY slot DESC NULLS LAST, origin) = 1)`;
   const keyed = (where: string): string =>
-    `(SELECT change, k, op, action, ${ORDER_COLUMNS} FROM ${rows} AS own
+    `(SELECT change, k, op, action, source_name, ${ORDER_COLUMNS} FROM ${rows} AS own
       JOIN (FROM ${keys} WHERE ${where}) AS keys ON ${sameKey(layout, "own", "keys")})`;
   const orderOf = (alias: string): string =>
     `{seq: ${alias}.seq, source_time: ${alias}.source_time, snapshot: ${alias}.snapshot}`;
@@ -106,7 +109,7 @@ async function stepsSql(context: BatchContext, past: StoredHistory, rows: string
     FROM ${keyed("changes > 1")} AS own WINDOW by_key AS (PARTITION BY k ORDER BY change))`;
   const { kind } = layout.sequence;
   const slot = kind === "columns" ? order.sortKeySql("own.seq") : `coalesce(tail.slot, 0) + ${SLOT_STEP} * turn`;
-  const truncateFiles = pruner.markersThatCount(state.truncates);
+  const truncateFiles = pruner.truncatesThatCount(removals.truncates);
   const truncates = truncateFiles.length > 0 ? await truncatesIn(context, truncateFiles) : undefined;
   const isAfter = order.isAfterSql("step", "earlier");
   // What is not plainly new may be a resend, or need its time raised.
@@ -124,12 +127,11 @@ async function stepsSql(context: BatchContext, past: StoredHistory, rows: string
     "is_tidy IS NOT FALSE",
     `(op <> ${Op.truncate} OR is_open IS TRUE)`,
     follows,
-    ...(truncates
-      ? [`NOT EXISTS (FROM ${truncates} AS last_truncate WHERE NOT ${order.winsSql("step", "last_truncate")})`]
-      : []),
+    ...(truncates ? [survivesSql(context, truncates)] : []),
   ]);
   return `
-    SELECT change, k, op, action, ${ORDER_COLUMNS}, slot, previous, ${inOrder} AS in_order, ${falls} AS falls FROM (
+    SELECT change, k, op, action, source_name, ${ORDER_COLUMNS}, slot, previous, ${inOrder} AS in_order,
+      ${falls} AS falls FROM (
       SELECT own.*, ${slot} AS slot, is_tidy, is_open, coalesce(earlier_change, tail.id) AS previous,
         coalesce(earlier_order, ${orderOf("tail")}) AS earlier
       FROM ${chained} AS own LEFT JOIN ${tails} AS tail USING (k)) AS step`;
@@ -142,18 +144,19 @@ interface LateEvents extends Pick<PlacedChanges, "events" | "links" | "stale" | 
 type ReadEvent = HistoryEvent & { readonly op: number; readonly hasStoredRows: boolean };
 
 async function foldLate(context: BatchContext, past: StoredHistory, steps: string, keys: string): Promise<LateEvents> {
-  const { session, layout, state, order } = context;
+  const { session, layout, order } = context;
   const bySlot = layout.sequence.kind !== "columns";
   const known = await knownEvents(context, past.versions, `(FROM ${past.keys} WHERE k IN ${keys})`);
   const all = await session.createTable(`
     SELECT *, row_number() OVER ()::INTEGER AS event FROM (
       FROM ${known.events}
-      UNION ALL BY NAME SELECT ${CHANGE_EVENT}, op FROM ${steps} WHERE k IN ${keys}
+      UNION ALL BY NAME SELECT ${CHANGE_EVENT}, op, source_name FROM ${steps} WHERE k IN ${keys}
       UNION ALL BY NAME SELECT ${ORDER_COLUMNS}, ${Action.delete} AS action, ${Origin.truncate} AS origin,
-        false AS is_open FROM ${await truncatesIn(context, state.truncates)} WHERE seq IS NOT NULL)`);
+        false AS is_open, source_name FROM ${await truncatesIn(context, removalsIn(context).truncates)} WHERE seq IS NOT NULL)`);
   const events = await session.rows<ReadEvent>(`
     SELECT event, event AS sequenced, k, action, origin, id, starts, ${bySlot ? "slot" : "0"}::DOUBLE AS slot, 0 AS fresh,
-      ${order.rankedSql()}, op::INTEGER AS op, k IN (SELECT k FROM (${past.matches})) AS hasStoredRows
+      ${order.rankedSql()}, op::INTEGER AS op, source_name AS source,
+      k IN (SELECT k FROM (${past.matches})) AS hasStoredRows
     FROM ${all} AS events
     ORDER BY origin = ${Origin.change}, CASE WHEN origin = ${Origin.change} THEN id END,
       events.slot NULLS FIRST, rank, source_time`);

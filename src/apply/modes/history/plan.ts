@@ -2,9 +2,10 @@ import { columnName } from "../../../engine/relation.js";
 import { nullOf, quoteText } from "../../../engine/sql-text.js";
 import { Op } from "../../../model/change-batch.js";
 import { boundSql, type Changes } from "../../changes/interpret.js";
+import { departedRows } from "../../changes/key-changes.js";
 import { resolvePartialRows } from "../../changes/partial-rows.js";
 import { Action } from "../../changes/row-sql.js";
-import { refuseUnclearTruncate } from "../../changes/truncates.js";
+import { inScopeSql, refuseUnclearTruncate } from "../../changes/truncates.js";
 import type { BatchContext } from "../../context.js";
 import { type Effect, NO_EFFECT } from "../../effect.js";
 import { storedColumn } from "../../layout/layout.js";
@@ -38,7 +39,7 @@ export const historyPlanner: ModePlanner = {
 
 async function planTruncate(context: BatchContext, changes: Changes): Promise<Effect | Rejected> {
   const { layout, order, snapshot } = context;
-  const truncate = `(SELECT ${ORDER_COLUMNS} FROM ${changes.rows})`;
+  const truncate = `(SELECT ${ORDER_COLUMNS}, source_name FROM ${changes.rows})`;
   const scan = await scanStored(context, snapshot?.files ?? []);
   const versions = `${addColumns(scan, order.storedOrder())} AS stored`;
   const refusal = await refuseUnclearTruncate(context, changes, versions);
@@ -50,10 +51,11 @@ async function planTruncate(context: BatchContext, changes: Changes): Promise<Ef
     layout.sequence.kind === "arrival"
       ? [versions, `${isOpen} AND ${removes}`]
       : [`(SELECT *, ${edgeOrderSql(context, "end")} FROM ${scan}) AS stored`, `${isOpen} OR NOT ${removes}`];
-  const reached = `(SELECT stored.* FROM ${stored}, ${truncate} AS truncating WHERE ${reaches})`;
+  const reached = `(SELECT stored.* FROM ${stored}, ${truncate} AS truncating
+    WHERE ${inScopeSql(context)} AND (${reaches}))`;
   const effect = await closeVersions(context, reached, truncate);
   if (layout.sequence.kind === "arrival") return effect;
-  return { ...effect, truncate: `(SELECT ${markedOrder(context)} FROM ${changes.rows})` };
+  return { ...effect, truncate: `(SELECT ${markedOrder(context)}, source_name FROM ${changes.rows})` };
 }
 
 /** Gives the key of each of these stored rows a delete with the order in `at`, if that ends a version. */
@@ -74,5 +76,7 @@ async function closeVersions(context: BatchContext, stored: string, at: string):
 async function planVersions(context: BatchContext, changes: Changes): Promise<Effect | Rejected> {
   const past = await loadHistory(context, changes.rows, changes.least);
   const resolved = await resolvePartialRows(context, changes, (rows) => placeChanges(context, past, rows));
-  return resolved.kind === "rejected" ? resolved : deriveVersions(context, past, resolved, resolved.rows);
+  if (resolved.kind === "rejected") return resolved;
+  const effect = await deriveVersions(context, past, resolved, resolved.rows);
+  return { ...effect, departures: await departedRows(context, changes, resolved) };
 }

@@ -2,11 +2,13 @@
 import type { LocatedRows } from "../../../engine/locate.js";
 import { Op } from "../../../model/change-batch.js";
 import type { Changes } from "../../changes/interpret.js";
+import { isSameSource, survivesSql } from "../../changes/truncates.js";
 import type { BatchContext } from "../../context.js";
 import { lastTruncateIn, markersOf } from "../../markers/lookup.js";
 import { type ChangeOrder, elapsed, ORDER_COLUMNS, type RankedOrder } from "../../order/order.js";
 import { prunerFor } from "../../order/pruner.js";
 import { allSql, hasRows, importNumbers, sameKey, selectList } from "../../sql-parts.js";
+import { removalsIn } from "../../state/neighbours.js";
 
 /** What the batch's changes must beat. Each is left out where it cannot matter. */
 interface StoredOrder {
@@ -31,6 +33,7 @@ interface RankedChange extends RankedOrder {
   readonly change: number;
   readonly k: number;
   readonly heldRank: number | null;
+  readonly source: string | null;
   readonly isLoneTombstone: boolean;
 }
 
@@ -42,14 +45,15 @@ export async function loadStoredOrder(
   keys: string,
   located: LocatedRows,
 ): Promise<StoredOrder> {
-  const { session, state, layout, order } = context;
+  const { session, layout, order } = context;
   if (!layout.sequence.type && !order.replay) return {};
   // A tombstone or a partial row may inherit the stored sequence, and then that is what the next change must beat.
   const inherits = changes.hasLoneTombstones || (changes.hasPartial && layout.sequence.isInRow);
   const pruner = prunerFor(context, inherits ? undefined : changes.least);
   const suspects = new Set(located.files.filter((file) => pruner.mayBeat(file)));
-  const markerFiles = pruner.markersThatCount(state.markers);
-  const truncateFiles = pruner.markersThatCount(state.truncates);
+  const { markers, truncates } = removalsIn(context);
+  const markerFiles = pruner.markersThatCount(markers);
+  const truncateFiles = pruner.truncatesThatCount(truncates);
 
   const priors: string[] = [];
   if (suspects.size > 0) {
@@ -83,14 +87,12 @@ export async function dropStale(
   if (!layout.sequence.type && !order.replay) return all;
 
   const contested = keyed(lastTruncate ? "true" : `changes > 1${prior ? ` OR k IN (SELECT k FROM ${prior})` : ""}`);
-  const steps = `(SELECT change, k, seq, held, source_time, snapshot, op FROM ${contested}
-    ${prior ? `UNION ALL SELECT ${PRIOR}, k, seq, seq, source_time, snapshot, NULL FROM ${prior}` : ""})`;
+  const steps = `(SELECT change, k, seq, held, source_time, snapshot, op, source_name FROM ${contested}
+    ${prior ? `UNION ALL SELECT ${PRIOR}, k, seq, seq, source_time, snapshot, NULL, NULL FROM ${prior}` : ""})`;
   const inOrder = allSql([
     `(earlier IS NULL OR (op <> ${Op.loneTombstone} AND ${order.winsSql("step", "earlier")}))`,
     ...(order.timeMayFall ? ["(step.source_time < earlier.source_time) IS NOT TRUE"] : []),
-    ...(lastTruncate
-      ? [`NOT EXISTS (FROM ${lastTruncate} AS last_truncate WHERE NOT ${order.winsSql("step", "last_truncate")})`]
-      : []),
+    ...(lastTruncate ? [survivesSql(context, lastTruncate)] : []),
   ]);
   const disorderly = `(SELECT k FROM (
       SELECT *, lag({seq: held, source_time: source_time, snapshot: snapshot})
@@ -100,7 +102,7 @@ export async function dropStale(
   if (!(await hasRows(session, disorderly))) return all;
 
   const floor = lastTruncate
-    ? `UNION ALL SELECT ${TRUNCATE}, ${TRUNCATE}, seq, seq, source_time, snapshot, NULL FROM ${lastTruncate}`
+    ? `UNION ALL SELECT ${TRUNCATE}, ${TRUNCATE}, seq, seq, source_time, snapshot, NULL, source_name FROM ${lastTruncate}`
     : "";
   const doubtful = await session.createTable(`FROM ${steps} WHERE k IN ${disorderly} ${floor}`);
   const ranks = await session.createTable(`
@@ -108,7 +110,8 @@ export async function dropStale(
     FROM (SELECT seq FROM ${doubtful} UNION SELECT held FROM ${doubtful})`);
   const folded = await session.rows<RankedChange>(`
     SELECT change, k, own.rank, left_behind.rank AS heldRank, ${order.bySource ? "steps.seq" : "NULL"} AS "position",
-      epoch_us(source_time)::DOUBLE AS time, snapshot, op IS NOT DISTINCT FROM ${Op.loneTombstone} AS isLoneTombstone
+      epoch_us(source_time)::DOUBLE AS time, snapshot, op IS NOT DISTINCT FROM ${Op.loneTombstone} AS isLoneTombstone,
+      source_name AS source
     FROM ${doubtful} AS steps LEFT JOIN ${ranks} AS own ON own.seq = steps.seq
     LEFT JOIN ${ranks} AS left_behind ON left_behind.seq = held
     ORDER BY change`);
@@ -129,12 +132,14 @@ function fold(
   steps: readonly RankedChange[],
 ): { stale: RankedChange[]; amendments: Amendment[] } {
   const holders = new Map<number, RankedOrder>();
+  const truncates = steps.filter(({ k }) => k === TRUNCATE);
   const stale: RankedChange[] = [];
   const amendments: Amendment[] = [];
-  for (const step of steps) {
+  for (const step of steps.slice(truncates.length)) {
     const holder = holders.get(step.k);
-    const earlier = step.change < 0 ? [] : [holders.get(TRUNCATE) ?? [], holder ?? []].flat();
-    if (!order.beats(step, ...earlier)) {
+    const floors = step.change < 0 ? [] : truncates.filter((truncate) => isSameSource(truncate, step));
+    const wasTruncated = floors.some((truncate) => order.wasTruncated(step, truncate));
+    if (wasTruncated || !order.beats(step, ...floors, ...(holder ? [holder] : []))) {
       stale.push(step);
       continue;
     }

@@ -4,6 +4,7 @@ import type { LocatedRows } from "../../../engine/locate.js";
 import { columnName } from "../../../engine/relation.js";
 import type { Lineage } from "../../changes/fill.js";
 import type { Changes } from "../../changes/interpret.js";
+import { departedRows } from "../../changes/key-changes.js";
 import { resolvePartialRows } from "../../changes/partial-rows.js";
 import { IS_DELETE, IS_UPSERT, regenerate } from "../../changes/row-sql.js";
 import type { BatchContext } from "../../context.js";
@@ -76,6 +77,7 @@ async function planUpsert(context: BatchContext, changes: Changes): Promise<Effe
     counts: { inserted, updated, deleted, stale, superseded: changes.count - stale - tally.keys },
     dependsOn: { keys },
     markers: tally.hasDeletes && remembersDeletes(context) ? markers : undefined,
+    departures: await departedRows(context, changes, resolved),
   };
 }
 

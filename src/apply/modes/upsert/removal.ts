@@ -5,16 +5,17 @@ import { liveRecordsOf } from "../../../delta/statistics.js";
 import { itemAt } from "../../../model/errors.js";
 import type { Changes } from "../../changes/interpret.js";
 import { regenerate } from "../../changes/row-sql.js";
-import { refuseUnclearTruncate } from "../../changes/truncates.js";
+import { inScopeSql, refuseUnclearTruncate, sameSourceSql } from "../../changes/truncates.js";
 import type { BatchContext } from "../../context.js";
 import { type Effect, NO_EFFECT } from "../../effect.js";
 import { storedColumn } from "../../layout/layout.js";
-import { DELETED } from "../../layout/own-columns.js";
+import { DELETED, SOURCE_TABLE } from "../../layout/own-columns.js";
 import { lastTruncateIn, markedOrder } from "../../markers/lookup.js";
 import { ORDER_COLUMNS } from "../../order/order.js";
 import { prunerFor } from "../../order/pruner.js";
 import type { Rejected } from "../../outcome.js";
 import { addColumns, hasRows, oneRow, replaceColumns } from "../../sql-parts.js";
+import { removalsIn } from "../../state/neighbours.js";
 import { scanStored } from "../../stored-rows.js";
 
 /** Under `arrival` nothing can come late, except a dead letter that is replayed. */
@@ -24,29 +25,32 @@ export function remembersDeletes({ layout, settings }: BatchContext): boolean {
 
 /** Removes the rows that the truncate beats, unless a newer truncate came first. */
 export async function planTruncate(context: BatchContext, changes: Changes): Promise<Effect | Rejected> {
-  const { session, state, snapshot, layout, order } = context;
-  const truncate = `(SELECT ${ORDER_COLUMNS} FROM ${changes.rows}) AS truncating`;
-  const lastTruncate = `${await lastTruncateIn(context, state.truncates)} AS last_truncate`;
-  if (
-    await hasRows(session, `${truncate}, ${lastTruncate} WHERE NOT ${order.beatsSql("truncating", "last_truncate")}`)
-  ) {
-    return { ...NO_EFFECT, counts: { stale: 1 } };
-  }
+  const { session, snapshot, layout, order } = context;
+  const truncate = `(SELECT ${ORDER_COLUMNS}, source_name FROM ${changes.rows}) AS truncating`;
   // Most files hold nothing newer than the truncate. Leaving them unread lets it win its race with other instances.
   const pruner = prunerFor(context, changes.least);
   const isOlder = (file: AddFile): boolean =>
-    !pruner.mayBeat(file) && !(layout.sequence.isDated && changes.least.time !== null && pruner.mayBeAsLate(file));
+    !storedColumn(layout, SOURCE_TABLE) &&
+    !pruner.mayBeat(file) &&
+    !(layout.sequence.isDated && changes.least.time !== null && pruner.mayBeAsLate(file));
   const older = (snapshot?.files ?? []).filter((file) => isOlder(file) && liveRecordsOf(file) !== undefined);
   const unread = new Set(older);
   const files = (snapshot?.files ?? []).filter((file) => !unread.has(file));
   const stored = `${addColumns(await scanStored(context, files), order.storedOrder())} AS stored`;
   const refusal = await refuseUnclearTruncate(context, changes, stored);
   if (refusal) return refusal;
-  if (await hasRows(session, `${stored}, ${truncate} WHERE ${order.restartsSql("truncating", "stored")}`)) {
+  const overtaken = `${truncate}, ${await lastTruncateIn(context, removalsIn(context).truncates)} AS known
+    WHERE ${sameSourceSql("known.source_name", "truncating.source_name")} AND NOT ${order.beatsSql("truncating", "known")}`;
+  if (await hasRows(session, overtaken)) return { ...NO_EFFECT, counts: { stale: 1 } };
+
+  const goes = `${inScopeSql(context)} AND ${order.removesSql("truncating", "stored")}`;
+  if (await hasRows(session, `${stored}, ${truncate} WHERE ${goes} AND ${order.restartsSql("truncating", "stored")}`)) {
     order.noteRestart(changes.least.time ?? 0);
   }
-  const judged = `(SELECT stored.*, ${order.removesSql("truncating", "stored")} AS goes FROM ${stored}, ${truncate})`;
-  const marker = remembersDeletes(context) ? `(SELECT ${markedOrder(context)} FROM ${changes.rows})` : undefined;
+  const judged = `(SELECT stored.*, ${goes} AS goes FROM ${stored}, ${truncate})`;
+  const marker = remembersDeletes(context)
+    ? `(SELECT ${markedOrder(context)}, source_name FROM ${changes.rows})`
+    : undefined;
   return { ...(await removeRows(context, judged, files, older)), truncate: marker };
 }
 

@@ -1,0 +1,74 @@
+/**
+ * PostgreSQL sends a change of key as a departure and an insert, which may arrive in either order. An insert that leaves
+ * values unchanged takes them from the old key's row, so a departure leaves that row behind in a marker.
+ */
+import { columnName } from "../../engine/relation.js";
+import { Op } from "../../model/change-batch.js";
+import { STRING } from "../../model/data-type.js";
+import type { BatchContext } from "../context.js";
+import { markersOf } from "../markers/lookup.js";
+import { markedValue, valueColumns } from "../markers/values.js";
+import type { Cut } from "../outcome.js";
+import { addColumns, keyColumns, oneRow, sameKey } from "../sql-parts.js";
+import { locate, readMatches } from "../stored-rows.js";
+import { hasOp } from "./decoded.js";
+import type { Lineage } from "./fill.js";
+import type { Changes } from "./interpret.js";
+import { IS_UPSERT } from "./row-sql.js";
+
+/** Puts the ids of old keys' rows below those of the rows that the modes have located. */
+const FIRST_ID = -(2 ** 30);
+
+/** An old key's row is looked up in the table, so any change to it in the batch is committed first. */
+export async function cutBeforeOldKey(context: BatchContext, rows: string, oldKeys: string): Promise<Cut | undefined> {
+  const { before } = await oneRow<{ before: number | null }>(
+    context.session,
+    `SELECT min(old_key.record) AS before FROM ${oldKeys} AS old_key JOIN ${rows} AS earlier
+     ON ${sameKey(context.layout, "old_key", "earlier")} AND earlier.record < old_key.record
+     WHERE earlier.op <> ${Op.departure}`,
+  );
+  return before === null ? undefined : { kind: "cut", before };
+}
+
+/** For each insert whose old key's row is known: its number as `change`, and that row's `id` and these columns. */
+export async function oldKeysRows(context: BatchContext, oldKeys: string, columns: readonly number[]): Promise<string> {
+  const { session, layout, mode, order, state } = context;
+  const keys = await session.createTable(`SELECT ${keyColumns(layout)}, min(change) AS k FROM ${oldKeys} GROUP BY ALL`);
+  const wanted = `(SELECT own.*, k FROM ${oldKeys} AS own JOIN ${keys} AS keys ON ${sameKey(layout, "own", "keys")})`;
+  const values = columns.map((column) => markedValue(layout, column));
+  const departed = await markersOf(context, state.departures ?? [], keys, [
+    { name: '"position"', type: STRING },
+    ...values,
+  ]);
+  const located = await locate(context, keys);
+  const stored = await readMatches(context, located, `(SELECT k, file, pos FROM (${located.matches}))`);
+  const live = `(FROM ${stored} WHERE NOT (${mode.sweep?.endedSql(context) ?? "false"}))`;
+  const fromMarker = values.map(({ name, column }) => `, marker.${name} AS ${columnName(column)}`);
+  const fromRow = columns.map((column) => `, stored.${columnName(column)}`);
+  return session.createTable(`
+    SELECT moves_to AS change, ${FIRST_ID} - moves_to AS id, * EXCLUDE (moves_to, version) FROM (
+      SELECT moves_to, version ${fromMarker.join("")} FROM ${wanted} AS old_key JOIN ${departed} AS marker USING (k)
+      WHERE coalesce(marker."position" = old_key."position", marker.source_time IS NOT DISTINCT FROM old_key.source_time)
+      UNION ALL
+      SELECT moves_to, -1 ${fromRow.join("")}
+      FROM ${wanted} AS old_key JOIN ${addColumns(live, order.storedOrder())} AS stored USING (k)
+      WHERE ${order.bySource ? order.beatsSql("old_key", "stored") : "true"})
+    QUALIFY row_number() OVER (PARTITION BY moves_to ORDER BY version DESC) = 1`);
+}
+
+/** The rows that the batch's departures remove, as markers. `rows` are the changes with whole rows. */
+export async function departedRows(
+  { layout }: BatchContext,
+  { batch }: Changes,
+  { rows, links, storedRows }: Lineage & { readonly rows: string },
+): Promise<string | undefined> {
+  if (!hasOp(batch, Op.departure)) return undefined;
+  const columns = valueColumns(layout);
+  const departures = `(SELECT ${keyColumns(layout)}, "position", source_time, previous
+    FROM ${rows} JOIN ${links} USING (change) WHERE op = ${Op.departure})`;
+  const stored = await storedRows(`(SELECT previous FROM ${departures})`, columns);
+  const written = `SELECT ${["change AS id", ...columns.map(columnName)].join(", ")} FROM ${rows} WHERE ${IS_UPSERT}`;
+  const values = columns.map((column) => `, ${columnName(column)} AS ${markedValue(layout, column).name}`);
+  return `(SELECT ${keyColumns(layout)}, "position", source_time ${values.join("")}
+    FROM ${departures} JOIN (${written} UNION ALL FROM ${stored}) ON id = previous)`;
+}

@@ -1,0 +1,92 @@
+/** Which tables at the source feed a table, and which of them the stream has dropped. */
+import { quoteText } from "../../engine/sql-text.js";
+import { type ChangeBatch, Op, type SourceTable } from "../../model/change-batch.js";
+import type { BatchContext } from "../context.js";
+import { storedColumn } from "../layout/layout.js";
+import { SOURCE_TABLE } from "../layout/own-columns.js";
+import type { DroppedTable } from "../state/state.js";
+
+export interface TrackedSources {
+  /** With what the batch adds to the state. */
+  readonly context: BatchContext;
+  /** The changes that create a dropped table again, which makes them truncates. */
+  readonly recreations: readonly number[];
+}
+
+export function sourceName({ server, db, schema, table }: SourceTable = {}): string | undefined {
+  return [server, db, schema, table].filter(Boolean).join(".") || undefined;
+}
+
+/** The name of a change's source table where the table stores it, over the decoder's columns. */
+export function sourceNameSql({ layout }: BatchContext, { sourceTables = [] }: ChangeBatch): string {
+  if (!storedColumn(layout, SOURCE_TABLE)) return "NULL::VARCHAR";
+  const names = sourceTables.map(sourceName).map((name) => (name === undefined ? "NULL" : quoteText(name)));
+  return `([${names.join(", ")}]::VARCHAR[])[${names.length > 1 ? "source_table + 1" : "1"}]`;
+}
+
+/** The names that this pipeline and any other have met. */
+export function knownSources({ state, neighbours }: BatchContext): string[] {
+  return [...new Set([state, ...neighbours.values()].flatMap(({ sourceTables = [] }) => sourceTables))];
+}
+
+export function trackSources(context: BatchContext, batch: ChangeBatch): TrackedSources {
+  const { state, mode, layout, warnings } = context;
+  const names = (batch.sourceTables ?? []).map(sourceName);
+  const seen = new Set(state.sourceTables);
+  const dropped = new Map(state.dropped?.map((table) => [table.name, table]));
+  const recreations: number[] = [];
+  const ops: Int8Array = batch.rows.getChild("op")?.toArray() ?? new Int8Array();
+  if (dropped.size > 0 || ops.includes(Op.drop) || ops.includes(Op.create)) {
+    const [tables, times] = ["source_table", "source_time"].map((name) => batch.rows.getChild(name));
+    for (const [change, op] of ops.entries()) {
+      const name = names[tables?.get(change) ?? 0];
+      if (name === undefined) continue;
+      const timeMs = times?.get(change) ?? null;
+      // A topic of schema changes tells of every table, so only those that have sent rows count.
+      if (op === Op.drop && seen.has(name)) dropped.set(name, { name, timeMs });
+      if (op === Op.drop && seen.size === 0 && context.snapshot?.files.length) warnings.add(unknownDropWarning(name));
+      if (op === Op.create && dropped.delete(name)) recreations.push(change);
+      if (op === Op.drop || op === Op.create) continue;
+      seen.add(name);
+      // The table exists again, so a later CREATE TABLE IF NOT EXISTS must remove nothing.
+      if (!isBefore(timeMs, dropped.get(name))) dropped.delete(name);
+    }
+  } else for (const name of names) if (name !== undefined) seen.add(name);
+
+  for (const { name } of dropped.values()) {
+    if (state.dropped?.some((table) => table.name === name)) continue;
+    warnings.add(`The source table ${name} was dropped. Its rows are kept, unless it is created again.`);
+  }
+  const sourceTables = [...seen].sort();
+  const next = {
+    ...context,
+    state: {
+      ...state,
+      sourceTables: sourceTables.length > 0 ? sourceTables : undefined,
+      dropped: dropped.size > 0 ? [...dropped.values()] : undefined,
+    },
+  };
+  const known = knownSources(next);
+  const hadSeen = state.sourceTables?.length ?? 0;
+  const isNews = hadSeen < 2 && seen.size > hadSeen;
+  if (isNews && known.length > 1 && mode.usesKeys && !storedColumn(layout, SOURCE_TABLE)) {
+    warnings.add(
+      `Both ${known.slice(0, 2).join(" and ")} feed this table, and its rows do not say which is which. ` +
+        "Rows with one key overwrite each other, and a truncate is a bad record. To keep them apart, fill a new " +
+        "table whose apply.keys has a column that apply.set computes from _cdc_db, _cdc_schema or _cdc_table.",
+    );
+  }
+  return { context: next, recreations };
+}
+
+function unknownDropWarning(name: string): string {
+  return (
+    `The source table ${name} was dropped, and nothing tells whether this table's rows came from it. ` +
+    "They are kept, even if it is created again. If they did, DELETE them."
+  );
+}
+
+/** A row from another partition may be read after the drop that followed it. */
+function isBefore(timeMs: number | null, drop: DroppedTable | undefined): boolean {
+  return timeMs !== null && timeMs < (drop?.timeMs ?? timeMs);
+}
