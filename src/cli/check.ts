@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { messageOf } from "../model/errors.js";
 import { silentLogger } from "../model/logger.js";
 import { onWorkbench } from "./table-command.js";
 import type { Workbench } from "./workbench.js";
@@ -15,7 +16,18 @@ export function register(program: Command): void {
 
 async function check(path: string, options: { readonly connect?: boolean }): Promise<void> {
   const { loadConfig } = await import("../config/load.js");
-  const { pipelines, warnings } = await loadConfig(path, process.env);
+  const { forewarningOf } = await import("../sources/source-kinds.js");
+  const { createStores } = await import("../storage/stores.js");
+  const config = await loadConfig(path, process.env);
+  const { pipelines } = config;
+  const warnings = [...config.warnings];
+  const stores = createStores(config);
+  for (const { name, source } of pipelines) {
+    const warning = await forewarningOf(source, stores, options.connect === true).catch(
+      (error: unknown) => `its source cannot be read: ${messageOf(error)}`,
+    );
+    if (warning) warnings.push(`pipeline ${name}: ${warning}`);
+  }
   for (const warning of warnings) process.stderr.write(`warning: ${warning}\n`);
   process.stdout.write(`${path} is valid: ${pipelines.map((pipeline) => pipeline.name).join(", ")}\n`);
   if (options.connect) await onWorkbench(tryPipelines)(path, { dryRun: true });

@@ -14,7 +14,7 @@ export function buildSourceSettings(loaded: LoadedPipeline): SourceSettings | un
   const { kafka, file, delta } = loaded.values.source;
   if (kafka) return buildKafkaSettings(loaded, kafka);
   if (file) return { kind: "file", path: file.path ?? "", framing: file.framing };
-  return delta && { kind: "delta", path: delta.path ?? "" };
+  return delta && { kind: "delta", path: delta.path ?? "", withoutChangeFeed: delta.withoutChangeFeed };
 }
 
 function buildKafkaSettings(loaded: LoadedPipeline, kafka: KafkaValues): KafkaSourceSettings {

@@ -5,6 +5,7 @@ import { Op } from "../model/change-batch.js";
 import { headersOf, kafkaPlaceOf, type SourceRecord, timestampOf } from "../model/record.js";
 import type { ChangeEvent } from "./adapters/format-adapter.js";
 import type { Column } from "./columns/column.js";
+import { RecordFault } from "./record-fault.js";
 
 /** The change that is being appended. */
 export interface ChangeInHand {
@@ -44,7 +45,14 @@ export function cdcValuesOf(
   const read = READERS[name];
   if (!read) return undefined;
   const column = newColumn(name, typeOfCdcColumn(name));
-  return { column, append: (change) => appendValue(column, read(change)) };
+  const append = (change: ChangeInHand): void => {
+    if (change.record.lane.lost?.includes(name)) {
+      const hint = "Replay it with settings that do not read that column, or produce the record again.";
+      throw new RecordFault(`the settings read ${name}, which a dead letter does not keep`, hint);
+    }
+    appendValue(column, read(change));
+  };
+  return { column, append };
 }
 
 /** When the record was written to its source. */

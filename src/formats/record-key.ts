@@ -48,9 +48,9 @@ export class RecordKeyWriter {
     return text !== undefined || key !== undefined;
   }
 
-  /** Nothing for a null key, or one whose schema gives it a type. */
+  /** Nothing for a null key, an array, or one whose schema gives it a type. */
   private plainText(record: SourceRecord, key: Payload | undefined): string | undefined {
-    if (key && key.wire !== UNTYPED) return undefined;
+    if (key && (key.wire !== UNTYPED || key.tape.kind(key.root) === Kind.array)) return undefined;
     const bytes = keyOf(record);
     const text = bytes?.length && isUtf8(bytes) ? bytes.toString() : undefined;
     return text === undefined || text === "null" || NOT_PLAIN_TEXT.test(text) ? undefined : text;

@@ -1,5 +1,6 @@
 import type { Data } from "apache-arrow";
 import { ABSENT, Bound, ByteBlock, type KafkaPlace, packedRecord } from "./byte-block.js";
+import type { CdcColumn } from "./cdc-columns.js";
 import type { ChangeKind, SourceTable } from "./change-batch.js";
 import type { DataType } from "./data-type.js";
 
@@ -18,6 +19,8 @@ export interface Lane {
   topicOf(record: SourceRecord): string | undefined;
   /** Reads a record's headers from their bytes, in a lane whose records have any. */
   readHeaders?(bytes: Buffer): RecordHeader[];
+  /** What its records once had and have lost, where they are dead letters. */
+  readonly lost?: readonly CdcColumn[];
   /**
    * A non-negative 63-bit digest, stored beside a position, by which the source later notices that the lane was
    * re-created or replaced. `last` is the last record at or before that position, if one was read in this run.

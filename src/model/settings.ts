@@ -71,6 +71,7 @@ export interface FileSourceSettings {
 export interface DeltaSourceSettings {
   readonly kind: "delta";
   readonly path: string;
+  readonly withoutChangeFeed: "stop" | "compare";
 }
 
 export type SourceSettings = KafkaSourceSettings | FileSourceSettings | DeltaSourceSettings;

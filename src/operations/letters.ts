@@ -6,6 +6,7 @@
 import type { Snapshot } from "../delta/snapshot.js";
 import { columnName } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
+import type { CdcColumn } from "../model/cdc-columns.js";
 import { type Lane, recordOf, type SourceRecord } from "../model/record.js";
 import { amongSql, type DeadLetters } from "../pipeline/dead-letters/dead-letters.js";
 import { LETTER_SCHEMA, letterColumn } from "../pipeline/dead-letters/stored-form.js";
@@ -83,13 +84,20 @@ export async function markLetters(
   );
 }
 
-function letterOf({ id, lane, position, topic, partition, file, key, value, reason }: LetterRow): Letter {
+/** What the record had at its source, and its letter does not keep. */
+function lostBy({ topic, partition, file }: LetterRow): CdcColumn[] {
+  if (topic === null) return file === null ? ["_cdc_timestamp", "_cdc_transaction"] : [];
+  return ["_cdc_headers", "_cdc_timestamp", ...(partition === null ? (["_cdc_partition", "_cdc_offset"] as const) : [])];
+}
+
+function letterOf(row: LetterRow): Letter {
+  const { id, lane, position, topic, partition, file, key, value, reason } = row;
   const offset = Number(position);
   const placeOf: Lane["placeOf"] = () =>
     topic !== null && partition !== null
       ? { kind: "kafka", topic, partition, offset }
       : { kind: "file", file: file ?? lane, line: offset };
-  const origin: Lane = { id: lane, placeOf, topicOf: () => topic ?? undefined, fingerprint: () => undefined };
+  const origin: Lane = { id: lane, placeOf, topicOf: () => topic ?? undefined, fingerprint: () => undefined, lost: lostBy(row) };
   // Its source could not read it, and with no content it would pass for a tombstone.
   const fault = !key && !value ? reason : undefined;
   return Object.assign(recordOf(origin, offset, key, value, fault), { id });

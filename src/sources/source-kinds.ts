@@ -1,5 +1,7 @@
 import type { Logger } from "../model/logger.js";
 import type { SchemaRegistrySettings, SourceSettings, TargetSettings } from "../model/settings.js";
+import { isRemote } from "../storage/location.js";
+import type { Stores } from "../storage/stores.js";
 import type { Runtime } from "../table/runtime.js";
 import type { Source } from "./source.js";
 
@@ -26,6 +28,8 @@ interface SourceKind<Settings> {
   traits(settings: Settings): SourceTraits;
   /** Reaches nothing yet. It loads the kind's code, so that a run pays only for the libraries that it uses. */
   open(settings: Settings, runtime: Runtime, logger: Logger, target: SourceTarget): Promise<Source>;
+  /** What will stop a pipeline one day, though its next records would not show it. */
+  forewarn?(settings: Settings, stores: Stores, mayConnect: boolean): Promise<string | undefined>;
 }
 
 const TOPIC_REFRESH_MS = 5000;
@@ -55,9 +59,13 @@ const SOURCE_KINDS: { readonly [Settings in SourceSettings as Settings["kind"]]:
   },
   delta: {
     traits: () => ({ beginsNow: true }),
-    async open(settings, runtime, _logger, { apply }) {
+    async open(settings, runtime, logger, { apply }) {
       const { DeltaSource } = await import("./delta/delta-source.js");
-      return new DeltaSource(settings, runtime, apply);
+      return new DeltaSource(settings, runtime, apply, logger);
+    },
+    async forewarn(settings, stores, mayConnect) {
+      if (isRemote(settings.path) && !mayConnect) return undefined;
+      return (await import("./delta/change-feed-need.js")).checkFeed(settings, stores);
     },
   },
 };
@@ -65,6 +73,14 @@ const SOURCE_KINDS: { readonly [Settings in SourceSettings as Settings["kind"]]:
 const kindOf = (settings: SourceSettings): SourceKind<SourceSettings> => SOURCE_KINDS[settings.kind];
 
 export const traitsOf = (settings: SourceSettings): SourceTraits => kindOf(settings).traits(settings);
+
+export async function forewarningOf(
+  settings: SourceSettings,
+  stores: Stores,
+  mayConnect: boolean,
+): Promise<string | undefined> {
+  return kindOf(settings).forewarn?.(settings, stores, mayConnect);
+}
 
 export const openSource: SourceKind<SourceSettings>["open"] = (settings, ...rest) =>
   kindOf(settings).open(settings, ...rest);

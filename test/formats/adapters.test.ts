@@ -65,6 +65,17 @@ describe("maxwell", () => {
     expect(result.bad).toEqual([6]);
   });
 
+  it("keeps what a minimal update leaves out, unless the old values name it", async () => {
+    const records = [
+      message("update", { id: 1, qty: 9 }, { old: {} }),
+      message("update", { id: 1 }, { old: { name: "rake" } }),
+      message("insert", { id: 2 }),
+    ];
+    const { changes, batch } = await maxwell(records, { table: { id: LONG, label: STRING, qty: LONG }, rename: { name: "label" } });
+    expect(changes.map(({ unchanged }) => unchanged)).toEqual([["label"], ["qty"], []]);
+    expect(batch.unchangedNeedsPrevious).toBe(false);
+  });
+
   it("finds the key's columns in its own kind of record key", async () => {
     const record = keyed({ database: "yard", table: "pots", "pk.n": 1 }, message("insert", { n: 1 }));
     expect((await maxwell([record], { keys: [] })).shape.keys).toEqual(["n"]);
@@ -111,6 +122,10 @@ describe("canal", () => {
       [2, "delete", { id: 8 }],
       [3, "truncate", {}],
     ]);
+  });
+
+  it("skips TiCDC's watermarks", async () => {
+    expect(await canal([message("TIDB_WATERMARK", null)])).toMatchObject({ bad: [], changes: [] });
   });
 
   it("rejects a message whole", async () => {
@@ -184,6 +199,14 @@ describe("dms", () => {
     expect(result.changes[0]).toMatchObject({ snapshot: true, time: "2030-03-17T17:46:40.000000" });
     expect(result).toMatchObject({ warnings: [], batch: { hasUnchanged: false } });
   });
+
+  it("finds an old key among the BI_ columns, and warns where it has none to look at", async () => {
+    const updates = [{ id: 2, BI_id: 1 }, { id: 2, BI_id: 2 }, { id: 2, BI_id: null }].map((row) => message("update", row));
+    const result = await decode(updates, { format: "dms", ignored: ["bi_id"] });
+    expect(opsAndRows(result)).toEqual([["moveOut", { id: 1 }], ...updates.map(() => ["upsert", { id: 2 }])]);
+    expect(result.warnings).toEqual([]);
+    expect((await decode([message("update", { id: 2 })], { format: "dms" })).warnings[0]).toContain("EnableBeforeImage");
+  });
 });
 
 describe("json", () => {
@@ -202,6 +225,13 @@ describe("json", () => {
 
 it.each(["json", "debezium-flat", "canal", "dms"])("%s cannot be ordered by source", (format) => {
   expect(() => decoderFor({ format, sequenceBy: "source" })).toThrow(/apply\.sequenceBy.*arrival/);
+});
+
+it("a batch lists the source tables of the changes that it holds", async () => {
+  const from = (db, id = 1) => change("c", null, { id }, { db, table: "pots", name: "main" });
+  const { batch } = await decode([from("a"), from("bad", "x"), from("b"), from("a")], { format: "debezium" });
+  expect(batch.sourceTables).toEqual(["a", "b"].map((db) => ({ db, table: "pots", server: "main" })));
+  expect([...batch.rows.getChild("source_table")]).toEqual([0, 1, 0]);
 });
 
 describe("a route", () => {

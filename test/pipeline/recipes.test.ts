@@ -16,6 +16,10 @@ const RECIPES = {
   "skip-unchanged": ["addresses", "id city seen", ["1 Ghent 30", "2 Turku 11"]],
   "scd2-merge": ["address_history", "id city seen until", ["1 Ghent 30 null", "1 Porto 10 30", "2 Turku 11 null"]],
   "running-totals": ["totals", "level lines", ["error 1", "info 3"]],
+  "audit-log": ["stock_moves", "id kind moved at", ["1 insert 5 0", "1 update -2 1", "1 delete -3 4"].sort()],
+  "cloud-events": ["accounts", "id plan", ["1 team"]],
+  outbox: ["orders", "order_id total event", ["17 45 OrderAmended", "18 12 OrderPlaced"]],
+  "follow-table": ["silver", "id state", ["1 paid", "2 new"]],
   "incremental-sync": ["bookings", "id seats", ["1 2", "2 5", "4 3"]],
 };
 

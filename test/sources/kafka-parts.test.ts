@@ -23,11 +23,11 @@ function varint(value) {
 const sized = (part) => (part === null ? varint(-1) : [...varint(Buffer.from(part).length), ...Buffer.from(part)]);
 const [BASE_MS, MAX_MS] = [1_900_000_000_000, 1_999_000_000_000];
 
-/** A record batch of values with no keys, laid out as Kafka's documentation has it. */
-function batchOf(firstOffset, values, { attributes = 0, pack = (body) => body, headers = [], stepMs = 0 } = {}) {
+/** A record batch of values with one key, laid out as Kafka's documentation has it. */
+function batchOf(firstOffset, values, { attributes = 0, pack = (body) => body, headers = [], stepMs = 0, key = null } = {}) {
   const tail = [...varint(headers.length), ...headers.flat().flatMap(sized)];
   const records = values.map((value, index) =>
-    sized([0, ...varint(index * stepMs), ...varint(index), ...sized(null), ...sized(value), ...tail]),
+    sized([0, ...varint(index * stepMs), ...varint(index), ...sized(key), ...sized(value), ...tail]),
   );
   const batch = Buffer.concat([Buffer.alloc(61), pack(Buffer.from(records.flat()))]);
   batch.writeBigInt64BE(BigInt(BASE_MS), 27);
@@ -58,6 +58,23 @@ describe("a cursor", () => {
     expect(cursor).toMatchObject({ fetchOffset: far + 2, isFinished: false });
     expect(take(cursor, log)).toEqual([`${far + 2}:c`]);
     expect(cursor.isFinished).toBe(true);
+  });
+
+  test("marks a tombstone as lone after a gap, but not after a marker or a record of its key", () => {
+    const [tombstone, row] = [null, "x".repeat(50)].map((value) => (offset, key) => batchOf(offset, [value], { key }));
+    const marker = batchOf(1, ["commit"], { attributes: 0x20 });
+    const log = [row(0, "a"), marker, tombstone(2, "a"), tombstone(4, "b"), row(6, "c"), tombstone(7, "d"), tombstone(8, "c")];
+    const [{ block }] = new Cursor(lane, { offset: -1 }).take({ lastStableOffset: 9, aborted: [], batches: Buffer.concat(log) });
+    expect(recordsOf(block).flatMap(({ offset, index }) => (block.lone[index] ? [offset] : []))).toEqual([4, 7]);
+  });
+
+  test("stores no position inside a gap, where the next reading could not see it", () => {
+    const batches = batchOf(0, ["a"]);
+    batches.writeInt32BE(3, 23);
+    batches.writeUInt32BE(crc32c(batches.subarray(21)), 17);
+    const throughOf = (lastStableOffset) =>
+      [...new Cursor(lane, { offset: -1 }).take({ lastStableOffset, aborted: [], batches })].at(-1).through;
+    expect([throughOf(9), throughOf(4)]).toEqual([0, 3]);
   });
 
   test("reads snappy without xerial's framing, as librdkafka writes it", async () => {

@@ -88,5 +88,9 @@ export const SOURCE = {
   delta: {
     [NOTES]: { doc: "Another Delta table's appends or change feed.", optional: true },
     path: setting(location, { doc: "The table to read.", required: true }),
+    withoutChangeFeed: setting(oneOf(["stop", "compare"]), {
+      doc: "For an update or delete that has no change feed. `compare` finds its changes from the files that it replaced.",
+      default: "stop",
+    }),
   },
 } satisfies Section;

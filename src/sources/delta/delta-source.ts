@@ -1,5 +1,6 @@
 import type { Snapshot } from "../../delta/snapshot.js";
 import { AlluviumError } from "../../model/errors.js";
+import type { Logger } from "../../model/logger.js";
 import type { ChangeBlock, LanePosition } from "../../model/record.js";
 import type { ApplySettings, DeltaSourceSettings } from "../../model/settings.js";
 import { isRemote } from "../../storage/location.js";
@@ -8,6 +9,7 @@ import type { Table } from "../../table/table.js";
 import { Outages } from "../outages.js";
 import { Outbox } from "../outbox.js";
 import type { LaneExtent, ReadOptions, Source, SourceEvent } from "../source.js";
+import { missingFeedWarning } from "./change-feed-need.js";
 import {
   BEFORE_SNAPSHOT,
   DeltaLane,
@@ -36,6 +38,7 @@ export class DeltaSource implements Source {
     private readonly settings: DeltaSourceSettings,
     private readonly runtime: Runtime,
     private readonly apply: ApplySettings,
+    private readonly logger: Logger,
   ) {}
 
   async *read(options: ReadOptions): AsyncGenerator<SourceEvent> {
@@ -88,6 +91,8 @@ export class DeltaSource implements Source {
     };
 
     const first = await findLatest();
+    const warning = missingFeedWarning(this.settings, first.definition);
+    if (warning && !once) this.logger.warn({}, warning);
     const position = (await resume([LANE_ID])).get(LANE_ID) ?? { offset: BEFORE_SNAPSHOT };
     const reader = this.openReader(table, first, position, outbox, signal);
     outbox.put({ kind: "opened", lane: reader.lane, after: position.offset });
@@ -123,7 +128,8 @@ export class DeltaSource implements Source {
       this.deliveries = [...this.deliveries.slice(1 - REMEMBERED_DELIVERIES), { through, count: page.length }];
     };
     this.deliveries = [];
-    this.reader = new TableReader({ table, engine: this.runtime.engine, apply: this.apply, deliver }, lane, offset);
+    const compares = this.settings.withoutChangeFeed === "compare";
+    this.reader = new TableReader({ table, engine: this.runtime.engine, apply: this.apply, compares, deliver }, lane, offset);
     return this.reader;
   }
 

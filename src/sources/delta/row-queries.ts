@@ -3,15 +3,19 @@
 import { MODES } from "../../apply/modes/modes.js";
 import { type AddFile, actionsOf, type Commit } from "../../delta/actions.js";
 import type { TableDefinition } from "../../delta/definition.js";
+import { storePathOf } from "../../delta/paths.js";
+import type { Snapshot } from "../../delta/snapshot.js";
 import { readChanges } from "../../engine/change-feed.js";
-import { columnName } from "../../engine/relation.js";
+import { columnName, columnNames } from "../../engine/relation.js";
 import { scanTable } from "../../engine/scan.js";
 import type { Session } from "../../engine/session.js";
+import { conform, nullOf } from "../../engine/sql-text.js";
 import { OWN_COLUMN_PREFIX } from "../../model/change-batch.js";
-import { type Field, foldName, indexOfField, type Schema, sameName } from "../../model/data-type.js";
+import { type Field, foldName, indexOfField, type Schema } from "../../model/data-type.js";
 import type { ApplySettings } from "../../model/settings.js";
 import type { Table } from "../../table/table.js";
 import { connectType, objectSql } from "./envelope.js";
+import { keyColumnsIn } from "./key-columns.js";
 
 /** Rows in a temporary table, numbered from 1 in its column `n`. */
 export interface NumberedRows {
@@ -84,8 +88,43 @@ export async function rowsOfChanges(
   const sql = `SELECT *, count(*) OVER (PARTITION BY ${type}, lead) > 1 AS tied FROM (SELECT *, ${lead} AS lead FROM (${changes.sql}))`;
   const order = `${fed} <> ${DELETE}, ${type}, ${kindSql}, CASE WHEN tied THEN ${objectSql(carried)} ELSE lead END`;
   const numbered = await numberRows(session, sql, order);
-  const keepSql = `${type} <> 'update_preimage' OR ${keyMovedSql(numbered.table, schema, type, apply)}`;
+  const keepSql = `${type} <> 'update_preimage' OR ${await keyMovedSql(numbered.table, schema, type, apply)}`;
   return { ...numbered, carried, kindSql, keepSql };
+}
+
+/**
+ * What a commit with no change feed did: the rows that only the files it removed have, and then those that only the
+ * files it added have, each in the order of their text. One of each with the same key is an update.
+ */
+export async function rowsOfDifference(
+  session: Session,
+  table: Table,
+  { actions }: Commit,
+  before: Snapshot,
+  definition: TableDefinition,
+  apply: ApplySettings,
+): Promise<NumberedRows> {
+  const removes = actionsOf(actions, "remove").filter(({ dataChange }) => dataChange);
+  const removed = removes.flatMap((remove) => before.filesByPath.get(storePathOf(remove)) ?? []);
+  const added = actionsOf(actions, "add").filter(({ dataChange }) => dataChange);
+  const old = await scanTable(session, table.view(before.definition), removed);
+  const { sql, schema } = await scanTable(session, table.view(definition), added);
+  const oldColumns = schema.map(({ name, type }) => {
+    const index = indexOfField(old.schema, name);
+    const was = old.schema[index];
+    return was ? conform(columnName(index), was.type, type) : nullOf(type);
+  });
+  const sides = `SELECT ${columnNames(schema)}, true AS is_new FROM (${sql}) UNION ALL SELECT ${oldColumns}, false FROM (${old.sql})`;
+  const { carried, kindSql: markSql } = columnsOf(schema, `${INSERT}`);
+  const differing = `
+    FROM (SELECT *, concat(${markSql}, ${objectSql(carried)}) AS text FROM (${sides}))
+    QUALIFY row_number() OVER (PARTITION BY text, is_new)
+      > count(*) OVER (PARTITION BY text) - count(*) OVER (PARTITION BY text, is_new)`;
+  const keys = await keyColumnsIn(schema, apply);
+  const paired = keys ? `count(DISTINCT is_new) OVER (PARTITION BY ${keys}) = 2` : "false";
+  const numbered = await numberRows(session, `SELECT *, ${paired} AS paired FROM (${differing})`, "is_new, text");
+  const { kindSql } = columnsOf(schema, `CASE WHEN NOT is_new THEN ${DELETE} WHEN paired THEN ${UPDATE} ELSE ${INSERT} END`);
+  return { ...numbered, carried, kindSql, keepSql: "is_new OR NOT paired" };
 }
 
 /** Another pipeline's own columns stay behind, but a row that it marked as deleted is a delete. VOID holds nothing. */
@@ -109,13 +148,12 @@ async function numberRows(session: Session, sql: string, orderSql: string): Prom
  * Whether an update's old image must be sent as a delete. The feed does not pair old and new images, so an old one
  * counts unless its key is among the new ones. Sending it is always safe, and is done where the keys are not columns.
  */
-function keyMovedSql(rows: string, schema: Schema, type: string, apply: ApplySettings): string {
-  const { ordersChanges, usesKeys, keepsEveryRecord } = MODES[apply.mode];
-  // A statement is told of a key that moved only if it names its keys: it must not see a delete for every update.
-  if (!ordersChanges && (usesKeys || keepsEveryRecord || apply.keys.length === 0)) return "false";
-  const derived = [...apply.set.keys(), ...apply.rename.keys(), ...apply.rename.values()];
-  const keys = apply.keys.map((key) => (derived.some((name) => sameName(name, key)) ? -1 : indexOfField(schema, key)));
-  if (keys.length === 0 || keys.includes(-1)) return "true";
-  const sameKey = keys.map(columnName).map((key) => `later.${key} IS NOT DISTINCT FROM ${rows}.${key}`);
+async function keyMovedSql(rows: string, schema: Schema, type: string, apply: ApplySettings): Promise<string> {
+  const { ordersChanges, usesKeys } = MODES[apply.mode];
+  if (usesKeys && !ordersChanges) return "false";
+  const keys = await keyColumnsIn(schema, apply);
+  // A statement must not see a delete for every update, unless it has named keys that leave no other way.
+  if (!keys) return String(ordersChanges || (apply.keys.length > 0 && !MODES[apply.mode].keepsEveryRecord));
+  const sameKey = keys.map((key) => `later.${key} IS NOT DISTINCT FROM ${rows}.${key}`);
   return `NOT EXISTS (FROM ${rows} AS later WHERE later.${type} = 'update_postimage' AND ${sameKey.join(" AND ")})`;
 }

@@ -1,9 +1,11 @@
 import { basename } from "node:path";
+import { typeDifferences } from "../../apply/layout/type-paths.js";
 import type { AddFile, Commit } from "../../delta/actions.js";
 import type { TableDefinition } from "../../delta/definition.js";
 import { isEnabled } from "../../delta/properties.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { liveRecordsOf } from "../../delta/statistics.js";
+import { canWiden } from "../../delta/type-widening.js";
 import type { Engine } from "../../engine/engine.js";
 import type { Session } from "../../engine/session.js";
 import { type AlluviumError, hasKind, itemAt } from "../../model/errors.js";
@@ -11,6 +13,7 @@ import type { ChangeBlock } from "../../model/record.js";
 import type { ApplySettings } from "../../model/settings.js";
 import type { Table } from "../../table/table.js";
 import { GapError } from "../faults.js";
+import { COMPARE_SETTING } from "./change-feed-need.js";
 import {
   BEFORE_SNAPSHOT,
   type DeltaLane,
@@ -21,12 +24,14 @@ import {
   versionAfter,
 } from "./delta-lane.js";
 import { pagesOf } from "./pages.js";
-import { appendedFiles, inGroups, type NumberedRows, rowsOfChanges, rowsOfFiles } from "./row-queries.js";
+import { appendedFiles, inGroups, type NumberedRows, rowsOfChanges, rowsOfDifference, rowsOfFiles } from "./row-queries.js";
 
 export interface ReaderContext {
   readonly table: Table;
   readonly engine: Engine;
   readonly apply: ApplySettings;
+  /** Whether a commit with no change feed is compared with the version before it. */
+  readonly compares: boolean;
   /** Hands records on, and waits while the reader is behind. It throws once the reading is stopped. */
   deliver(page: ChangeBlock | undefined, through: number): Promise<void>;
 }
@@ -105,7 +110,7 @@ export class TableReader {
       const step = { version, timestamp: commit.timestamp, base: startOfVersion(version) };
       const appended = appendedFiles(commit);
       if (appended) await this.readFiles(step, definition, appended, "insert");
-      else if (!isEnabled(definition, "changeDataFeed")) throw this.skippableGap(version, NO_FEED);
+      else if (!isEnabled(definition, "changeDataFeed")) await this.readDifference(step, commit, definition);
       else await engine.withSession(async (s) => this.emit(s, step, await rowsOfChanges(s, table, version, apply)));
       await this.finish(step);
       this.commitRows = Math.max(1, step.base - startOfVersion(version));
@@ -115,6 +120,20 @@ export class TableReader {
       const reason = `${versions} are not applied, and the first can no longer be read (${causeOf(error)})`;
       throw new Gap(table.location, reason);
     }
+  }
+
+  private async readDifference(step: Step, commit: Commit, definition: TableDefinition): Promise<void> {
+    const { table, engine, apply, compares } = this.context;
+    const { version } = step;
+    if (!compares) throw this.skippableGap(version, NO_FEED);
+    const before = await table.log.at({ version: version - 1 });
+    const [retyped] = typeDifferences(before.definition.schema, definition.schema).filter(({ from, to }) => !canWiden(from, to));
+    if (retyped) {
+      throw new Gap(table.location, `version ${version} gives ${retyped.path.join(".")} another type, so its rows cannot be compared`);
+    }
+    await engine.withSession(async (session) => {
+      await this.emit(session, step, await rowsOfDifference(session, table, commit, before, definition, apply));
+    });
   }
 
   private async definitionAt({ version, actions }: Commit, latest: Snapshot): Promise<TableDefinition> {
@@ -180,7 +199,8 @@ export class TableReader {
 
 const NO_FEED =
   "changes or deletes rows, and has no change feed to say which. " +
-  "Set delta.enableChangeDataFeed on this table, so that later versions have one";
+  `To lose nothing, set ${COMPARE_SETTING} before its old files are vacuumed. ` +
+  "With delta.enableChangeDataFeed on this table, later versions have a feed, which is quicker to read";
 
 export function recreationGap(location: string, reachedVersion: number): Gap {
   const reason = `the table was deleted and re-created, so the old one's changes after version ${reachedVersion} are missing`;
