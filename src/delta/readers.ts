@@ -5,12 +5,13 @@ import type { TableDefinition } from "./definition.js";
 import { readerFeaturesOf } from "./protocol.js";
 
 export const SHUT_OUT: Readonly<Record<string, readonly string[]>> = {
-  columnMapping: ["pandas", "Polars", "Daft"],
+  columnMapping: ["pandas", "Polars"],
   deletionVectors: ["pandas", "Daft"],
   timestampNtz: [],
-  typeWidening: ["delta-rs", "pandas", "Polars", "Daft"],
-  v2Checkpoint: ["pandas", "Daft"],
-  vacuumProtocolCheck: ["pandas", "Daft"],
+  typeWidening: ["delta-rs", "pandas", "Polars"],
+  v2Checkpoint: ["Polars"],
+  vacuumProtocolCheck: ["pandas", "Polars"],
+  variantType: [],
 };
 
 /** A phrase such as "typeWidening, which shuts out delta-rs and Polars". */

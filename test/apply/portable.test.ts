@@ -95,6 +95,24 @@ describe("a portable table", () => {
   });
 });
 
+test("a new table that gets column mapping unasked says whom that shuts out", async () => {
+  const records = [event("c", { id: 1, "unit price": 1 }, 1)];
+  const asked = pipeline({ table: { properties: { "delta.columnMapping.mode": "name" } } });
+  expect((await pipeline().feed(records)).warnings).toEqual([expect.stringContaining("shuts out pandas and Polars")]);
+  expect((await asked.feed(records)).warnings).toEqual([]);
+});
+
+test("ALTER COLUMN widens an append-only portable table, and adds nothing to its change feed", async () => {
+  const properties = { "delta.appendOnly": "true", "delta.enableChangeDataFeed": "true" };
+  const subject = pipeline({ table: { portable: true, properties } });
+  await subject.feed([typed(INT, 1, 5)]);
+  await subject.sql("ALTER TABLE {t} ALTER COLUMN v TYPE BIGINT");
+  const [{ actions }] = await (await subject.parts()).table.log.commitsBetween(1, 1);
+  expect(actions.flatMap(({ add, remove, cdc }) => (add ?? remove ?? cdc)?.dataChange ?? [])).toEqual([false, false]);
+  await subject.feed([typed(LONG, 2, 2 ** 40)]);
+  expect(await valuesOf(subject)).toEqual([5, 2 ** 40]);
+});
+
 describe("a table that is made portable later", () => {
   const merge = "MERGE INTO target t USING batch s ON t.id = s.id WHEN MATCHED THEN UPDATE SET v = s.v";
   test.each([{}, { mode: "sql", sql: merge }])("stops masking, and says how to drop the feature: %j", async (apply) => {
@@ -109,6 +127,7 @@ describe("a table that is made portable later", () => {
     expect((await subject.feed([typed(INT, 2, 8, 11)])).warnings).toEqual([]);
     expect((await protocolOf(subject)).minReaderVersion).toBe(1);
     expect(await valuesOf(subject)).toEqual([7, 8]);
+    await expect(subject.sql("RESTORE {t} TO VERSION AS OF 0")).rejects.toThrow("the table is portable");
   });
 
   test("is the way round type widening that the error offers", async () => {

@@ -54,7 +54,8 @@ export class Warehouse {
   }
 
   async lastCommit(name = "t") {
-    const [commit] = await (await this.table(name)).log.history(1);
+    const { version } = await this.snapshot(name);
+    const [commit] = await (await this.table(name)).log.commitsBetween(version, version);
     const actions = commit?.actions ?? [];
     return { ...actionsOf(actions, "commitInfo")[0], removes: actionsOf(actions, "remove").length };
   }

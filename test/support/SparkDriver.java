@@ -1,5 +1,17 @@
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
+import io.delta.kernel.Scan;
+import io.delta.kernel.Table;
+import io.delta.kernel.data.ColumnarBatch;
+import io.delta.kernel.data.FilteredColumnarBatch;
+import io.delta.kernel.defaults.engine.DefaultEngine;
+import io.delta.kernel.engine.Engine;
+import io.delta.kernel.engine.FileReadResult;
+import io.delta.kernel.internal.InternalScanFileUtils;
+import io.delta.kernel.internal.data.ScanStateRow;
+import io.delta.kernel.internal.util.Utils;
+import io.delta.kernel.types.IntegerType;
+import io.delta.kernel.utils.CloseableIterator;
 import java.io.BufferedReader;
 import java.io.InputStreamReader;
 import java.io.PrintStream;
@@ -14,6 +26,8 @@ import java.util.Base64;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
+import org.apache.hadoop.conf.Configuration;
 import org.apache.logging.log4j.Level;
 import org.apache.logging.log4j.core.config.Configurator;
 import org.apache.spark.SparkThrowable;
@@ -47,6 +61,7 @@ public class SparkDriver {
 
   private static Object answer(SparkSession spark, JsonNode request) {
     try {
+      if (request.has("kernel")) return readWithKernel(request.get("kernel").asText());
       return request.has("sql") ? query(spark.sql(request.get("sql").asText())) : stream(spark, request.get("stream"));
     } catch (Exception | AssertionError error) {
       return Map.of("errorClass", errorClass(error), "message", messages(error));
@@ -90,6 +105,36 @@ public class SparkDriver {
     List<Object> progress = new ArrayList<>();
     for (StreamingQueryProgress batch : query.recentProgress()) progress.add(JSON.readTree(batch.json()));
     return Map.of("progress", progress);
+  }
+
+  /** Delta Kernel shares only the JVM with Spark. It gives a time as microseconds. */
+  private static Object readWithKernel(String path) throws Exception {
+    Engine engine = DefaultEngine.create(new Configuration());
+    Scan scan = Table.forPath(engine, path).getLatestSnapshot(engine).getScanBuilder().build();
+    var state = scan.getScanState(engine);
+    List<Object> rows = new ArrayList<>();
+    for (FilteredColumnarBatch files : scan.getScanFiles(engine).toInMemoryList()) {
+      for (var file : files.getRows().toInMemoryList()) {
+        var status = Utils.singletonCloseableIterator(InternalScanFileUtils.getAddFileStatus(file));
+        CloseableIterator<ColumnarBatch> stored = engine.getParquetHandler()
+            .readParquetFiles(status, ScanStateRow.getPhysicalDataReadSchema(state), Optional.empty())
+            .map(FileReadResult::getData);
+        for (FilteredColumnarBatch batch : Scan.transformPhysicalData(engine, state, file, stored).toInMemoryList()) {
+          batch.getRows().forEachRemaining(row -> rows.add(numbersIn(row)));
+        }
+      }
+    }
+    return Map.of("rows", rows);
+  }
+
+  private static Object numbersIn(io.delta.kernel.data.Row row) {
+    Map<String, Object> members = new LinkedHashMap<>();
+    for (int index = 0; index < row.getSchema().length(); index++) {
+      var field = row.getSchema().at(index);
+      if (field.getName().startsWith("_cdc_") || row.isNullAt(index)) continue;
+      members.put(field.getName(), field.getDataType() instanceof IntegerType ? row.getInt(index) : row.getLong(index));
+    }
+    return members;
   }
 
   private static Object plain(Object value) {

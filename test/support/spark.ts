@@ -83,6 +83,8 @@ export interface Spark {
   rows(text: string): Promise<SparkRow[]>;
   /** Runs the job over what its source holds now, and gives Spark's progress report for each batch. */
   stream(job: SparkStream): Promise<Record<string, unknown>[]>;
+  /** The rows of a table of integers and times, as Delta Kernel reads them. */
+  readWithKernel(path: string): Promise<{ rows: SparkRow[] } | { error: string }>;
   stop(): Promise<void>;
 }
 
@@ -141,6 +143,10 @@ export async function startSpark({ fullSpeed = false, heap = "2g", settings = {}
     sql: (text) => ask({ sql: text }),
     rows: async (text) => succeeded(text, await spark.sql(text)).rows,
     stream: async (stream) => succeeded("a stream", await ask<{ progress: SparkRow[] }>({ stream })).progress,
+    async readWithKernel(kernel) {
+      const reply = await ask<{ rows: SparkRow[] }>({ kernel });
+      return "errorClass" in reply ? { error: reply.message } : reply;
+    },
     async stop() {
       await jvm.stop();
       process.off("exit", removeFolder);

@@ -152,7 +152,7 @@ export async function layoutOf(context: TableContext, decoded: RecordShape): Pro
     },
     warnings: [
       ...nameWarnings(context, { schema, inputs, formulas, keys: keyNames, untypedSequence }),
-      ...portabilityWarnings(context),
+      ...portabilityWarnings(context, table.definition),
     ],
   };
 }

@@ -1,4 +1,5 @@
 /** How `table.portable` reaches the table. */
+import { mappingModeOf, type TableDefinition } from "../../delta/definition.js";
 import { isPortable, PORTABLE_PROPERTIES, portableSchema } from "../../delta/portable.js";
 import { readerFeaturesOf } from "../../delta/protocol.js";
 import { remedyOf, SHUT_OUT, withItsCost } from "../../delta/readers.js";
@@ -22,8 +23,13 @@ export function allowedTypes(context: TableContext, columns: Schema): Schema {
   return keepsPortable(context) ? portableSchema(columns, context.snapshot?.definition) : columns;
 }
 
-/** The setting takes away no feature that the table had before. */
-export function portabilityWarnings({ settings, snapshot, table }: TableContext): string[] {
+/** Of the reader features that a table has against its owner's wish, or unasked. */
+export function portabilityWarnings({ settings, snapshot, table }: TableContext, next: TableDefinition): string[] {
+  if (!snapshot && next.columnMapping !== mappingModeOf(settings.table.properties)) {
+    return [
+      `A column's name gives the new table the reader feature ${withItsCost("columnMapping")}. To avoid it, fill a new table with apply.rename or table.portable set.`,
+    ];
+  }
   if (!snapshot || !settings.table.portable) return [];
   const costly = readerFeaturesOf(snapshot.definition.protocol).filter((feature) => SHUT_OUT[feature]?.length !== 0);
   return costly.map(
