@@ -18,6 +18,7 @@ const SOURCE_FIELDS: Fields = [
 ];
 const CONNECT_TYPES = { BIGINT: "int64", DOUBLE: "double", BOOLEAN: "boolean", STRING: "string" };
 const AVRO_TYPES = { BIGINT: "long", DOUBLE: "double", BOOLEAN: "boolean", STRING: "string" };
+const PROTOBUF_TYPES = { BIGINT: "int64", DOUBLE: "double", BOOLEAN: "bool", STRING: "string" };
 const EVENTS_A_SEND = 2000;
 
 export async function formats(lab: Lab): Promise<Findings> {
@@ -36,22 +37,22 @@ export async function formats(lab: Lab): Promise<Findings> {
   const wrapped = await ingest(lab, workload, wrappedSource);
 
   const [kafka, registry] = await Promise.all([lab.kafka(), startSchemaRegistry()]);
-  const topic = await kafka.createTopic({ partitions: PARTITIONS });
-  const write = registry.avroWriter(avroSchema(columnsOf(workload)));
-  const messages: { partition: number; value: Buffer }[] = [];
-  for await (const line of lines()) {
-    const event = JSON.parse(line);
-    messages.push({ partition: (event.after ?? event.before).id % PARTITIONS, value: write(event) });
-  }
-  for (let sent = 0; sent < messages.length; sent += EVENTS_A_SEND)
-    await kafka.produce(topic, messages.slice(sent, sent + EVENTS_A_SEND));
-  const source = {
-    brokers: kafka.brokers,
-    topics: [topic],
-    startFrom: "earliest",
-    schemaRegistry: { url: registry.url },
+  const ingestWritten = async (write: (event: object) => Buffer): ReturnType<typeof ingest> => {
+    const topic = await kafka.createTopic({ partitions: PARTITIONS });
+    const messages: { partition: number; value: Buffer }[] = [];
+    for await (const line of lines()) {
+      const event = JSON.parse(line);
+      messages.push({ partition: (event.after ?? event.before).id % PARTITIONS, value: write(event) });
+    }
+    for (let sent = 0; sent < messages.length; sent += EVENTS_A_SEND)
+      await kafka.produce(topic, messages.slice(sent, sent + EVENTS_A_SEND));
+    const schemaRegistry = { url: registry.url };
+    return ingest(lab, workload, {
+      kafka: { brokers: kafka.brokers, topics: [topic], startFrom: "earliest", schemaRegistry },
+    });
   };
-  const avro = await ingest(lab, workload, { kafka: source });
+  const avro = await ingestWritten(registry.avroWriter(avroSchema(columnsOf(workload))));
+  const protobuf = await ingestWritten(registry.protobufWriter(protobufSchema(columnsOf(workload))));
   await registry.stop();
 
   const beside = (name: string, { eventsPerSecond }: { eventsPerSecond: number }): Result => ({
@@ -59,7 +60,7 @@ export async function formats(lab: Lab): Promise<Findings> {
     found: `${rate(eventsPerSecond)}: ${percent(eventsPerSecond / bare.eventsPerSecond)} of bare JSON`,
     target: { text: "half", met: eventsPerSecond >= bare.eventsPerSecond / 2 },
   });
-  return { results: [beside("JSON with its schema", wrapped), beside("Avro", avro)] };
+  return { results: [beside("JSON with its schema", wrapped), beside("Avro", avro), beside("Protobuf", protobuf)] };
 }
 
 function connectSchema(columns: Fields): object {
@@ -98,4 +99,15 @@ function avroSchema(columns: Fields): object {
     { name: "ts_ms", type: ["null", "long"] },
   ];
   return { type: "record", name: "Envelope", fields };
+}
+
+function protobufSchema(columns: Fields): string {
+  const members = (fields: Fields): string =>
+    fields.map(({ name, type }, index) => `optional ${PROTOBUF_TYPES[type]} ${name} = ${index + 1};`).join(" ");
+  return `syntax = "proto3";
+    message Envelope {
+      Value before = 1; Value after = 2; Source source = 3; string op = 4; optional int64 ts_ms = 5;
+      message Value { ${members(columns)} }
+      message Source { ${members(SOURCE_FIELDS)} }
+    }`;
 }

@@ -27,7 +27,11 @@ export type Setting<T = unknown> = SettingFormat<T> &
   SettingNotes & {
     readonly default: DefaultValue | undefined;
     /** Of a mapping whose keys are the user's. Two keys with one identity are the same key. */
-    readonly keys?: { readonly label: string; readonly identity: (key: string) => string };
+    readonly keys?: {
+      readonly mayBeEmpty?: boolean;
+      readonly label: string;
+      readonly identity: (key: string) => string;
+    };
     /** Of sections that are loaded later, each over layers of its own. */
     readonly holds?: { readonly shape: "one" | "list" | "named"; readonly section: Section };
   };

@@ -112,7 +112,7 @@ export class MergedLayers {
     const entries = new Map<string, [string, unknown]>();
     for (const layer of given) {
       const seen = new Set<string>();
-      for (const entry of this.#splitNamed(layer)) {
+      for (const entry of this.#splitNamed(layer, format.keys?.mayBeEmpty)) {
         const { name, place } = entry;
         if (seen.has(identity(name))) this.scope.problems.error(place, "is given twice. Names match ignoring case.");
         seen.add(identity(name));
@@ -140,10 +140,10 @@ export class MergedLayers {
     return [];
   }
 
-  #splitNamed(layer: Layer): readonly (Layer & { readonly name: string })[] {
+  #splitNamed(layer: Layer, mayBeEmpty = false): readonly (Layer & { readonly name: string })[] {
     return [...this.#splitMapping(layer)].map(([key, member]) => {
       const name = this.#parse(textOrEmpty, { ...member, value: key }) ?? key;
-      if (name === "") this.scope.problems.error(member.place, "has an empty name.");
+      if (name === "" && !mayBeEmpty) this.scope.problems.error(member.place, "has an empty name.");
       return { ...member, name };
     });
   }

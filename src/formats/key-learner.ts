@@ -1,3 +1,4 @@
+import { listText } from "../model/advice-text.js";
 import { foldName } from "../model/data-type.js";
 import type { SourceRecord } from "../model/record.js";
 import type { RowWriter } from "./columns/row-writer.js";
@@ -36,7 +37,8 @@ export class KeyLearner {
     if (listKeys(names) !== listKeys(rows.keys)) {
       throw new RecordFault(
         `the record's key is (${listKeys(names)}), but the table's is (${listKeys(rows.keys)})`,
-        "Set apply.keys to the columns that identify a row.",
+        `If the table's key still identifies a row, set ${listText("apply.keys", rows.keys)}. Otherwise fill a new ` +
+          `table at another table.path, and set ${listText("apply.keys", names)}.`,
       );
     }
     this.agreedNames = names;

@@ -3,8 +3,9 @@ import { columnName } from "../../engine/relation.js";
 import { scanTable } from "../../engine/scan.js";
 import type { Session } from "../../engine/session.js";
 import { conform, sqlType } from "../../engine/sql-text.js";
+import { entriesText } from "../../model/advice-text.js";
 import type { RecordShape, Retype } from "../../model/change-batch.js";
-import { indexOfField, sameName, sparkName, typeName } from "../../model/data-type.js";
+import { decimal, indexOfField, sameName, sparkName, typeName } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import { dottedName } from "../../model/time-units.js";
 import type { TableContext } from "../context.js";
@@ -13,6 +14,9 @@ import { hasRows } from "../sql-parts.js";
 import { layoutOf } from "./layout.js";
 import { storedUnit } from "./stored-unit.js";
 import { type TypeDifference, withTypeAt } from "./type-paths.js";
+
+/** Any BIGINT, and the finest fraction that leaves room for. */
+const HOLDS_BOTH = decimal(38, 18);
 
 export async function retype(context: TableContext, shape: RecordShape, request: Retype): Promise<RetypeOutcome> {
   if (request.cause === "name") return { shape: retypedShape(shape, request) };
@@ -30,7 +34,9 @@ export async function retype(context: TableContext, shape: RecordShape, request:
   const lossy = await context.runtime.engine.withSession((session) => findLossyRecast(session, context, recast));
   if (!lossy) return { shape: next };
   const reason = `column ${name} holds a fraction, but ${lossy}`;
-  return { refused: { reason, hint: "Declare the column as a DECIMAL in table.columns, for a new table." } };
+  const top = itemAt(path, 0);
+  const { type } = itemAt(withTypeAt(shape.columns, path, HOLDS_BOTH), indexOfField(shape.columns, top));
+  return { refused: { reason, hint: `Set ${entriesText("table.columns", [top, typeName(type)])}.` } };
 }
 
 /** The shape that a record asks for, whatever the table may hold. */

@@ -79,7 +79,7 @@ export const flag = defineScalar("true or false", { type: "boolean" }, (written)
 
 export function oneOf<const Choice extends string>(choices: readonly Choice[]): SettingFormat<Choice> {
   return defineScalar(choices.map((choice) => `\`${choice}\``).join(", "), { enum: choices }, (written) => {
-    const chosen = choices.find((choice) => choice === written.trim().toLowerCase());
+    const chosen = choices.find((choice) => choice.toLowerCase() === written.trim().toLowerCase());
     if (chosen === undefined) throw new InvalidValue(`must be one of ${choices.join(", ")}`);
     return chosen;
   });

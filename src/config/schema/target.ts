@@ -13,7 +13,8 @@ const expression = { ...text, label: "SQL expression" };
 const sqlType = { ...text, label: "SQL type" };
 const BY_PROPERTY = { label: "KEY", identity: canonicalKey };
 const BY_COLUMN = { label: "COLUMN", identity: foldName };
-const BY_SPELLING = { label: "COLUMN", identity: String };
+/** A record's own names, which may be any text. */
+const BY_SPELLING = { label: "COLUMN", identity: String, mayBeEmpty: true };
 
 const sequence = defineFormat(`${columns.label}, \`source\` or \`arrival\``, columns.schema, (value, folder) => {
   const word = typeof value === "string" ? value.trim().toLowerCase() : undefined;

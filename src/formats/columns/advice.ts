@@ -1,3 +1,4 @@
+import { isNested } from "../../engine/sql-text.js";
 import { entriesText, listText, pathSql, stringSql, tableSql } from "../../model/advice-text.js";
 import type { FieldPath } from "../../model/change-batch.js";
 import { type DataType, sameName, sparkName, typeName } from "../../model/data-type.js";
@@ -32,6 +33,18 @@ export class Advice {
       `Set ${entriesText("apply.rename", [this.writtenAs(column), input])}, ` +
       `${entriesText("table.columns", [input, typeName(type)])} and ` +
       `${listText("apply.exceptColumns", [...exceptColumns, input])}, and have expressions read ${sparkName(input)}.`
+    );
+  }
+
+  /** Delta cannot give a stored column this type, so its values move to a new one. */
+  moveColumn(column: string, from: DataType, to: DataType): string {
+    const moved = `${column}_${to.kind === "string" ? "text" : "2"}`;
+    const [table, old, fresh] = [tableSql(this.table.path), sparkName(column), sparkName(moved)];
+    return (
+      `Set ${entriesText("apply.rename", [this.writtenAs(column), moved])} and ` +
+      `${entriesText("table.columns", [moved, typeName(to)])}, and while the pipeline is stopped, move the stored ` +
+      `values to that column by running: ALTER TABLE ${table} ADD COLUMNS (${fresh} ${typeName(to)}); ` +
+      `UPDATE ${table} SET ${fresh} = ${convertedSql(old, from, to)}, ${old} = NULL WHERE ${old} IS NOT NULL`
     );
   }
 
@@ -81,10 +94,22 @@ export class Advice {
   }
 }
 
+/** As text, a stored value is spelt as a record's would be. */
+function convertedSql(column: string, from: DataType, to: DataType): string {
+  if (to.kind === "string") {
+    if (isNested(from)) return `to_json(${column})`;
+    if (from.kind === "binary") return `replace(base64(${column}), '\\r\\n', '')`;
+    const zone = from.kind === "timestamp" ? "'Z'" : "";
+    if (zone || from.kind === "timestamp_ntz") return `date_format(${column}, "yyyy-MM-dd'T'HH:mm:ss.SSSSSS${zone}")`;
+  }
+  return `CAST(${column} AS ${typeName(to)})`;
+}
+
 function literalSql(type: DataType, text: string): string {
   const literal = stringSql(text);
   if (type.kind === "string") return literal;
   if (type.kind === "binary") return `unbase64(${literal})`;
-  const isNested = type.kind === "array" || type.kind === "map" || type.kind === "struct";
-  return isNested ? `from_json(${literal}, ${stringSql(typeName(type))})` : `CAST(${literal} AS ${typeName(type)})`;
+  return isNested(type)
+    ? `from_json(${literal}, ${stringSql(typeName(type))})`
+    : `CAST(${literal} AS ${typeName(type)})`;
 }

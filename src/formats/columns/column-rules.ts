@@ -1,5 +1,5 @@
 import { OWN_COLUMN_PREFIX } from "../../model/change-batch.js";
-import { type Field, findField, foldName } from "../../model/data-type.js";
+import { type Field, findField, foldName, sameName } from "../../model/data-type.js";
 import type { ApplySettings, TableSettings } from "../../model/settings.js";
 import { RecordFault } from "../record-fault.js";
 import { Advice } from "./advice.js";
@@ -75,6 +75,14 @@ export class ColumnRules {
 
   decidesTruncates(name: string): boolean {
     return this.truncateInputs.has(foldName(name));
+  }
+
+  /** Whether a setting relies on this name. */
+  isNamed(name: string): boolean {
+    const { deleteWhen, keepWhere, skipWhen, set, trackHistoryExcept, within } = this.apply;
+    const expressions = [deleteWhen, keepWhere, skipWhen, ...set.values()].flatMap((sql) => wordsIn(sql ?? ""));
+    const names = [...expressions, ...trackHistoryExcept, ...this.table.partitionBy, within?.column ?? ""];
+    return this.sequenceInputs.has(foldName(name)) || names.some((other) => sameName(other, name));
   }
 
   isComputed(name: string): boolean {

@@ -26,8 +26,7 @@ const WARNINGS = {
     "null for a large value that did not change, which is then lost. Set REPLICA IDENTITY FULL on the source table.",
   zeroDate:
     "is NOT NULL and holds 1970-01-01, which is also what MySQL's and MariaDB's connectors send for 0000-00-00. " +
-    "To get null for those, set converters=zero and zero.type=io.debezium.connector.binlog.converters." +
-    "ZeroDateFallbackConverter on a connector that has it, or forbid them with NO_ZERO_DATE in sql_mode.",
+    "Replace any such dates at the source, and forbid them with NO_ZERO_DATE in its sql_mode.",
   zero:
     "is zero or empty, in a Protobuf schema that cannot tell that from NULL. " +
     "Set value.converter.optional.for.nullables=true on the connector.",

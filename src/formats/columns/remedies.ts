@@ -1,4 +1,5 @@
 /** Works out what would mend a record, by trying it. */
+import { canWiden } from "../../delta/type-widening.js";
 import {
   type DataType,
   DOUBLE,
@@ -8,6 +9,7 @@ import {
   LONG,
   MAX_DECIMAL_PRECISION,
   STRING,
+  sameType,
   TIMESTAMP,
   TIMESTAMP_NTZ,
 } from "../../model/data-type.js";
@@ -23,6 +25,9 @@ import type { ValueWriter } from "./value-writer.js";
 
 const WIDE_DECIMALS = [0, 9, 18].map((scale) => decimal(MAX_DECIMAL_PRECISION, scale));
 
+/** Whether a table has a column yet, and if so whether its values could go to one of another name. */
+export type Standing = "unstored" | "movable" | "pinned";
+
 export class Remedies {
   constructor(
     private readonly rules: ColumnRules,
@@ -30,7 +35,7 @@ export class Remedies {
   ) {}
 
   /** `token` is the whole value of the top-level `column`, somewhere within which the misfit is. */
-  forMisfit(misfit: Misfit, column: Column, tape: Tape, token: Token, wire: WireType): RecordFault {
+  forMisfit(misfit: Misfit, column: Column, tape: Tape, token: Token, wire: WireType, standing: Standing): RecordFault {
     const { rules } = this;
     const isPlain = misfit.column === column && !rules.isComputed(column.name);
     const converts =
@@ -38,10 +43,22 @@ export class Remedies {
         ? rules.advice.convertCount(misfit)
         : isPlain && misfit instanceof TooFine && rules.advice.refineUnit(misfit);
     if (converts) return new RecordFault(misfit.message, converts);
-    const types = [...typesToTry(misfit).map((to) => column.currentField(misfit.column, to).type), STRING];
-    const type = types.find((tried) => this.written(column, tried, tape, token, wire));
-    const declare = type ? ` ${rules.advice.declare(column.name, type).replace("Set", "Or, to keep it, set")}` : "";
-    return new RecordFault(misfit.message, `Mend the value.${declare}`);
+    const from = misfit.column.currentField().type;
+    const staysInPlace = (to: DataType): boolean => standing === "unstored" || sameType(from, to) || canWiden(from, to);
+    // Only text is sure to hold whatever else is stored.
+    const parts = typesToTry(misfit).filter((to) => staysInPlace(to) || to.kind === "string");
+    const found = [
+      ...parts.map((to) => ({ type: column.currentField(misfit.column, to).type, inPlace: staysInPlace(to) })),
+      { type: STRING, inPlace: standing === "unstored" },
+    ].find(({ type }) => this.written(column, type, tape, token, wire));
+    if (!found) return new RecordFault(misfit.message, "Mend the value.");
+    const { advice } = rules;
+    const remedy =
+      found.inPlace || standing === "pinned"
+        ? advice.declare(column.name, found.type)
+        : advice.moveColumn(column.name, column.currentField().type, found.type);
+    const start = !found.inPlace && standing === "pinned" ? "fill a new table at another table.path, and set" : "set";
+    return new RecordFault(misfit.message, `Mend the value. ${remedy.replace("Set", `Or, to keep it, ${start}`)}`);
   }
 
   /** The database gives every row a new column's default, and sends no change for that. */

@@ -11,7 +11,7 @@ import { ColumnSpace } from "./column-space.js";
 import type { ConnectorDoubts } from "./connector-doubts.js";
 import { type NameIndex, Role, type Slot } from "./name-index.js";
 import type { Placeholder } from "./placeholder.js";
-import { Remedies } from "./remedies.js";
+import { Remedies, type Standing } from "./remedies.js";
 import { NeedsShape, pathKey, ShapeChanges, tooManyColumns } from "./shape-changes.js";
 import { ValueWriter } from "./value-writer.js";
 
@@ -235,13 +235,22 @@ export class RowWriter {
     try {
       this.values.write(column, tape, token, wire);
     } catch (error) {
-      throw error instanceof Misfit ? this.remedies.forMisfit(error, column, tape, token, wire) : error;
+      throw error instanceof Misfit
+        ? this.remedies.forMisfit(error, column, tape, token, wire, this.standingOf(column))
+        : error;
     }
     if (wire !== column.watchedFor) {
       column.watchedFor = wire;
       column.watches = (this.rules.passesThrough(column.name) && this.doubts?.watchesFor(column, wire)) || [];
     }
     if (column.watches.length > 0) for (const watch of column.watches) watch(tape, token);
+  }
+
+  private standingOf(column: Column): Standing {
+    const { rules } = this;
+    if (this.changes.added.includes(column) || !rules.passesThrough(column.name)) return "unstored";
+    const isPinned = this.keyInputs.has(foldName(column.name)) || rules.isNamed(column.name);
+    return isPinned || !MODES[rules.apply.mode].evolvesTable ? "pinned" : "movable";
   }
 
   private warnOfDefault(column: Column, wire: WireType): void {

@@ -16,7 +16,8 @@ export function stopError({ record, reason, hint }: BadRecord, errors: ErrorSett
     ? `More than errors.maxRejected (${errors.maxRejected}) records were bad within an hour: mend the cause, raise that setting, or ${skip}.`
     : `Set errors.deadLetter to set such records aside, or ${skip}.`;
   const place = describePlace(record.lane.placeOf(record));
-  return new AlluviumError("data", reason, { place, hint: hint ? `${hint} ${wayOn}` : wayOn });
+  // A hint may end in a statement, which must not run on into the next sentence.
+  return new AlluviumError("data", reason, { place, hint: hint ? `${hint.replace(/\.?$/, ".")} ${wayOn}` : wayOn });
 }
 
 /** A wrong format or key makes every record bad, and with a dead-letter table the pipeline would look healthy. */
