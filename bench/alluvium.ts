@@ -23,6 +23,11 @@ export interface Finished {
   readonly peakBytes: number;
 }
 
+export interface Timed {
+  readonly seconds: number;
+  readonly peakBytes: number;
+}
+
 export interface Started {
   readonly pid: number;
   readonly startedAt: number;
@@ -85,6 +90,18 @@ export function startAlluvium(home: string, pipeline: object, options: RunOption
 
 export function runAlluvium(home: string, pipeline: object, options: RunOptions = {}): Promise<Finished> {
   return startAlluvium(home, pipeline, { ...options, once: true }).finished;
+}
+
+/** Runs a command, such as `verify`, on one pipeline with default settings. It throws unless the command exits 0. */
+export async function timeCommand(command: string, home: string, pipeline: object): Promise<Timed> {
+  const config = `${home}.json`;
+  writeFileSync(config, JSON.stringify({ cache: { path: `${home}.cache` }, pipelines: [{ name: "bench", ...pipeline }] }));
+  const began = performance.now();
+  const child = spawn(process.execPath, [CLI, command, config], { stdio: ["ignore", "ignore", "inherit"] });
+  const closed = once(child, "close").then(([status]) => ({ status, seconds: (performance.now() - began) / 1000 }));
+  const [{ status, seconds }, peakBytes] = await Promise.all([closed, watchPeakMemory(child.pid ?? 0, closed)]);
+  if (status !== 0) throw new Error(`alluvium ${command} ${config} ended with status ${status}`);
+  return { seconds, peakBytes };
 }
 
 export function alluviumSql(text: string, ...flags: readonly string[]): Promise<string> {

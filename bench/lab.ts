@@ -80,7 +80,7 @@ export class Lab {
     });
   }
 
-  async export(sql: string, format: "json" | "parquet"): Promise<string> {
+  async export(sql: string, format: "json" | "parquet" | "csv"): Promise<string> {
     const path = `${this.newPath()}.${format}`;
     await this.withDuckDb((duckDb) => duckDb.run(`COPY (${sql}) TO '${path}' (FORMAT ${format})`));
     return path;

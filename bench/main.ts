@@ -5,6 +5,7 @@ import { cpus, totalmem } from "node:os";
 import { parseArgs } from "node:util";
 import { Lab } from "./lab.js";
 import { barChart, count, type Findings, TABLE_HEAD, tableRow } from "./results.js";
+import { database } from "./scenarios/database.js";
 import { formats } from "./scenarios/formats.js";
 import { history } from "./scenarios/history.js";
 import { latency } from "./scenarios/latency.js";
@@ -25,6 +26,7 @@ const SCENARIOS: Readonly<Record<string, (lab: Lab) => Promise<Findings>>> = {
   formats,
   history,
   routing,
+  database,
   s3: objectStore,
   "long-run": longRun,
   scale,

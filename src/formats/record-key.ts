@@ -16,7 +16,7 @@ const NUMBER_OR_BOOLEAN = /^(?:-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|
 /** A key like this is binary or broken JSON, and no row's key as it stands. */
 const NOT_PLAIN_TEXT = /^\s*\{\s*"|^[\0-\b]/;
 /** Debezium's topic router adds this field to keys. */
-const ROUTER_FIELD = "__dbz__physicalTableIdentifier";
+export const ROUTER_FIELD = "__dbz__physicalTableIdentifier";
 
 const scratch = new Tape();
 

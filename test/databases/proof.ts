@@ -2,6 +2,7 @@ import { loadConfig } from "../../src/config/load.js";
 import { backfill } from "../../src/operations/copy/backfill.js";
 import { linkedTables } from "../../src/operations/copy/source-tables.js";
 import { type VerifyOptions, verify } from "../../src/operations/verify/verify.js";
+import { Warehouse } from "../statements/warehouse.js";
 import type { Database } from "../support/database.js";
 import { testProject } from "../support/project.js";
 
@@ -21,6 +22,8 @@ export async function linkedProject(database: Database, table: string | string[]
   return {
     ...project,
     tables,
+    /** As `sql`, in this process. It gives the rows of the last query as arrays. */
+    query: (text: string) => new Warehouse(runtime, project.folder).sql(text),
     verify: async (options: Partial<VerifyOptions> = {}, path = "t") =>
       verify(await linked(path), { waitMs: 0, ...options }),
     backfill: async (path = "t") => backfill(await linked(path), { reason: "a test" }),

@@ -30,8 +30,7 @@ describe.each(DATABASE_KINDS)("%s", (kind) => {
       expect(await project.verify(REPAIR)).toMatchObject({ ...found, left: EQUAL });
       const live =
         "__END_AT" in (await project.rows())[0] ? "__END_AT IS NULL" : apply.softDelete ? "NOT _cdc_deleted" : "true";
-      const { stdout } = await project.sql(`SELECT id, note FROM t WHERE ${live} ORDER BY id`);
-      expect(JSON.parse(`[${stdout.trim().split("\n")}]`)).toEqual(await notesIn(database, "notes"));
+      expect(await project.query(`SELECT id, note FROM t WHERE ${live} ORDER BY id`)).toEqual((await notesIn(database, "notes")).map(Object.values));
       expect(await project.rows()).toHaveLength(apply.mode === "history" ? 1502 : apply.softDelete ? 1501 : 1500);
     },
   );
@@ -95,7 +94,7 @@ describe.each(DATABASE_KINDS)("%s", (kind) => {
       /the column shape has the type .* Add shape to database.ignoreColumns/,
     );
     expect(JSON.parse(await failure({ table: "odd", ignoreColumns: ["shape"] }))).toMatchObject({ rows: 2, ...EQUAL });
-    expect(await failure({ url: as("hunter2") })).toMatch(/permission denied|the column note cannot be read/);
+    expect(await failure({ url: as("hunter2") })).toMatch(/permission denied|may not read the column note/);
     expect(await failure({ url: as("hunter3") })).toMatch(/^(?!.*hunter).*Check the user, the password/);
     const down = as("hunter2").replace(`${database.port}`, `${await freePort()}`);
     expect(await failure({ url: down })).toMatch(/^(?!.*hunter).*Check that the database is up/);
@@ -223,4 +222,28 @@ test("each routed table is compared with the tables that its records name, and o
   await database.sql(createNotes("more_memos", 3));
   await project.configure({ database: { url: database.readerUrl, table: "public.*memos" } });
   expect((await project.cli("backfill")).stdout).toBe("lake/memos: 1 row loaded\nlake/more_memos: 3 rows loaded\n");
+});
+
+test.each([
+  ["a key that is computed from their names", { keys: ["shard", "id"], set: { shard: "_cdc_schema" } }],
+  ["the key that Debezium's router gives them", {}],
+])("shards in one table are told apart by %s", async (_, apply) => {
+  const database = await testDatabase("postgres");
+  const shards = ["shard_a", "shard_b"];
+  for (const shard of shards) await database.sql(`CREATE SCHEMA ${shard}; ${createNotes(`${shard}.notes`, 2)}`);
+  const source = { file: { path: "in.jsonl", framing: "kcat" } };
+  const project = await linkedProject(database, undefined, { source, apply });
+  const records = shards.flatMap((schema) =>
+    [1, 2].map((id) => ({
+      topic: "all",
+      key: JSON.stringify({ id, __dbz__physicalTableIdentifier: `shop.${schema}.notes` }),
+      payload: change("c", { id, note: `note ${id}` }, 1, { db: database.name, schema, table: "notes" }),
+    })),
+  );
+  await project.feed(records.map((record, offset) => JSON.stringify({ ...record, partition: 0, offset })));
+  await project.runOnce();
+  expect(await project.verify()).toMatchObject({ rows: 4, ...EQUAL });
+  await database.sql("UPDATE shard_b.notes SET id = 3 WHERE id = 1");
+  expect(await project.verify(REPAIR)).toMatchObject({ missing: 1, extra: 1, different: 0, left: EQUAL });
+  expect(await project.query("SELECT id FROM t ORDER BY id")).toEqual([[1], [2], [2], [3]]);
 });

@@ -31,7 +31,7 @@ export interface Connector {
 }
 
 /** A standalone Kafka Connect worker with Debezium and Apicurio's converter. By default it writes JSON with schemas. */
-export async function startConnect(kafka: Pick<Broker, "brokers">): Promise<Connect> {
+export async function startConnect(kafka: Pick<Broker, "brokers">, { fast = false } = {}): Promise<Connect> {
   const folder = await mkdtemp(join(tmpdir(), "alluvium-connect-"));
   await mkdir(join(folder, "plugins"));
   await symlink(await debeziumPlugin(), join(folder, "plugins/debezium"));
@@ -48,7 +48,7 @@ export async function startConnect(kafka: Pick<Broker, "brokers">): Promise<Conn
     "plugin.discovery": "service_load",
   };
   await writeFile(join(folder, "worker.properties"), printProperties(settings));
-  const java = [...QUICK_JVM, "-Xmx1g", "-cp", await kafkaClasspath()];
+  const java = [...(fast ? [] : QUICK_JVM), "-Xmx1g", "-cp", await kafkaClasspath()];
   const main = "org.apache.kafka.connect.cli.ConnectStandalone";
   const worker = startProcess("java", [...java, main, "worker.properties"], { cwd: folder });
   await worker.until("Kafka Connect started", async () => (await fetch(`${url}/health`)).ok);

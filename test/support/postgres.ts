@@ -39,7 +39,7 @@ export async function startPostgres(options: ServerOptions = {}): Promise<Server
   return server;
 }
 
-async function binFolder(): Promise<string> {
+export async function postgresBin(): Promise<string> {
   const [debians] = globSync("*/bin/initdb", { cwd: "/usr/lib/postgresql", absolute: true });
   return debians ? dirname(debians) : condaBin("postgresql=17");
 }
@@ -54,7 +54,7 @@ async function connectTo(connectionString: string): Promise<Session> {
 
 /** `program` makes the data folder. */
 async function startServer(options: ServerOptions, program: string, args: readonly string[]): Promise<Server> {
-  const bin = await binFolder();
+  const bin = await postgresBin();
   const folder = await mkdtemp(join(tmpdir(), "alluvium-postgres-"));
   await writeFile(join(folder, "password"), SHOP);
   if (options.tls) await makeCertificate(folder);

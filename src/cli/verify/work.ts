@@ -4,6 +4,7 @@ import { type LinkedTable, linkedTables } from "../../operations/copy/source-tab
 import { verifyAgainst } from "../../operations/verify/against.js";
 import { isEqual } from "../../operations/verify/verdict.js";
 import { lossNotes, type Verified, type VerifyOptions, verify } from "../../operations/verify/verify.js";
+import { PLACEHOLDER, type RouteNames } from "../../pipeline/routing/template.js";
 import { exitStatusOf, isBug, reportFailure } from "../failure.js";
 import type { Workbench, WorkbenchOptions } from "../workbench.js";
 import { ProgressLine } from "./progress-line.js";
@@ -54,8 +55,12 @@ export async function verifyTables(bench: Workbench, flags: VerifyFlags): Promis
       judge(linked.settings.table.path, (options) => verify(linked, options)),
     );
   }
-  const own = await bench.oneTable("compare");
-  await judge(own.table.location, (options) => verifyAgainst(own, against, options));
+  for (const own of against.search(PLACEHOLDER) < 0 ? [await bench.oneTable("compare")] : await bench.tables()) {
+    const names = own.routing?.route?.names ?? {};
+    const other = against.replace(PLACEHOLDER, (whole, name: keyof RouteNames) => names[name] ?? whole);
+    const { location } = own.table;
+    await judge(location, (options) => verifyAgainst(own, other, options)).catch(failureIn(bench.nameOf(location)));
+  }
 }
 
 export function backfillTables(bench: Workbench, flags: BackfillFlags): Promise<void> {
@@ -74,21 +79,20 @@ export function backfillTables(bench: Workbench, flags: BackfillFlags): Promise<
 }
 
 /** A table or a pipeline that fails is reported, and the others go on. */
+function failureIn(name: string): (error: unknown) => [] {
+  return (error) => {
+    if (isBug(error)) throw error;
+    reportFailure(error, name);
+    process.exitCode = Math.max(Number(process.exitCode ?? 0), exitStatusOf(error));
+    return [];
+  };
+}
+
 async function eachLinked(
   bench: Workbench,
   flags: ReadFlags,
   work: (linked: LinkedTable) => Promise<void>,
 ): Promise<void> {
-  let hasFailed = false;
-  const failIn =
-    (name: string) =>
-    (error: unknown): [] => {
-      if (isBug(error)) throw error;
-      reportFailure(error, name);
-      process.exitCode = Math.max(Number(process.exitCode ?? 0), exitStatusOf(error));
-      hasFailed = true;
-      return [];
-    };
   if (!bench.pipelines.some(({ settings }) => settings.database)) {
     throw new AlluviumError("config", "is not set, so there is no database to read", {
       place: "database.url",
@@ -100,11 +104,11 @@ async function eachLinked(
     const { name, database } = scope.settings;
     const maxRowsPerSecond = flags.maxRowsPerSecond ?? database?.maxRowsPerSecond;
     if (database)
-      all.push(...(await linkedTables(scope, { ...database, maxRowsPerSecond }).catch(failIn(`pipeline ${name}`))));
+      all.push(...(await linkedTables(scope, { ...database, maxRowsPerSecond }).catch(failureIn(`pipeline ${name}`))));
     else if (flags.table === undefined) scope.logger.warn({}, "The pipeline has no database, and is left out.");
   }
-  if (hasFailed && all.length === 0) return;
+  if (process.exitCode && all.length === 0) return;
   for (const linked of bench.chosen(all, ({ settings }) => settings.table.path)) {
-    await work(linked).catch(failIn(bench.nameOf(linked.settings.table.path)));
+    await work(linked).catch(failureIn(bench.nameOf(linked.settings.table.path)));
   }
 }

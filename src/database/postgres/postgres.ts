@@ -15,9 +15,16 @@ import { describeTable, listTables } from "./catalog.js";
 import { Marker } from "./marker.js";
 
 /** Values are printed in one known way. Row security would hide rows, so a table that has it fails instead. */
-const SESSION = `SET default_transaction_read_only = on; SET row_security = off; SET lock_timeout = '${LOCK_TIMEOUT_S}s';
-  SET client_encoding = 'UTF8'; SET TimeZone = 'UTC'; SET DateStyle = 'ISO, YMD'; SET IntervalStyle = 'iso_8601';
-  SET extra_float_digits = 3; SET bytea_output = 'hex'; SET lc_monetary = 'C'`;
+const SETTINGS = {
+  ...{ row_security: "off", lock_timeout: `${LOCK_TIMEOUT_S}s`, client_encoding: "UTF8", TimeZone: "UTC" },
+  ...{ DateStyle: "ISO, YMD", IntervalStyle: "iso_8601", extra_float_digits: 3, bytea_output: "hex", lc_monetary: "C" },
+};
+
+/** It goes before each statement, since a pooler may run every one in another session, which it then lends to others. */
+const PREAMBLE = [
+  "SET TRANSACTION ISOLATION LEVEL READ COMMITTED, READ ONLY;",
+  ...Object.entries(SETTINGS).map(([name, value]) => `SET LOCAL ${name} = '${value}';`),
+].join(" ");
 
 const DIALECT: Dialect = {
   quoteName: pg.escapeIdentifier,
@@ -43,9 +50,8 @@ export async function connect(settings: DatabaseSettings, clock: Clock): Promise
   const fail = (error: unknown): never => {
     throw databaseError(settings, error, causeOf(error));
   };
-  const query = (sql: string): Promise<PrintedRow[]> => client.query(sql).then(({ rows }) => rows, fail);
+  const query = (sql: string): Promise<PrintedRow[]> => client.query(PREAMBLE + sql).then((results) => [results].flat().at(-1)?.rows ?? [], fail);
   await client.connect().catch(fail);
-  await query(SESSION).catch((error: unknown) => client.end().then(() => Promise.reject(error)));
   const marker = new Marker(query, clock);
   return {
     dialect: DIALECT,
@@ -63,7 +69,7 @@ export async function connect(settings: DatabaseSettings, clock: Clock): Promise
 /** The server sends each row of a COPY as one message. */
 function copy(client: pg.Client, sql: string, rows: TextRows): Promise<void> {
   return new Promise((resolve, reject) => {
-    const query = new pg.Query(`COPY (${sql}) TO STDOUT`, (error) => (error ? reject(error) : resolve()));
+    const query = new pg.Query(`${PREAMBLE} COPY (${sql}) TO STDOUT`, (error) => (error ? reject(error) : resolve()));
     client.query(Object.assign(query, { handleCopyData: ({ chunk }: { chunk: Buffer }) => rows.addLine(chunk) }));
   });
 }

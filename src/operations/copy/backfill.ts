@@ -3,7 +3,8 @@ import type { Cursor } from "../../database/scan.js";
 import { backfillAppId } from "../../pipeline/positions.js";
 import { txnVersion } from "../../write/proposal.js";
 import { type Conversion, withConversion } from "./conversion.js";
-import { assertMayWrite, load } from "./load.js";
+import { load } from "./load.js";
+import { assertMayWrite } from "./refusals.js";
 import type { LinkedTable } from "./source-tables.js";
 
 export interface BackfillOptions {

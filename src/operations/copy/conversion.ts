@@ -8,7 +8,6 @@ import { MODES } from "../../apply/modes/modes.js";
 import type { PlanOutcome } from "../../apply/outcome.js";
 import { withDatabase } from "../../database/connect.js";
 import { type Database, fullName, type TableDescription } from "../../database/database.js";
-import { type KeyPart, stretchesWith } from "../../database/look-up.js";
 import { PieceFormat } from "../../database/piece-format.js";
 import { describeKeyed, type Piece, type ReadColumn, Scanner, type Stretch } from "../../database/scan.js";
 import type { Snapshot } from "../../delta/snapshot.js";
@@ -16,24 +15,29 @@ import type { Session } from "../../engine/session.js";
 import { ColumnRules } from "../../formats/columns/column-rules.js";
 import { createDecoder, type Decoder } from "../../formats/decoder.js";
 import type { ChangeBatch, RecordShape } from "../../model/change-batch.js";
-import { findField, sameName } from "../../model/data-type.js";
 import { AlluviumError, invariant, itemAt } from "../../model/errors.js";
 import type { SourceRecord } from "../../model/record.js";
 import { type BatchPlan, BatchPlanner } from "../../pipeline/batch-planner.js";
 import type { Table } from "../../table/table.js";
+import { withRouterKey } from "./router-key.js";
 import type { LinkedTable } from "./source-tables.js";
 
 /** Of `memoryLimit`. Two pieces are held at once, and each again as columns and in the engine. */
 const PIECE_SHARE = 1 / 48;
 const MAX_PIECE_BYTES = 64 * 1024 * 1024;
-/** More keys than this cost less to find by reading the whole table. */
-const MAX_KEYS_LOOKED_UP = 200_000;
+
+/** Some of a piece's rows, and the shape to decode them with. */
+interface Portion {
+  readonly piece: Piece;
+  readonly records: readonly SourceRecord[];
+  readonly shape: RecordShape;
+}
 
 export function withConversion<T>(linked: LinkedTable, work: (conversion: Conversion) => Promise<T>): Promise<T> {
   const { scope, settings, absent } = linked;
   const { runtime } = scope;
   const { mode } = settings.apply;
-  return withDatabase(linked.database, runtime.clock, async (database) => {
+  return withDatabase(linked.database, runtime.clock, async (connection) => {
     if (!MODES[mode].ordersChanges) {
       throw new AlluviumError("unsupported", `a table in ${mode} mode does not mirror the database's rows`, {
         place: "apply.mode",
@@ -51,6 +55,7 @@ export function withConversion<T>(linked: LinkedTable, work: (conversion: Conver
     const apply = { ...settings.apply, truncateWhen: undefined };
     const { name: pipeline, format } = scope.settings;
     const applier = await createApplier({ ...scope, pipeline, format, table, settings: { ...settings, apply } });
+    const database = await runtime.engine.withSession((session) => withRouterKey(session, table, connection, linked.sources));
     const sources: TableDescription[] = [];
     for (const name of linked.sources) sources.push(await describeKeyed(database, name));
     return work(new Conversion(linked, database, sources, table, applier));
@@ -113,7 +118,7 @@ export class Conversion {
   async decode(
     session: Session,
     snapshot: Snapshot | undefined,
-    { piece, records, shape }: { piece: Piece; records: readonly SourceRecord[]; shape: RecordShape },
+    { piece, records, shape }: Portion,
     plan: (batch: ChangeBatch) => Promise<PlanOutcome>,
   ): Promise<BatchPlan> {
     const steps = {
@@ -134,7 +139,7 @@ export class Conversion {
    */
   async eachBatch(
     snapshot: Snapshot | undefined,
-    { piece, records, shape }: { piece: Piece; records: readonly SourceRecord[]; shape: RecordShape },
+    { piece, records, shape }: Portion,
     use: (session: Session, rows: string, layout: Layout, batch: readonly SourceRecord[]) => Promise<void>,
   ): Promise<void> {
     for (let rest = records; rest.length > 0; ) {
@@ -152,61 +157,14 @@ export class Conversion {
     }
   }
 
-  /** Stretches that hold the rows with these keys, which are `key0`…: by the database's index, or else the whole. */
-  async stretchesFor(session: Session, layout: Layout, keys: string, count: number): Promise<readonly Stretch[]> {
-    if (count > MAX_KEYS_LOOKED_UP) return this.whole;
-    const texts = layout.keys.map(({ name, type }) => (type.kind === "binary" ? `hex(${name})` : `${name}::VARCHAR`));
-    const rows = await session.rows<{ key: (string | null)[] }>(`SELECT [${texts}] AS key FROM ${keys} ORDER BY ALL`);
-    return this.sources.flatMap((source) => {
-      const parts = source.key.flatMap((column): (KeyPart & { at: number })[] => {
-        const at = layout.keys.findIndex(
-          (key) =>
-            layout.sources[key.column]?.kind === "input" &&
-            sameName(itemAt(layout.definition.schema, key.column).name, this.nameOf(column)),
-        );
-        return at < 0 ? [] : [{ column, at, type: itemAt(layout.keys, at).type }];
-      });
-      const values = rows.map(({ key }) => parts.map(({ at }) => key[at] ?? null));
-      return stretchesWith(this.database.dialect, source, parts, values) ?? [{ table: source.name }];
-    });
-  }
-
-  /** Refuses a table that has a column of which nothing can be read, unless that column is among `harmless`. */
-  requireReadable(snapshot: Snapshot | undefined, shape: RecordShape, harmless: readonly string[]): void {
-    for (const source of this.sources) {
-      const readable = source.columns.filter(({ type }) => type).map((column) => this.nameOf(column));
-      const unreadable = source.columns.filter(({ type }) => !type).map((column) => this.nameOf(column));
-      const unlisted = source.hidesColumns ? shape.columns.map(({ name }) => name) : [];
-      const lacking = [...unreadable, ...unlisted].find(
-        (name) =>
-          findField(snapshot?.definition.schema ?? [], name) &&
-          !includesName([...readable, ...harmless, ...this.linked.settings.apply.exceptColumns], name),
-      );
-      if (lacking === undefined) continue;
-      throw new AlluviumError(
-        "unsupported",
-        `the column ${lacking} cannot be read, and its stored values would be lost`,
-        {
-          place: fullName(source.name),
-          hint: "Check its type and the user's right to it, or drop it with apply.exceptColumns.",
-        },
-      );
-    }
-  }
-
   private columnsOf(source: TableDescription): ReadColumn[] {
     return source.columns.filter((column): column is ReadColumn => {
       const name = this.nameOf(column);
       if (this.applier.ignoresColumn(name)) return false;
       if (column.type || includesName(this.linked.database.ignoreColumns, name)) return column.type !== undefined;
-      throw new AlluviumError(
-        "unsupported",
-        `the column ${column.name} has the type ${column.typeName}, which cannot be read`,
-        {
-          place: fullName(source.name),
-          hint: `Add ${name} to database.ignoreColumns, or to apply.exceptColumns if the table is not to hold it.`,
-        },
-      );
+      const reason = `the column ${column.name} has the type ${column.typeName}, which cannot be read`;
+      const hint = `Add ${name} to database.ignoreColumns, or to apply.exceptColumns if the table is not to hold it.`;
+      throw new AlluviumError("unsupported", reason, { place: fullName(source.name), hint });
     });
   }
 }

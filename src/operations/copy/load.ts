@@ -3,25 +3,20 @@ import type { Planned } from "../../apply/outcome.js";
 import { recordsIn } from "../../database/piece-format.js";
 import { type Cursor, type Piece, START, type Stretch } from "../../database/scan.js";
 import type { Snapshot } from "../../delta/snapshot.js";
-import { AlluviumError } from "../../model/errors.js";
 import type { SourceRecord } from "../../model/record.js";
-import { checkTable } from "../../pipeline/target.js";
-import { type Transactions, withTransactions } from "../../write/proposal.js";
+import { type Transactions, unchangedSince, withTransactions } from "../../write/proposal.js";
 import { type Draft, transact } from "../../write/transact.js";
 import type { Conversion } from "./conversion.js";
-
-/** Their positions are the database's own, in the form that a mark has. */
-const FORMATS_WITH_LOG_POSITIONS = ["debezium", "maxwell"];
 
 export interface Purpose {
   readonly command: "backfill" | "repair";
   readonly reason: string;
+  readonly transactions?: Transactions;
 }
 
 export interface Load extends Purpose {
   readonly stretches: readonly Stretch[];
   readonly from?: Cursor | undefined;
-  readonly transactions?: Transactions;
   /** Picks the records to write. */
   choose?(piece: Piece, records: SourceRecord[], snapshot: Snapshot | undefined): Promise<SourceRecord[]>;
   /** After each commit, with the rows in it and where to go on. */
@@ -34,43 +29,20 @@ interface ReadAhead {
   readonly version: number | undefined;
 }
 
-export async function assertMayWrite(conversion: Conversion): Promise<void> {
-  const { linked, table, database } = conversion;
-  const { format } = linked.scope.settings;
-  const snapshot = await table.refresh();
-  if (snapshot) checkTable(table.location, snapshot);
-  conversion.requireReadable(snapshot, await conversion.shapeOf(snapshot), []);
-  const bySource = linked.settings.apply.sequenceBy === "source";
-  if (bySource && !FORMATS_WITH_LOG_POSITIONS.includes(format)) {
-    const reason = `the positions in ${format} records are not the database's own, so rows that are read have none`;
-    throw new AlluviumError("unsupported", reason, {
-      place: "apply.sequenceBy",
-      hint: "Order by arrival or by columns.",
-    });
-  }
-  if (!bySource && (await database.isReplica())) {
-    throw new AlluviumError(
-      "unsupported",
-      "a replica's rows may be older than the table's, which has no log positions",
-      {
-        place: "database.url",
-        hint: "Name the primary.",
-      },
-    );
-  }
-}
-
 /** Whether rows need a mark: for their position, or for the time at which a version starts. */
 export function needsMark({ linked }: Conversion): boolean {
   return typeof linked.settings.apply.sequenceBy === "string";
 }
 
-/** The commit of a plan, as the table's history is to show it. */
-export function draftOf(planned: Planned | undefined, { command, reason }: Purpose, more: Transactions = {}): Draft {
+/** The commit of a plan that was made on `snapshot`. */
+export function draftOf({ linked }: Conversion, snapshot: Snapshot | undefined, planned: Planned | undefined, purpose: Purpose): Draft {
   if (!planned) return {};
   const { proposal, rebase } = planned;
+  const { command, reason, transactions = {} } = purpose;
   const described = { ...proposal, parameters: { ...proposal.parameters, command }, userMetadata: reason };
-  return { proposal: withTransactions(described, more), rebase };
+  // Without positions, a delete of a row that the table lacks may leave no trace, so any batch makes a conflict.
+  const fenced = linked.settings.apply.sequenceBy === "source" ? [] : [linked.scope.settings.name];
+  return { proposal: withTransactions(described, transactions, { expects: unchangedSince(snapshot, fenced) }), rebase };
 }
 
 /**
@@ -110,7 +82,7 @@ export async function load(conversion: Conversion, job: Load): Promise<void> {
         const left = records[plan.taken];
         if (left) await ahead?.piece.finally(() => (ahead = undefined));
         const next = left ? piece.cursorAt(left.offset) : piece.next;
-        return { ...draftOf(plan.planned, job, job.transactions), next, rows: plan.taken, plan, base: snapshot };
+        return { ...draftOf(conversion, snapshot, plan.planned, job), next, rows: plan.taken, plan, base: snapshot };
       },
       { signal, onConflict: () => (isAlone = false) },
     );

@@ -5,8 +5,9 @@
  */
 import { itemAt } from "../../model/errors.js";
 import { backOff } from "../../model/retry.js";
+import type { Keys } from "../copy/find-rows.js";
 import type { Scratch } from "./scratch.js";
-import { cellsSql, digestSql, type Keys, keyNames, type Measure, noRows, type Side, sameKeys } from "./side.js";
+import { cellsSql, digestSql, keyNames, type Measure, noRows, type Side, sameKeys } from "./side.js";
 
 const LOOK_BACKOFF = { firstMs: 100, longestMs: 2000 };
 /** After so many looks, a row that never holds still is not waited for. */

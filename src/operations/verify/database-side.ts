@@ -2,16 +2,15 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Layout } from "../../apply/layout/layout.js";
 import { includesName } from "../../apply/layout/shape.js";
-import { fullName } from "../../database/database.js";
 import { recordsIn } from "../../database/piece-format.js";
 import { START } from "../../database/scan.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { columnName } from "../../engine/relation.js";
 import type { RecordShape } from "../../model/change-batch.js";
-import { findField, indexOfField, sameName } from "../../model/data-type.js";
+import { indexOfField, sameName } from "../../model/data-type.js";
 import { AlluviumError, itemAt } from "../../model/errors.js";
 import type { Conversion } from "../copy/conversion.js";
-import type { Scratch } from "./scratch.js";
+import { stretchesFor } from "../copy/find-rows.js";
 import { type ComparedColumn, type Measure, type Side, sideColumns } from "./side.js";
 
 /** What an expression may read that a row in the database does not tell: its record, the clock or chance. */
@@ -54,13 +53,9 @@ export function measureOf(conversion: Conversion, layout: Layout, ignored: reado
     const { name, type } = itemAt(schema, column);
     const source = sources.flatMap(({ columns }) => columns).find((each) => sameName(conversion.nameOf(each), name));
     const expression = [...apply.set].find(([computed]) => sameName(computed, name))?.[1];
-    if (expression !== undefined) requireRepeatable(expression, `apply.set.${name}`, ignoreIt(name));
-    else if (source?.type && type.kind === "string" && source.type.wire.type?.kind !== "string") {
-      requireDebezium(conversion, name, source.typeName);
-    }
+    if (expression !== undefined) requireRepeatable(expression, `apply.set.${name}`, `Add ${name} to database.ignoreColumns.`);
     return { name, type, isLooseJson: expression === undefined && source?.type?.isLooseJson };
   };
-  requireKeys(conversion, layout);
   for (const setting of ["keepWhere", "deleteWhen", "skipWhen"] as const) {
     requireRepeatable(apply[setting] ?? "", `apply.${setting}`, "Have it read the row's own columns alone.");
   }
@@ -73,7 +68,6 @@ export function measureOf(conversion: Conversion, layout: Layout, ignored: reado
 }
 
 export function databaseSide(
-  scratch: Scratch,
   conversion: Conversion,
   { snapshot, layout, measure }: { snapshot: Snapshot | undefined; layout: Layout; measure: Measure },
   onRead: ((rows: number) => void) | undefined,
@@ -81,9 +75,7 @@ export function databaseSide(
   const { shape, definition } = layout;
   const columns = sideColumns(measure, ({ name }) => columnName(indexOfField(definition.schema, name)));
   return async ({ keys, sample }, use) => {
-    const stretches = keys
-      ? await scratch.withSession((session) => conversion.stretchesFor(session, layout, keys.sql, keys.count))
-      : conversion.whole;
+    const stretches = keys ? await stretchesFor(conversion, layout, keys) : conversion.whole;
     let read = 0;
     for await (const piece of conversion.scanner.pieces(stretches, { sample })) {
       await conversion.eachBatch(
@@ -100,35 +92,9 @@ export function databaseSide(
   };
 }
 
-function ignoreIt(name: string): string {
-  return `Add ${name} to database.ignoreColumns.`;
-}
-
 function requireRepeatable(expression: string, place: string, hint: string): void {
   const [word] = UNREPEATABLE.exec(expression.replace(QUOTED_TEXT, "''")) ?? [];
   if (word === undefined) return;
   const reason = `it cannot be compared, since the database does not tell what ${word.replace(/\s*\(.*/, "")} was`;
   throw new AlluviumError("unsupported", reason, { place, hint });
-}
-
-/** Another connector spells a time or bytes in its own way, which a typed column hides and a STRING does not. */
-function requireDebezium({ linked }: Conversion, name: string, typeName: string): void {
-  const { format } = linked.scope.settings;
-  if (format.startsWith("debezium")) return;
-  const reason = `the column ${name} holds ${typeName} values as ${format} spells them, and cannot be compared`;
-  throw new AlluviumError("unsupported", reason, { place: linked.settings.table.path, hint: ignoreIt(name) });
-}
-
-/** Without this, no row would find its match, and a repair would remove them all. */
-function requireKeys(conversion: Conversion, { shape, definition }: Layout): void {
-  const { set } = conversion.linked.settings.apply;
-  for (const source of conversion.sources) {
-    const given = [...source.columns.map((column) => conversion.nameOf(column)), ...set.keys()];
-    const lacking = shape.keys.find((key) => !includesName(given, key) || !findField(definition.schema, key));
-    if (lacking === undefined) continue;
-    throw new AlluviumError("unsupported", `it has no column ${lacking}, which is part of the table's key`, {
-      place: fullName(source.name),
-      hint: "Check database.table and apply.rename. For shards, compute that part of the key in apply.set.",
-    });
-  }
 }

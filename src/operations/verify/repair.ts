@@ -6,10 +6,12 @@ import { AlluviumError, invariant, itemAt } from "../../model/errors.js";
 import type { SourceRecord } from "../../model/record.js";
 import { transact } from "../../write/transact.js";
 import type { Conversion } from "../copy/conversion.js";
-import { assertMayWrite, draftOf, load, needsMark, type Purpose } from "../copy/load.js";
+import { assertMayWrite } from "../copy/refusals.js";
+import { draftOf, load, needsMark, type Purpose } from "../copy/load.js";
 import type { Comparison, Sides } from "./comparison.js";
+import { type Keys, stretchesFor } from "../copy/find-rows.js";
 import type { Scratch } from "./scratch.js";
-import { type Keys, keyNames, sameKeys } from "./side.js";
+import { keyNames, sameKeys } from "./side.js";
 
 const KEYS_A_REMOVAL = 100_000;
 
@@ -39,17 +41,12 @@ export async function repair(
   const [staying, going] = [await keysWhere("wanted > 0"), await keysWhere("wanted = 0")];
   await assertMayWrite(conversion);
   if (going.count > heldRows / 2 && !options.allowMassDelete) {
-    throw new AlluviumError(
-      "data",
-      `a repair would remove ${going.count} of its ${heldRows} rows, so nothing was changed`,
-      {
-        place: conversion.table.location,
-        hint: "Check that database.url and database.table name all that feeds it. If they do, add --allow-mass-delete.",
-      },
-    );
+    const reason = `a repair would remove ${going.count} of its ${heldRows} rows, so nothing was changed`;
+    const hint = "Check that database.url and database.table name all that feeds it. If they do, add --allow-mass-delete.";
+    throw new AlluviumError("data", reason, { place: conversion.table.location, hint });
   }
   const purpose = { command: "repair", reason: options.reason } as const;
-  if (staying.count > 0) await rewrite(scratch, conversion, findings, staying, purpose);
+  if (staying.count > 0) await rewrite(conversion, findings, staying, purpose);
   for (let done = 0; done < going.count; done += KEYS_A_REMOVAL) {
     const sql = `(FROM ${going.sql} WHERE rowid >= ${done} AND rowid < ${done + KEYS_A_REMOVAL})`;
     await remove(scratch, conversion, findings, { sql, count: Math.min(KEYS_A_REMOVAL, going.count - done) }, purpose);
@@ -57,7 +54,6 @@ export async function repair(
 }
 
 async function rewrite(
-  scratch: Scratch,
   conversion: Conversion,
   { layout, sides }: Findings,
   keys: Keys,
@@ -65,7 +61,7 @@ async function rewrite(
 ): Promise<void> {
   await load(conversion, {
     ...purpose,
-    stretches: await scratch.withSession((session) => conversion.stretchesFor(session, layout, keys.sql, keys.count)),
+    stretches: await stretchesFor(conversion, layout, keys),
     // A stretch may hold other rows too.
     async choose(piece, records, snapshot) {
       const chosen: SourceRecord[] = [];
@@ -122,10 +118,8 @@ async function remove(
         timeMs: mark?.timeMs ?? runtime.clock.now(),
         snapshot: mark?.isSettled === false,
       };
-      return draftOf(
-        await planRemoval(context, await conversion.emptyBatch(shape), { keys: absent, count }, order),
-        purpose,
-      );
+      const planned = await planRemoval(context, await conversion.emptyBatch(shape), { keys: absent, count }, order);
+      return draftOf(conversion, snapshot, planned, purpose);
     },
     { signal },
   );

@@ -3,6 +3,7 @@ import { allSql, selectList } from "../../apply/sql-parts.js";
 import type { Session } from "../../engine/session.js";
 import { isNested, nullOf } from "../../engine/sql-text.js";
 import type { DataType } from "../../model/data-type.js";
+import type { Keys } from "../copy/find-rows.js";
 
 export interface ComparedColumn {
   readonly name: string;
@@ -17,12 +18,6 @@ export interface Measure {
   readonly values: readonly ComparedColumn[];
   /** A null on the side that is right matches anything, as under `ignoreNullUpdates`. */
   readonly ignoresNulls: boolean;
-}
-
-/** Some keys: SQL that can follow FROM, with `key0`…. */
-export interface Keys {
-  readonly sql: string;
-  readonly count: number;
 }
 
 export interface Wanted {

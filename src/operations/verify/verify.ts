@@ -1,12 +1,14 @@
 import { MODES } from "../../apply/modes/modes.js";
 import { AlluviumError, itemAt } from "../../model/errors.js";
 import { type Conversion, withConversion } from "../copy/conversion.js";
+import type { Keys } from "../copy/find-rows.js";
+import { assertMayRead } from "../copy/refusals.js";
 import type { LinkedTable } from "../copy/source-tables.js";
 import { type ComparisonOptions, compare, compareAgain, type Sides } from "./comparison.js";
 import { databaseSide, firstLayout, measureOf, ShapeChanged } from "./database-side.js";
 import { type RepairOptions, repair } from "./repair.js";
 import { Scratch } from "./scratch.js";
-import { type Keys, keyNames, type Measure } from "./side.js";
+import { keyNames, type Measure } from "./side.js";
 import { storedSide } from "./stored-side.js";
 import { type Counts, countsOf, type Verdict, verdictOf } from "./verdict.js";
 
@@ -41,7 +43,7 @@ export function verify(linked: LinkedTable, options: VerifyOptions): Promise<Ver
     const snapshot = await conversion.table.refresh();
     const ignored = [...linked.database.ignoreColumns, ...(options.ignoreColumns ?? [])];
     let shape = await conversion.shapeOf(snapshot);
-    conversion.requireReadable(snapshot, shape, ignored);
+    await assertMayRead(conversion, ignored);
     for (;;) {
       const layout = await firstLayout(conversion, snapshot, shape);
       if (!layout) return NO_ROWS;
@@ -49,7 +51,7 @@ export function verify(linked: LinkedTable, options: VerifyOptions): Promise<Ver
       const { keepsVersions } = MODES[linked.settings.apply.mode];
       try {
         return await Scratch.use(linked.scope, async (scratch) => {
-          const wanted = databaseSide(scratch, conversion, { snapshot, layout, measure }, options.onRead);
+          const wanted = databaseSide(conversion, { snapshot, layout, measure }, options.onRead);
           const sides: Sides = { measure, wanted, held: storedSide(scratch, conversion.table, measure, keepsVersions) };
           const comparison = await compare(scratch, sides, options);
           await requireUniqueKeys(scratch, conversion, measure, comparison.keys);
