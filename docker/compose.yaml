@@ -60,7 +60,7 @@ services:
       retries: 20
 
   debezium:
-    image: quay.io/debezium/connect:3.3.1.Final
+    image: quay.io/debezium/connect:3.7.1.Final
     environment:
       BOOTSTRAP_SERVERS: kafka:9092
       GROUP_ID: debezium

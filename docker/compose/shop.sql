@@ -13,6 +13,10 @@ CREATE TABLE orders (
   placed_at timestamptz NOT NULL DEFAULT now()
 );
 
+-- Every update then carries its whole row, large values included.
+ALTER TABLE customers REPLICA IDENTITY FULL;
+ALTER TABLE orders REPLICA IDENTITY FULL;
+
 -- These rows reach the lake through Debezium's first snapshot.
 INSERT INTO customers (name, email, city)
 SELECT 'Customer ' || n, 'customer' || n || '@example.com', 'Lisbon' FROM generate_series(1, 200) AS n;

@@ -88,7 +88,8 @@ const MYSQL: Record<string, Column> = {
 /** A column of each common type, with values at its edges. */
 export const COLUMNS: Record<DatabaseKind, Record<string, Column>> = {
   postgres: POSTGRES,
-  mysql: MYSQL,
+  // MariaDB's first snapshot would round this value.
+  mysql: { ...MYSQL, single: { ...MYSQL.single, values: [...MYSQL.single.values, "1.2345678"] } },
   mariadb: MYSQL,
 };
 

@@ -1,7 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
-import { testCapture } from "../support/capture.js";
 import { DATABASE_KINDS, testDatabase } from "../support/databases.js";
-import { eventually, testProject } from "../support/project.js";
 
 test.each(DATABASE_KINDS)("a replica of %s follows, lags when told to, and takes over", async (kind) => {
   const primary = await testDatabase(kind);
@@ -18,14 +16,4 @@ test.each(DATABASE_KINDS)("a replica of %s follows, lags when told to, and takes
   await replica.promote();
   await replica.sql("DELETE FROM notes WHERE id = 1");
   expect(await notes()).toEqual([{ id: "2", note: null }]);
-});
-
-test.each(DATABASE_KINDS)("Debezium captures %s", async (kind) => {
-  const database = await testDatabase(kind);
-  await database.sql("CREATE TABLE notes (id integer PRIMARY KEY); INSERT INTO notes VALUES (1)");
-  const { kafka, topic } = await testCapture(database);
-  await database.sql("INSERT INTO notes VALUES (2)");
-  const project = await testProject({ source: { kafka: { brokers: kafka.brokers, topics: [topic("notes")] } } });
-  await project.start();
-  await eventually(() => project.rows()).toEqual([{ id: 1 }, { id: 2 }]);
 });

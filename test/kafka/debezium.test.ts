@@ -18,8 +18,6 @@ async function connectorFor(port: number) {
     "database.port": `${port}`,
     "database.password": "shop",
     "table.include.list": TABLES.map((table) => `public.${table}`).join(),
-    // Debezium leaves truncates out by default.
-    "skipped.operations": "none",
     // PostgreSQL then keeps its log, so that the connector can be set back to resend it.
     "lsn.flush.mode": "manual",
   };

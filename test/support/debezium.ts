@@ -14,19 +14,24 @@ const JSON_CONVERTER = "org.apache.kafka.connect.json.JsonConverter";
 
 const ADVISED_FOR_ALL = {
   "skipped.operations": "none",
+  "event.converting.failure.handling.mode": "fail",
   "key.converter": JSON_CONVERTER,
   "value.converter": JSON_CONVERTER,
   "value.converter.schemas.enable": "true",
   "value.converter.replace.null.with.default": "false",
 };
 
-const ADVISED_FOR_BINLOGS = { ...ADVISED_FOR_ALL, "bigint.unsigned.handling.mode": "precise" };
+const ADVISED_FOR_BINLOGS = {
+  ...ADVISED_FOR_ALL,
+  "bigint.unsigned.handling.mode": "precise",
+  "enable.time.adjuster": "false",
+};
 
 /** The connector settings of docs/databases.md. */
 export const ADVISED = {
   postgres: { ...ADVISED_FOR_ALL, "publish.via.partition.root": "true" },
-  mysql: ADVISED_FOR_BINLOGS,
-  mariadb: ADVISED_FOR_BINLOGS,
+  mysql: { ...ADVISED_FOR_BINLOGS, "snapshot.fetch.size": "10000" },
+  mariadb: { ...ADVISED_FOR_BINLOGS, "driver.useServerPrepStmts": "true" },
 };
 
 /** All three connectors, as one plugin of Kafka Connect. */
