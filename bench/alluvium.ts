@@ -95,7 +95,10 @@ export function runAlluvium(home: string, pipeline: object, options: RunOptions 
 /** Runs a command, such as `verify`, on one pipeline with default settings. It throws unless the command exits 0. */
 export async function timeCommand(command: string, home: string, pipeline: object): Promise<Timed> {
   const config = `${home}.json`;
-  writeFileSync(config, JSON.stringify({ cache: { path: `${home}.cache` }, pipelines: [{ name: "bench", ...pipeline }] }));
+  writeFileSync(
+    config,
+    JSON.stringify({ cache: { path: `${home}.cache` }, pipelines: [{ name: "bench", ...pipeline }] }),
+  );
   const began = performance.now();
   const child = spawn(process.execPath, [CLI, command, config], { stdio: ["ignore", "ignore", "inherit"] });
   const closed = once(child, "close").then(([status]) => ({ status, seconds: (performance.now() - began) / 1000 }));

@@ -20,6 +20,51 @@ tests:
               summary: No Alluvium instance is answering.
               runbook: docs/monitoring.md#alluviumdown
 
+  - name: an instance dies with a stopped table, a shared one and one that was taken out before, while another answers
+    interval: 1m
+    input_series:
+      - { series: 'up{job="j", instance="a"}', values: 1x20 0x20 }
+      - { series: 'up{job="j", instance="b"}', values: 1x41 }
+      - { series: 'up{job="j", instance="another program"}', values: 0x41 }
+      - { series: 'alluvium_build_info{job="j", instance="a"}', values: 1x20 stale }
+      - { series: 'alluvium_build_info{job="j", instance="b"}', values: 1x41 }
+      - series: alluvium_table_state{job="j", instance="a", pipeline="shop", table="orders", state="stopped"}
+        values: 1x20 stale
+      - series: alluvium_table_state{job="j", instance="a", pipeline="shop", table="orders", state="running"}
+        values: 0x20 stale
+      - series: alluvium_table_state{job="j", instance="a", pipeline="shop", table="shared", state="running"}
+        values: 1x20 stale
+      - series: alluvium_table_state{job="j", instance="b", pipeline="shop", table="shared", state="running"}
+        values: 1x41
+      - series: alluvium_table_state{job="j", instance="b", pipeline="shop", table="removed", state="running"}
+        values: 0x5 stale
+      - series: alluvium_table_state{job="j", instance="b", pipeline="shop", table="removed", state="stopped"}
+        values: 1x5 stale
+    alert_rule_test:
+      - { eval_time: 24m, alertname: AlluviumInstanceDown, exp_alerts: [] }
+      - { eval_time: 24m, alertname: AlluviumTableUnattended, exp_alerts: [] }
+      - eval_time: 40m
+        alertname: AlluviumInstanceDown
+        exp_alerts:
+          - exp_labels: { severity: warning, job: j, instance: a }
+            exp_annotations:
+              summary: The Alluvium instance a is not answering.
+              runbook: docs/monitoring.md#alluviuminstancedown
+      - eval_time: 40m
+        alertname: AlluviumTableUnattended
+        exp_alerts:
+          - exp_labels: { severity: critical, pipeline: shop, table: orders }
+            exp_annotations:
+              summary: No instance that answers is running orders.
+              runbook: docs/monitoring.md#alluviumtableunattended
+      - eval_time: 22m
+        alertname: AlluviumTableStopped
+        exp_alerts:
+          - exp_labels: { severity: critical, pipeline: shop, table: orders }
+            exp_annotations:
+              summary: orders has stopped.
+              runbook: docs/monitoring.md#alluviumtablestopped
+
   - name: a table stops on one of two instances, and is mended
     interval: 1m
     input_series:

@@ -2,7 +2,6 @@ groups:
   - name: alluvium
     rules:
       - alert: AlluviumDown
-        # While one instance is left it takes over the others' partitions, and the other alerts can speak.
         expr: absent(alluvium_build_info)
         for: 5m
         labels: { severity: critical }
@@ -10,8 +9,41 @@ groups:
           summary: No Alluvium instance is answering.
           runbook: docs/monitoring.md#alluviumdown
 
+      - alert: AlluviumInstanceDown
+        expr: |
+          up == 0
+          and on (job, instance) last_over_time(alluvium_build_info[1d])
+          and on () alluvium_build_info
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The Alluvium instance {{ $labels.instance }} is not answering."
+          runbook: docs/monitoring.md#alluviuminstancedown
+
+      - alert: AlluviumTableUnattended
+        # An instance that still answers, but without the table, has had it taken out of its config.
+        expr: |
+          group by (pipeline, table) (
+            last_over_time(alluvium_table_state{state="running"}[1d]) unless on (job, instance) alluvium_build_info
+          )
+          unless on (pipeline, table) alluvium_table_state
+          and on () alluvium_build_info
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "No instance that answers is running {{ $labels.table }}."
+          runbook: docs/monitoring.md#alluviumtableunattended
+
       - alert: AlluviumTableStopped
-        expr: max by (pipeline, table) (alluvium_table_state{state="stopped"}) == 1
+        # The second half keeps it firing when the instance dies, until another reports on the table.
+        expr: |
+          max by (pipeline, table) (alluvium_table_state{state="stopped"}) == 1
+          or (
+            max by (pipeline, table) (
+              last_over_time(alluvium_table_state{state="stopped"}[1d]) unless on (job, instance) alluvium_build_info
+            ) == 1
+            unless on (pipeline, table) alluvium_table_state
+          )
         for: 2m
         labels: { severity: critical }
         annotations:
@@ -40,7 +72,8 @@ groups:
           runbook: docs/monitoring.md#alluviumlaggrowing
 
       - alert: AlluviumDataStale
-        expr: time() - max by (pipeline, table) (alluvium_source_timestamp_seconds) > 1800
+        # The window carries it over a restart.
+        expr: time() - max by (pipeline, table) (max_over_time(alluvium_source_timestamp_seconds[10m])) > 1800
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -71,7 +104,7 @@ groups:
           runbook: docs/monitoring.md#alluviumstalechanges
 
       - alert: AlluviumRetentionAtRisk
-        expr: min by (pipeline, table) (alluvium_retention_headroom_ratio) < 0.2
+        expr: min by (pipeline, table) (last_over_time(alluvium_retention_headroom_ratio[5m])) < 0.2
         for: 15m
         labels: { severity: critical }
         annotations:

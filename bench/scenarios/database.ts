@@ -64,7 +64,10 @@ async function snapshotThroughKafka(lab: Lab, server: Database): Promise<Result>
   const connect = await startConnect(kafka, { fast: true });
   try {
     const path = lab.newPath();
-    const daemon = startAlluvium(path, { source: { kafka: { brokers: kafka.brokers, topics: [topic] } }, table: { path } });
+    const daemon = startAlluvium(path, {
+      source: { kafka: { brokers: kafka.brokers, topics: [topic] } },
+      table: { path },
+    });
     const began = performance.now();
     const only = { "table.include.list": "public.fewer" };
     await connect.add("bench", { ...debeziumConfig(server, kafka, "bench"), ...ADVISED.postgres, ...only });

@@ -66,9 +66,9 @@ export function dashboardOf({ uid, title, description, manyTables, rows }: Board
     .tooltip(DashboardCursorSync.Crosshair)
     .link(others.keepTime(true).includeVars(true))
     .withVariable(new DatasourceVariableBuilder("datasource").label("Data source").type("prometheus"))
-    .withVariable(labelVariable("pipeline", "Pipeline", "alluvium_pipeline_up", manyTables))
+    .withVariable(labelVariable("pipeline", "Pipeline", "alluvium_table_state", manyTables))
     .withVariable(
-      labelVariable("table", "Table", `alluvium_pipeline_up{pipeline${pipelineMatch}"$pipeline"}`, manyTables),
+      labelVariable("table", "Table", `alluvium_table_state{pipeline${pipelineMatch}"$pipeline"}`, manyTables),
     );
 
   // The SDK numbers nothing by itself.

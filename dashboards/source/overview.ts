@@ -21,7 +21,7 @@ export const OVERVIEW: Board = {
       panels: [
         {
           title: "Running",
-          description: "Tables that are being kept up to date. A routed pipeline also counts its path's template.",
+          description: "Tables that are being kept up to date.",
           unit: units.Short,
           style: "figure",
           queries: tablesThatAre("running"),
@@ -112,9 +112,9 @@ export const OVERVIEW: Board = {
         {
           title: "Time in batches",
           description:
-            "The share of time that a table's batches take, over all instances. Near 100% each, it has no room.",
+            "The share of time that a table's batches take on its busiest instance. Near 100%, it has no room.",
           unit: units.PercentUnit,
-          queries: { [TABLE]: each.rate("batch_duration_seconds_sum") },
+          queries: { [TABLE]: each.shareOfTime("busy_seconds_total") },
         },
         {
           title: "Data files",

@@ -32,6 +32,11 @@ export class Selection {
     return this.#aggregate("sum", `rate(${this.series(counter)}[$__rate_interval])`);
   }
 
+  /** Of the busiest instance. Scrapes are not evenly spaced, so a rate can come out a little over 1. */
+  shareOfTime(seconds: string): string {
+    return `clamp_max(${this.#aggregate("max", `rate(${this.series(seconds)}[$__rate_interval])`)}, 1)`;
+  }
+
   increaseInRange(counter: string): string {
     return `round(${this.#aggregate("sum", `increase(${this.series(counter)}[$__range])`)})`;
   }
@@ -50,7 +55,7 @@ export class Selection {
 }
 
 export function memoryPanel(tables: Selection): Panel {
-  const serving = `and on (job, instance) ${tables.series("pipeline_up")}`;
+  const serving = `and on (job, instance) ${tables.series("batches_total")}`;
   return {
     title: "Memory",
     description: "The resident memory of each instance that serves these tables, beside its memoryLimit.",

@@ -70,8 +70,7 @@ export class Applier {
     const { mode } = this.scope;
     const count = batch.rows.numRows;
     const begun =
-      (snapshot || count > 0) &&
-      (await this.begin(session, snapshot, batch.shape, { ...batch, ...options }));
+      (snapshot || count > 0) && (await this.begin(session, snapshot, batch.shape, { ...batch, ...options }));
     if (!begun) return { kind: "nothing" };
     const { context: tracked, recreations } = trackSources(begun, batch);
     const changes = count > 0 ? await interpret(tracked, batch, recreations) : undefined;

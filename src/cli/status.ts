@@ -45,7 +45,7 @@ async function showStatus(bench: Workbench, options: WorkbenchOptions & { readon
     if (whole && own.length === 0) rows.push({ ...whole, offsets: [], sourceError });
     for (const target of own) {
       const table = bench.nameOf(target.table.location);
-      const view = whole ?? views.find((candidate) => candidate.table === table);
+      const view = views.find((candidate) => candidate.table === table) ?? whole;
       const status = await statusOf(target, extents);
       const state = view?.state ?? (status.error ? "unreadable" : "no daemon");
       rows.push({ pipeline, table, state, ...status, error: status.error ?? view?.error, sourceError });
@@ -79,7 +79,7 @@ async function describeTable(row: Row): Promise<string> {
       "last batch",
       row.batchId === undefined ? "none" : `${row.batchId}, ${ago(row.lastBatchAt)}; version ${row.version}`,
     ],
-    ["lag", row.lag === undefined ? undefined : `${countText(row.lag)} records`],
+    ["lag", describeLag(row)],
     ["newest change", ago(row.sourceTime)],
     ["dead letters", deadLetters && `${countText(deadLetters.waiting)} waiting, of ${countText(deadLetters.total)}`],
     [
@@ -93,6 +93,12 @@ async function describeTable(row: Row): Promise<string> {
     text === undefined ? [] : `  ${padCells([label, text], [LABEL_WIDTH]).join("")}`,
   );
   return [`${row.table} (pipeline ${row.pipeline}): ${row.state}`, ...lines].join("\n");
+}
+
+function describeLag({ lag, sharesLanes }: Row): string | undefined {
+  if (lag === undefined) return undefined;
+  const records = `${countText(lag)} records`;
+  return sharesLanes && lag > 0 ? `up to ${records}, counting those of other tables in the same lanes` : records;
 }
 
 export function describeLane({ lane, applied, first, last }: LaneStatus): string {

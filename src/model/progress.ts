@@ -57,7 +57,14 @@ export type PipelineEvent = { readonly pipeline: string; readonly table: string 
   | { readonly kind: "files"; readonly health: FileHealth }
   /** The newest database time applied, heartbeats included. */
   | { readonly kind: "source-time"; readonly epochMs: number }
-  /** `retentionHeadroom` is the least share, from 0 to 1, of a partition's retained offsets that is already applied. */
+  /** The time of the table's newest batch as a reading finds it, which an earlier process may have committed. */
+  | { readonly kind: "last-commit"; readonly epochMs: number }
+  /** The table has begun or ended its work on a batch. */
+  | { readonly kind: "busy"; readonly isBusy: boolean }
+  /**
+   * `retentionHeadroom` is the least share, from 0 to 1, of a partition's retained offsets that is already applied.
+   * Where it is absent, the last one stands.
+   */
   | { readonly kind: "lag"; readonly records: number; readonly retentionHeadroom?: number }
   | { readonly kind: "conflict" }
   /** The table's entry in a catalog is current, unless there is an error. */

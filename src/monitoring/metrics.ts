@@ -2,7 +2,7 @@ import { Counter, type CounterConfiguration, collectDefaultMetrics, Gauge, Histo
 import type { BatchProgress, PipelineEvent, TableState, UpkeepTask } from "../model/progress.js";
 import { CATALOG_KINDS } from "../model/settings.js";
 import { VERSION } from "../model/version.js";
-import { BATCH_PHASES, ROW_RESULTS, tableKey } from "./status-board.js";
+import { BATCH_PHASES, isTemplate, ROW_RESULTS, tableKey } from "./status-board.js";
 
 /** These need a timer that fires every 10 ms, which is most of an idle process's work. The lag at each scrape stays. */
 const SAMPLED_DEFAULTS = ["min", "max", "mean", "stddev", "p50", "p90", "p99"].map(
@@ -32,6 +32,8 @@ interface KnownTable {
   readonly labels: Labels;
   lastBatchMs: number;
   sourceTimeMs: number;
+  /** While a batch is in hand, the moment up to which its time is counted. */
+  busyAtMs?: number | undefined;
 }
 
 /** The pipelines' events as Prometheus series. */
@@ -46,6 +48,7 @@ export class Metrics {
   readonly #rows = this.#counter("rows_total", "Changes, by what became of them.", "result");
   readonly #batches = this.#counter("batches_total", "Committed batches.");
   readonly #phaseSeconds = this.#counter("batch_phase_seconds_total", "Time spent on batches, by phase.", "phase");
+  readonly #busySeconds = this.#counter("busy_seconds_total", "Time at work on batches, counted as it passes.");
   readonly #conflicts = this.#counter("commit_conflicts_total", "Commits that lost a race to another writer.");
   readonly #upkeepRuns = this.#counter("upkeep_runs_total", "Upkeep tasks run, failed ones included.", "task");
   readonly #upkeepFailures = this.#counter("upkeep_failures_total", "Upkeep tasks that failed.", "task");
@@ -102,13 +105,14 @@ export class Metrics {
   }
 
   text(nowMs: number = Date.now()): Promise<string> {
-    for (const { labels, lastBatchMs } of this.#tables.values()) {
-      if (nowMs - lastBatchMs > IDLE_AFTER_MS) this.#inputRate.set(labels, 0);
+    for (const known of this.#tables.values()) {
+      if (nowMs - known.lastBatchMs > IDLE_AFTER_MS) this.#inputRate.set(known.labels, 0);
+      this.#countBusyTime(known, nowMs);
     }
     return this.#registry.metrics();
   }
 
-  record(event: PipelineEvent): void {
+  record(event: PipelineEvent, nowMs: number = Date.now()): void {
     const labels = { pipeline: event.pipeline, table: event.table };
     const known = this.#tables.get(tableKey(labels)) ?? this.#add(labels);
     switch (event.kind) {
@@ -134,8 +138,14 @@ export class Metrics {
         break;
       case "lag":
         this.#lag.set(labels, event.records);
-        if (event.retentionHeadroom === undefined) this.#headroom.remove(labels);
-        else this.#headroom.set(labels, event.retentionHeadroom);
+        if (event.retentionHeadroom !== undefined) this.#headroom.set(labels, event.retentionHeadroom);
+        break;
+      case "last-commit":
+        this.#lastCommit.set(labels, event.epochMs / 1000);
+        break;
+      case "busy":
+        this.#countBusyTime(known, nowMs);
+        known.busyAtMs = event.isBusy ? nowMs : undefined;
         break;
       case "conflict":
         this.#conflicts.inc(labels);
@@ -167,9 +177,18 @@ export class Metrics {
     this.#lastCommit.set(labels, Date.parse(progress.timestamp) / 1000);
   }
 
+  #countBusyTime(known: KnownTable, nowMs: number): void {
+    if (known.busyAtMs === undefined || nowMs < known.busyAtMs) return;
+    this.#busySeconds.inc(known.labels, secondsOf(nowMs - known.busyAtMs));
+    known.busyAtMs = nowMs;
+  }
+
+  /** A template is no table, and shows only while something is amiss. */
   #setState(labels: Labels, current: TableState): void {
-    this.#up.set(labels, current === "running" ? 1 : 0);
-    for (const state of BREAKDOWNS.state) this.#state.set({ ...labels, state }, state === current ? 1 : 0);
+    const isShown = current !== "running" || !isTemplate(labels);
+    if (isShown) this.#up.set(labels, current === "running" ? 1 : 0);
+    else this.#up.remove(labels);
+    for (const state of BREAKDOWNS.state) this.#state.set({ ...labels, state }, isShown && state === current ? 1 : 0);
   }
 
   /** Counters start at 0, or Prometheus would miss their first increase. Gauges wait until they are known. */

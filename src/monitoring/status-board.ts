@@ -24,6 +24,7 @@ export interface TableStatus {
   readonly lastError?: { readonly message: string; readonly epochMs: number };
   readonly lagRecords?: number;
   readonly sourceTimeMs?: number;
+  readonly lastCommitMs?: number;
   readonly health?: FileHealth;
   /** Since the process started. */
   readonly records: number;
@@ -41,6 +42,11 @@ export function summaryOf({ pipeline, table, state, error }: TableStatus): Table
 
 export function tableKey({ pipeline, table }: Pick<PipelineEvent, "pipeline" | "table">): string {
   return `${pipeline}:${table}`;
+}
+
+/** A routed pipeline reports under its path's template what concerns no one table. */
+export function isTemplate({ table }: Pick<PipelineEvent, "table">): boolean {
+  return table.search(PLACEHOLDER) >= 0;
 }
 
 /** How each table stands now, for people to read. */
@@ -73,7 +79,6 @@ export class StatusBoard {
   /** The same, less a routed pipeline's template where its tables tell the whole story. */
   get notableTables(): readonly TableStatus[] {
     const { tables } = this;
-    const isTemplate = ({ table }: TableStatus): boolean => table.search(PLACEHOLDER) >= 0;
     const withTables = new Set(tables.filter((each) => !isTemplate(each)).map(({ pipeline }) => pipeline));
     return tables.filter((each) => {
       const isQuiet = each.state === "running" && each.lastError === undefined && each.rows.rejected === 0;
@@ -106,6 +111,7 @@ function changesBy(event: PipelineEvent, before: TableStatus, nowMs: number): Pa
       return event.error ? { lastError: { message: event.error.message, epochMs: nowMs } } : {};
     case "batch":
       return {
+        lastCommitMs: Date.parse(event.progress.timestamp),
         records: before.records + event.progress.numInputRows,
         rows: added(before.rows, event.progress.rows),
         batches: [...before.batches.slice(1 - RECENT_BATCHES), event.progress],
@@ -116,8 +122,11 @@ function changesBy(event: PipelineEvent, before: TableStatus, nowMs: number): Pa
       return { health: event.health };
     case "source-time":
       return { sourceTimeMs: Math.max(event.epochMs, before.sourceTimeMs ?? 0) };
+    case "last-commit":
+      return { lastCommitMs: event.epochMs };
     case "lag":
       return { lagRecords: event.records };
+    case "busy":
     case "conflict":
     case "removed":
       return {};

@@ -87,7 +87,11 @@ export async function markLetters(
 /** What the record had at its source, and its letter does not keep. */
 function lostBy({ topic, partition, file }: LetterRow): CdcColumn[] {
   if (topic === null) return file === null ? ["_cdc_timestamp", "_cdc_transaction"] : [];
-  return ["_cdc_headers", "_cdc_timestamp", ...(partition === null ? (["_cdc_partition", "_cdc_offset"] as const) : [])];
+  return [
+    "_cdc_headers",
+    "_cdc_timestamp",
+    ...(partition === null ? (["_cdc_partition", "_cdc_offset"] as const) : []),
+  ];
 }
 
 function letterOf(row: LetterRow): Letter {
@@ -97,7 +101,13 @@ function letterOf(row: LetterRow): Letter {
     topic !== null && partition !== null
       ? { kind: "kafka", topic, partition, offset }
       : { kind: "file", file: file ?? lane, line: offset };
-  const origin: Lane = { id: lane, placeOf, topicOf: () => topic ?? undefined, fingerprint: () => undefined, lost: lostBy(row) };
+  const origin: Lane = {
+    id: lane,
+    placeOf,
+    topicOf: () => topic ?? undefined,
+    fingerprint: () => undefined,
+    lost: lostBy(row),
+  };
   // Its source could not read it, and with no content it would pass for a tombstone.
   const fault = !key && !value ? reason : undefined;
   return Object.assign(recordOf(origin, offset, key, value, fault), { id });

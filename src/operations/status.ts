@@ -1,9 +1,9 @@
 import type { Snapshot } from "../delta/snapshot.js";
-import { columnRange, leafColumn } from "../delta/statistics.js";
 import { messageOf } from "../model/errors.js";
 import type { FileHealth } from "../model/progress.js";
 import { DeadLetters } from "../pipeline/dead-letters/dead-letters.js";
-import { lastBatchId } from "../pipeline/positions.js";
+import { lastBatchId, lastBatchTimeMs } from "../pipeline/positions.js";
+import { storedSourceTimeMs } from "../pipeline/source-time.js";
 import type { LaneExtent } from "../sources/source.js";
 import { traitsOf } from "../sources/source-kinds.js";
 import { fileHealthOf } from "../table/file-health.js";
@@ -23,10 +23,12 @@ export interface StoredStatus {
   readonly version?: number;
   readonly batchId?: number;
   readonly lastBatchAt?: string;
-  /** The newest database time among the stored rows. */
+  /** The newest database time applied. */
   readonly sourceTime?: string;
   readonly offsets: readonly LaneStatus[];
   readonly lag?: number;
+  /** Other tables have records in the same lanes, and `lag` counts those too. */
+  readonly sharesLanes?: true;
   readonly deadLetters?: { readonly total: number; readonly waiting: number };
   readonly files?: FileHealth;
   /** Why the table could not be read. */
@@ -49,6 +51,7 @@ export async function statusOf(
         extents && traitsOf(target.scope.settings.source).offsetsCountRecords
           ? behind.reduce((sum, records) => sum + records, 0)
           : undefined,
+      ...(sharesLanes(target) && { sharesLanes: true }),
       deadLetters: await deadLettersOf(target, snapshot),
       files: snapshot && fileHealthOf(snapshot),
     };
@@ -70,6 +73,14 @@ export function lanesOf(
   });
 }
 
+function sharesLanes({ routing }: PipelineTable): boolean {
+  if (!routing?.route) return false;
+  const own = routing.routes.lanesOf(routing.route);
+  return [...routing.routes.starts.values()].some(
+    (lanes) => lanes !== own && [...own.keys()].some((id) => lanes.has(id)),
+  );
+}
+
 function progressOf(snapshot: Snapshot, pipeline: string): Partial<StoredStatus> {
   const batchId = lastBatchId(snapshot, pipeline);
   const isoTime = (epochMs: number | undefined): string | undefined =>
@@ -77,15 +88,9 @@ function progressOf(snapshot: Snapshot, pipeline: string): Partial<StoredStatus>
   return {
     version: snapshot.version,
     batchId: batchId < 0 ? undefined : batchId,
-    lastBatchAt: isoTime(snapshot.transactions.get(pipeline)?.lastUpdated),
-    sourceTime: isoTime(newestSourceTimeMs(snapshot)),
+    lastBatchAt: isoTime(lastBatchTimeMs(snapshot, pipeline)),
+    sourceTime: isoTime(storedSourceTimeMs(snapshot, pipeline)),
   };
-}
-
-function newestSourceTimeMs({ definition, files }: Snapshot): number | undefined {
-  const column = leafColumn(definition, ["_cdc_source_time"]);
-  const bounds = column ? files.map((file) => Number(columnRange(file, column).max ?? 0)) : [];
-  return Math.floor(bounds.reduce((newest, micros) => Math.max(newest, micros), 0) / 1000);
 }
 
 async function deadLettersOf(

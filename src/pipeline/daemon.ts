@@ -95,7 +95,7 @@ class Daemon {
   private start(settings: PipelineSettings): void {
     const { runtime, options, budget } = this;
     const logger = runtime.logger.child({ pipeline: settings.name });
-    const reports = new Reports(settings.name, logger, runtime.clock, this.emit);
+    const reports = new Reports(settings, logger, runtime.clock, this.emit);
     const stop = new AbortController();
     const signal = AbortSignal.any([options.signal, this.unsubscribed.signal, stop.signal]);
     // Each routed table may wait on it at the same time.

@@ -40,6 +40,8 @@ export interface Destination<Decoding = unknown> extends TableCursor {
   /** Starts work on records whose turn has not come. What it gives is handed to `merge`. */
   decodeAhead(records: readonly SourceRecord[]): Decoding;
   merge(batch: Slice, decoding: Decoding, onStep: StepListener): Promise<void>;
+  /** About how many of a lane's unapplied records are this table's, where tables share lanes. */
+  shareOf?(table: TableCursor, laneId: string, backlog: number): number;
   /** Called every few seconds. `idle` says that nothing is left to read. */
   tick?(idle: boolean, extents: SourceExtents | undefined): Promise<void>;
   /** Ends a single run: commits the positions that no batch has carried, and does the upkeep that is due. */

@@ -18,6 +18,10 @@ export function lastBatchId(snapshot: Snapshot | undefined, pipeline: string): n
   return Number(txnVersion(snapshot, pipeline) ?? -1);
 }
 
+export function lastBatchTimeMs(snapshot: Snapshot, pipeline: string): number | undefined {
+  return snapshot.transactions.get(pipeline)?.lastUpdated;
+}
+
 export function storedPositions(snapshot: Snapshot | undefined, pipeline: string): Positions {
   const prefix = `${pipeline}:`;
   const positions = new Map<string, LanePosition>();

@@ -40,7 +40,7 @@ async function follow<D>(context: PipelineContext, source: Source, destination: 
     .pipe(
       repeat(),
       // Before the wait for a batch, so that lag still shows while that batch waits for the store.
-      tap(() => lag.report()),
+      tap(() => lag.tick()),
       exhaustMap(() => oneAtATime(() => destination.tick?.(lag.isIdle, lag.extents))),
     )
     // The batches in hand still go through, so that no commit goes unreported.

@@ -2,6 +2,7 @@ import type { Clock } from "../model/clock.js";
 import { asError } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import type { PipelineEvent, TableState } from "../model/progress.js";
+import type { PipelineSettings } from "../model/settings.js";
 
 type WithoutOrigin<Event> = Event extends unknown ? Omit<Event, "pipeline" | "table"> : never;
 export type TableEvent = WithoutOrigin<PipelineEvent>;
@@ -16,16 +17,21 @@ export class TableReport {
   private started = false;
   private told = "";
   private readonly warnedAt = new Map<string, number>();
+  private readonly parts: TableReport[] = [];
 
+  /** `whole` is a routed table's pipeline, whose failures and outages hold the table up too. */
   constructor(
     readonly location: string,
     readonly logger: Logger,
     private readonly clock: Clock,
     readonly emit: (event: TableEvent) => void,
+    private readonly whole?: TableReport,
   ) {
+    whole?.parts.push(this);
     this.tell();
   }
 
+  /** By a failure of its own. */
   get isStopped(): boolean {
     return this.failure !== undefined;
   }
@@ -62,6 +68,11 @@ export class TableReport {
     if (this.outages.delete(waiter)) this.tell();
   }
 
+  whileBusy<T>(work: () => Promise<T>): Promise<T> {
+    this.emit({ kind: "busy", isBusy: true });
+    return work().finally(() => this.emit({ kind: "busy", isBusy: false }));
+  }
+
   warn(message: string): void {
     const now = this.clock.now();
     for (const [old, at] of this.warnedAt) if (now - at > WARNING_INTERVAL_MS) this.warnedAt.delete(old);
@@ -71,13 +82,15 @@ export class TableReport {
   }
 
   private tell(): void {
-    const [outage] = this.outages.values();
-    const error = this.failure ?? outage;
+    const failure = this.failure ?? this.whole?.failure;
+    const [outage] = [...this.outages.values(), ...(this.whole?.outages.values() ?? [])];
+    const error = failure ?? outage;
     const healthy: TableState = this.started ? "running" : "starting";
-    const state = this.failure ? "stopped" : outage ? "waiting" : healthy;
+    const state = failure ? "stopped" : outage ? "waiting" : healthy;
     const news = `${state} ${error?.message}`;
     if (news !== this.told) this.emit({ kind: "state", state, ...(error && { error }) });
     this.told = news;
+    for (const part of this.parts) part.tell();
   }
 }
 
@@ -86,7 +99,7 @@ export class Reports {
   private readonly byLocation = new Map<string, TableReport>();
 
   constructor(
-    private readonly pipeline: string,
+    private readonly settings: PipelineSettings,
     private readonly logger: Logger,
     private readonly clock: Clock,
     private readonly emit: (event: PipelineEvent) => void,
@@ -95,9 +108,11 @@ export class Reports {
   of(location: string): TableReport {
     let report = this.byLocation.get(location);
     if (!report) {
-      const origin = { pipeline: this.pipeline, table: location };
+      const { name, table } = this.settings;
+      const origin = { pipeline: name, table: location };
+      const whole = location === table.path ? undefined : this.of(table.path);
       const logger = this.logger.child({ table: location });
-      report = new TableReport(location, logger, this.clock, (event) => this.emit({ ...origin, ...event }));
+      report = new TableReport(location, logger, this.clock, (event) => this.emit({ ...origin, ...event }), whole);
       this.byLocation.set(location, report);
     }
     return report;

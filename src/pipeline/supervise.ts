@@ -1,6 +1,7 @@
 import { backOff } from "../model/retry.js";
 import type { PipelineContext } from "./context.js";
 import { type Destination, ReadAgain } from "./destination.js";
+import { measureWhileResting } from "./lag-watch.js";
 import { isCutShort, outlastOutage, STOPPED_BACKOFF } from "./outage.js";
 import { readInto } from "./reading.js";
 import { RoutedTables } from "./routing/routed-tables.js";
@@ -15,9 +16,13 @@ import { openTarget } from "./target.js";
 export async function supervise(context: PipelineContext): Promise<void> {
   const report = context.reports.of(context.settings.table.path);
   let failures = 0;
+  /** The last that got as far as to know where its tables stand. */
+  let placed: Destination | undefined;
   while (!context.signal.aborted) {
+    let destination: Destination | undefined;
     try {
-      await readInto(context, await outlastOutage(context, report, () => openDestination(context)));
+      destination = await outlastOutage(context, report, () => openDestination(context));
+      await readInto(context, destination);
       return;
     } catch (error) {
       if (error instanceof ReadAgain) {
@@ -28,7 +33,9 @@ export async function supervise(context: PipelineContext): Promise<void> {
       failures = report.isStopped ? failures + 1 : 1;
       report.stop(error);
       if (context.once) return;
-      await backOff(context.runtime.clock, STOPPED_BACKOFF, failures, context.signal);
+      if (destination?.tables.some(({ reached }) => reached.size > 0)) placed = destination;
+      const rest = backOff(context.runtime.clock, STOPPED_BACKOFF, failures, context.signal);
+      await measureWhileResting(context, placed, rest);
     }
   }
 }

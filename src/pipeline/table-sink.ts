@@ -14,9 +14,10 @@ import type { PipelineContext } from "./context.js";
 import { stopError } from "./dead-letters/bad-record.js";
 import type { Destination, LaneEvent, SourceExtents, StepListener, TableCursor } from "./destination.js";
 import { outlastOutage } from "./outage.js";
-import { lastBatchId } from "./positions.js";
+import { lastBatchId, lastBatchTimeMs } from "./positions.js";
 import { Registration } from "./registration.js";
 import type { TableReport } from "./reports.js";
+import { advanceSourceTime, storedSourceTimeMs } from "./source-time.js";
 import { TableMemory } from "./table-memory.js";
 import { TableProgress } from "./table-progress.js";
 import type { Target } from "./target.js";
@@ -72,6 +73,7 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
     return this.withTable(async () => {
       const snapshot = await this.target.table.refresh();
       const stored = this.observe(snapshot);
+      if (snapshot) this.reportStored(snapshot);
       await this.memory.assertLanesRemain(this.context.openSource);
       await this.target.check(snapshot);
       if (traitsOf(this.context.settings.source).beginsNow) this.progress.beginNow(laneIds);
@@ -104,7 +106,7 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
   async merge(batch: Slice, decoding: EarlyDecoding | undefined, onStep: StepListener): Promise<void> {
     if (this.progress.hasUnrecordedStart) await this.commitPositions();
     while (this.progress.pending(batch.records).length > 0) {
-      const plan = await this.withTable(() => this.commitNext(batch, decoding, onStep));
+      const plan = await this.withTable(() => this.report.whileBusy(() => this.commitNext(batch, decoding, onStep)));
       if (plan.stop) throw stopError(plan.stop, this.target.settings.errors);
       this.report.recover();
     }
@@ -178,6 +180,7 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
     decoding: EarlyDecoding | undefined,
   ): Promise<BatchDraft> {
     const { planner, deadLetters } = this.target;
+    const { name } = this.context.settings;
     const pending = this.progress.pending(batch.records);
     const isWhole = pending.length === batch.records.length;
     const plan = await this.meter.time(() => planner.plan(session, snapshot, pending, isWhole ? decoding : undefined));
@@ -191,8 +194,9 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
       plan.planned &&
       withTransactions(
         plan.planned.proposal,
-        { sets: new Map([[this.context.settings.name, "next"]]) },
+        { sets: new Map([[name, "next"]]) },
         this.progress.transactionsFor(endOffsets),
+        advanceSourceTime(snapshot, name, plan.newestSourceTimeMs, this.clock.now()),
       );
     return { proposal, rebase: plan.planned?.rebase, plan, taken: { records, endOffsets } };
   }
@@ -219,6 +223,15 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
   private observe(snapshot: Snapshot | undefined): Positions {
     this.memory.observe(snapshot);
     return this.progress.observe(snapshot);
+  }
+
+  /** What an earlier process would otherwise take with it. */
+  private reportStored(snapshot: Snapshot): void {
+    const { name } = this.context.settings;
+    const [committedMs, sourceMs] = [lastBatchTimeMs(snapshot, name), storedSourceTimeMs(snapshot, name)];
+    if (committedMs) this.report.emit({ kind: "last-commit", epochMs: committedMs });
+    if (sourceMs) this.report.emit({ kind: "source-time", epochMs: sourceMs });
+    this.reportFiles(snapshot);
   }
 
   private reportFiles(snapshot: Snapshot): void {

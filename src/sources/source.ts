@@ -51,6 +51,8 @@ export interface Source {
   read(options: ReadOptions): AsyncIterable<SourceEvent>;
   /** About how many records lie past this offset of an open lane, from the extent last seen. */
   backlog(laneId: string, offset: number): number;
+  /** Looks at how far the lanes reach by now, for a source that would not until its reader has caught up. */
+  refreshBacklog?(): Promise<void>;
   /** The extents of all lanes, asked of the source itself. Works without `read`, and joins no group. */
   extents(): Promise<ReadonlyMap<string, LaneExtent>>;
   /** Tells lag tools that these offsets are applied. Best effort: it never throws or blocks. */

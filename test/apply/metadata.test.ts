@@ -57,12 +57,18 @@ describe("where a record came from", () => {
     expect(stdout + stderr).toContain("which a dead letter does not keep");
     await project.configure(reading({ n: "CAST(_cdc_topic AS INT)" }));
     await project.cli("replay");
-    expect(await project.rows()).toEqual([{ v: "1", n: 1 }, { v: "x", n: 5 }]);
+    expect(await project.rows()).toEqual([
+      { v: "1", n: 1 },
+      { v: "x", n: 5 },
+    ]);
   });
 
   test("conditions read it, and so do the columns that sql mode has", async () => {
     const subject = pipeline({
-      apply: { keepWhere: "_cdc_table = 'pots'", set: { seen: "concat_ws(' ', _cdc_op, _cdc_position, _cdc_unchanged)" } },
+      apply: {
+        keepWhere: "_cdc_table = 'pots'",
+        set: { seen: "concat_ws(' ', _cdc_op, _cdc_position, _cdc_unchanged)" },
+      },
     });
     await subject.feed([event("c", { id: 1, v: "a" }, 7, names), event("c", { id: 2, v: "b" }, 8)]);
     await subject.feed([event("u", { id: 1, v: PLACEHOLDER }, 9, names)]);
@@ -87,22 +93,39 @@ describe("the before image", () => {
     expect(bad).toMatchObject([{ index: 1 }]);
     expect(await subject.rows()).toHaveLength(3);
     expect(await subject.rows()).toEqual(
-      expect.arrayContaining([{ id: 1, n: 1 }, { id: 1, n: 2.5, was: before }, { id: 1, n: 2.5, was: { id: 1, n: 2.5 } }]),
+      expect.arrayContaining([
+        { id: 1, n: 1 },
+        { id: 1, n: 2.5, was: before },
+        { id: 1, n: 2.5, was: { id: 1, n: 2.5 } },
+      ]),
     );
   });
 
   test("is whole where the format sends only what changed, and may read an excepted column", async () => {
     const set = { was: "concat(_cdc_before.a, _cdc_before.b)" };
     const subject = pipeline({ format: "canal", apply: { set, exceptColumns: ["a", "b"] } });
-    await subject.feed([canal("UPDATE", [1, 2].map((id) => ({ id, a: "A", b: "B" })), [{ a: "a" }, { b: "b" }])]);
-    expect(await subject.rows()).toEqual([{ id: 1, was: "aB" }, { id: 2, was: "Ab" }]);
+    await subject.feed([
+      canal(
+        "UPDATE",
+        [1, 2].map((id) => ({ id, a: "A", b: "B" })),
+        [{ a: "a" }, { b: "b" }],
+      ),
+    ]);
+    expect(await subject.rows()).toEqual([
+      { id: 1, was: "aB" },
+      { id: 2, was: "Ab" },
+    ]);
   });
 });
 
 describe("skipWhen", () => {
   test("leaves no row, column or type, and needs no key", async () => {
     const subject = pipeline({ format: "json", apply: { skipWhen: "mark IS NOT NULL" } });
-    const marks = [{ mark: "a", extra: 1 }, { mark: 2, id: "text" }, { mark: 0.5, n: 0.5 }];
+    const marks = [
+      { mark: "a", extra: 1 },
+      { mark: 2, id: "text" },
+      { mark: 0.5, n: 0.5 },
+    ];
     const { bad, warnings } = await subject.feed([{ id: 1, n: 1 }, ...marks, { id: 2, n: 2 }]);
     expect({ bad, warnings }).toEqual({ bad: [], warnings: [] });
     expect(await subject.types()).toEqual({ id: "BIGINT", n: "BIGINT" });
@@ -129,12 +152,23 @@ describe("skipWhen", () => {
     const rows = fc.uniqueArray(change, { minLength: 1, maxLength: 3, selector: ({ id }) => id });
     const messages = fc.array(fc.tuple(fc.constantFrom("INSERT", "UPDATE", "DELETE"), rows), { minLength: 6 });
     const recordOf = (type, changes) =>
-      canal(type, changes.map(({ id, n }) => ({ id, n })), type === "UPDATE" ? changes.map(({ oldId }) => ({ id: oldId })) : null);
+      canal(
+        type,
+        changes.map(({ id, n }) => ({ id, n })),
+        type === "UPDATE" ? changes.map(({ oldId }) => ({ id: oldId })) : null,
+      );
     await fc.assert(
       fc.asyncProperty(messages, async (all) => {
         const [skipping, plain] = [{ skipWhen: "n = 0" }, {}].map((apply) => pipeline({ format: "canal", apply }));
         await skipping.feed(all.map(([type, changes]) => recordOf(type, changes)));
-        await plain.feed(all.map(([type, changes]) => recordOf(type, changes.filter(({ n }) => n > 0))));
+        await plain.feed(
+          all.map(([type, changes]) =>
+            recordOf(
+              type,
+              changes.filter(({ n }) => n > 0),
+            ),
+          ),
+        );
         expect(await skipping.rows()).toEqual(await plain.rows());
       }),
       { seed: 20_300_317, numRuns: 5 },

@@ -29,7 +29,9 @@ test.each([
   ["batch s ON t.shard = s._cdc_db AND t.id = s.id", ["id"]],
   ["batch s ON false", []],
 ])("the key of MERGE … USING %s", (middle, keys) => {
-  expect(keysOfStatement(parseRowStatement(`MERGE INTO target t USING ${middle} WHEN MATCHED THEN DELETE`))).toEqual(keys);
+  expect(keysOfStatement(parseRowStatement(`MERGE INTO target t USING ${middle} WHEN MATCHED THEN DELETE`))).toEqual(
+    keys,
+  );
 });
 
 const MIRROR = `
@@ -62,11 +64,17 @@ describe("a change of key", () => {
     const subject = running("canal", "INSERT INTO target SELECT id, _cdc_kind FROM batch");
     await subject.sql("CREATE TABLE {t} (id BIGINT, kind STRING)");
     await subject.feed([RECORDS.canal({ id: 2 }, { id: 1 })]);
-    expect(await subject.rows()).toEqual([{ id: 1, kind: "delete" }, { id: 2, kind: "update" }]);
+    expect(await subject.rows()).toEqual([
+      { id: 1, kind: "delete" },
+      { id: 2, kind: "update" },
+    ]);
   });
 
   test("brings a warning where the statement could not tell the delete", async () => {
-    const subject = running("maxwell", "MERGE INTO target t USING batch s ON s.id = t.id WHEN NOT MATCHED THEN INSERT *");
+    const subject = running(
+      "maxwell",
+      "MERGE INTO target t USING batch s ON s.id = t.id WHEN NOT MATCHED THEN INSERT *",
+    );
     const { bad, warnings } = await subject.feed([RECORDS.maxwell({ id: 2 }, { id: 1 })]);
     expect(bad).toEqual([]);
     expect(warnings).toContainEqual(expect.stringContaining("the old row stays"));
@@ -74,7 +82,10 @@ describe("a change of key", () => {
 
   test("may swap two rows in one message", async () => {
     const subject = running("canal", MIRROR);
-    const rows = [{ id: 2, v: "hoe" }, { id: 1, v: "saw" }];
+    const rows = [
+      { id: 2, v: "hoe" },
+      { id: 1, v: "saw" },
+    ];
     await subject.feed([{ type: "UPDATE", data: rows, old: [{ id: 1 }, { id: 2 }] }]);
     expect(await subject.rows()).toEqual(rows.toReversed());
   });

@@ -87,7 +87,10 @@ function withKeyRecords(dice, { change, record }) {
   const key = { id: row.id };
   if (op === "delete" && dice.chance(0.15)) {
     return [
-      { change: { op: "tombstone", row: key, time }, record: keyed(key, null, undefined, { isLone: true, timestampMs: time }) },
+      {
+        change: { op: "tombstone", row: key, time },
+        record: keyed(key, null, undefined, { isLone: true, timestampMs: time }),
+      },
     ];
   }
   // Each may cost a commit of its own.

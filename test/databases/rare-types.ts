@@ -65,7 +65,8 @@ const columnsOf = (kind: DatabaseKind) =>
 
 /** The table `rare` has a column of each type that `samples` lacks. */
 export function createRare(kind: DatabaseKind): string {
-  const types = "CREATE EXTENSION citext; CREATE EXTENSION hstore; CREATE DOMAIN positive AS integer CHECK (VALUE > 0);";
+  const types =
+    "CREATE EXTENSION citext; CREATE EXTENSION hstore; CREATE DOMAIN positive AS integer CHECK (VALUE > 0);";
   return `${kind === "postgres" ? types : ""} CREATE TABLE rare (id integer PRIMARY KEY, ${columnsOf(kind)})`;
 }
 

@@ -30,7 +30,9 @@ describe.each(DATABASE_KINDS)("%s", (kind) => {
       expect(await project.verify(REPAIR)).toMatchObject({ ...found, left: EQUAL });
       const live =
         "__END_AT" in (await project.rows())[0] ? "__END_AT IS NULL" : apply.softDelete ? "NOT _cdc_deleted" : "true";
-      expect(await project.query(`SELECT id, note FROM t WHERE ${live} ORDER BY id`)).toEqual((await notesIn(database, "notes")).map(Object.values));
+      expect(await project.query(`SELECT id, note FROM t WHERE ${live} ORDER BY id`)).toEqual(
+        (await notesIn(database, "notes")).map(Object.values),
+      );
       expect(await project.rows()).toHaveLength(apply.mode === "history" ? 1502 : apply.softDelete ? 1501 : 1500);
     },
   );

@@ -108,7 +108,9 @@ describe.each(DATABASE_KINDS)("%s", (kind) => {
     await database.sql(createNotes("lossy", 2, `, odd ${lossy}`));
     capture = await startCapture(database, {});
     for (const fault of faults) await database.sql(named(fault.after, fault));
-    await database.sql(`${kind === "postgres" ? "" : "SET sql_mode = '';"} UPDATE lossy SET odd = ${lost} WHERE id = 1`);
+    await database.sql(
+      `${kind === "postgres" ? "" : "SET sql_mode = '';"} UPDATE lossy SET odd = ${lost} WHERE id = 1`,
+    );
     await capture.catchUp();
   });
   afterAll(() => capture?.remove());
@@ -139,8 +141,13 @@ describe.each(DATABASE_KINDS)("%s", (kind) => {
   });
 
   test.runIf(kind === "postgres")("decimals in base64, with schemas off", async () => {
-    await database.sql(`${createNotes("plain", 2, ", price numeric(6,2) DEFAULT 12.3, day date DEFAULT '2030-01-01'")}`);
-    const schemaless = await startCapture(database, { "value.converter.schemas.enable": "false", "table.include.list": "public.plain" });
+    await database.sql(
+      `${createNotes("plain", 2, ", price numeric(6,2) DEFAULT 12.3, day date DEFAULT '2030-01-01'")}`,
+    );
+    const schemaless = await startCapture(database, {
+      "value.converter.schemas.enable": "false",
+      "table.include.list": "public.plain",
+    });
     await schemaless.remove();
     const project = await applied("plain", schemaless);
     expect(await project.verify(REPAIR)).toMatchObject({ ...EQUAL, different: 2, columns: { price: 2 }, left: EQUAL });

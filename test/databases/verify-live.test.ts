@@ -125,38 +125,42 @@ describe.each(DATABASE_KINDS)("%s", (kind) => {
     ["backfill", "upsert"],
     ["repair", "upsert"],
     ["repair", "history"],
-  ])("a transaction that is open across a %s in %s loses no change, and older events undo none", async (command, mode) => {
-    const table = `open_${command}_${mode}`;
-    await database.sql(`${createNotes(table, 5)}; UPDATE ${table} SET note = 'later' WHERE id = 4`);
-    await capture.catchUp();
-    const project = await projectOn(table, { apply: { mode } });
-    const notes = async () =>
-      (await project.rows())
-        .filter((row) => !row.__END_AT)
-        .map(({ id, note }) => ({ id, note }))
-        .sort((left, right) => left.id - right.id);
-    if (command === "repair") {
-      await project.runOnce();
-      await project.sql("UPDATE t SET note = 'wrong'; UPDATE t SET id = 6 WHERE id = 3");
-      await database.sql(`UPDATE ${table} SET note = 'on its way' WHERE id = 4`);
-    }
-    const open = await database.connect();
-    onTestFinished(open.close);
-    await open.sql(`BEGIN; UPDATE ${table} SET note = 'open' WHERE id = 1; DELETE FROM ${table} WHERE id = 2;
+  ])(
+    "a transaction that is open across a %s in %s loses no change, and older events undo none",
+    async (command, mode) => {
+      const table = `open_${command}_${mode}`;
+      await database.sql(`${createNotes(table, 5)}; UPDATE ${table} SET note = 'later' WHERE id = 4`);
+      await capture.catchUp();
+      const project = await projectOn(table, { apply: { mode } });
+      const notes = async () =>
+        (await project.rows())
+          .filter((row) => !row.__END_AT)
+          .map(({ id, note }) => ({ id, note }))
+          .sort((left, right) => left.id - right.id);
+      if (command === "repair") {
+        await project.runOnce();
+        await project.sql("UPDATE t SET note = 'wrong'; UPDATE t SET id = 6 WHERE id = 3");
+        await database.sql(`UPDATE ${table} SET note = 'on its way' WHERE id = 4`);
+      }
+      const open = await database.connect();
+      onTestFinished(open.close);
+      await open.sql(`BEGIN; UPDATE ${table} SET note = 'open' WHERE id = 1; DELETE FROM ${table} WHERE id = 2;
       INSERT INTO ${table} VALUES (6, 'open')`);
-    // The log moves past the open transaction's changes.
-    await database.sql(`UPDATE ${table} SET note = 'last' WHERE id = 4`);
+      // The log moves past the open transaction's changes.
+      await database.sql(`UPDATE ${table} SET note = 'last' WHERE id = 4`);
 
-    if (command === "repair") expect(await project.verify(REPAIR)).toMatchObject({ extra: 1, left: EQUAL });
-    else await project.backfill();
-    expect(await notes()).toEqual(await notesIn(database, table));
-    await open.sql("COMMIT");
-    await capture.catchUp();
-    const run = await project.runOnce();
-    expect(await notes()).toEqual(await notesIn(database, table));
-    if (mode === "upsert") expect(run.batches().reduce((sum, { rows }) => sum + rows.stale, 0)).toBeGreaterThanOrEqual(2);
-    expect(project.warnings.join()).not.toContain("log has restarted");
-  });
+      if (command === "repair") expect(await project.verify(REPAIR)).toMatchObject({ extra: 1, left: EQUAL });
+      else await project.backfill();
+      expect(await notes()).toEqual(await notesIn(database, table));
+      await open.sql("COMMIT");
+      await capture.catchUp();
+      const run = await project.runOnce();
+      expect(await notes()).toEqual(await notesIn(database, table));
+      if (mode === "upsert")
+        expect(run.batches().reduce((sum, { rows }) => sum + rows.stale, 0)).toBeGreaterThanOrEqual(2);
+      expect(project.warnings.join()).not.toContain("log has restarted");
+    },
+  );
 
   test("a lagging replica overwrites no newer change, and mends what is older", async () => {
     await database.sql(createNotes("lagging", 4));

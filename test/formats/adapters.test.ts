@@ -71,7 +71,10 @@ describe("maxwell", () => {
       message("update", { id: 1 }, { old: { name: "rake" } }),
       message("insert", { id: 2 }),
     ];
-    const { changes, batch } = await maxwell(records, { table: { id: LONG, label: STRING, qty: LONG }, rename: { name: "label" } });
+    const { changes, batch } = await maxwell(records, {
+      table: { id: LONG, label: STRING, qty: LONG },
+      rename: { name: "label" },
+    });
     expect(changes.map(({ unchanged }) => unchanged)).toEqual([["label"], ["qty"], []]);
     expect(batch.unchangedNeedsPrevious).toBe(false);
   });
@@ -201,11 +204,17 @@ describe("dms", () => {
   });
 
   it("finds an old key among the BI_ columns, and warns where it has none to look at", async () => {
-    const updates = [{ id: 2, BI_id: 1 }, { id: 2, BI_id: 2 }, { id: 2, BI_id: null }].map((row) => message("update", row));
+    const updates = [
+      { id: 2, BI_id: 1 },
+      { id: 2, BI_id: 2 },
+      { id: 2, BI_id: null },
+    ].map((row) => message("update", row));
     const result = await decode(updates, { format: "dms", ignored: ["bi_id"] });
     expect(opsAndRows(result)).toEqual([["moveOut", { id: 1 }], ...updates.map(() => ["upsert", { id: 2 }])]);
     expect(result.warnings).toEqual([]);
-    expect((await decode([message("update", { id: 2 })], { format: "dms" })).warnings[0]).toContain("EnableBeforeImage");
+    expect((await decode([message("update", { id: 2 })], { format: "dms" })).warnings[0]).toContain(
+      "EnableBeforeImage",
+    );
   });
 });
 

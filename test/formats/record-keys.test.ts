@@ -53,7 +53,10 @@ test("a printed struct's names are renamed, and its other columns end a value", 
 });
 
 test("a bare key fills a row that lacks it, and a delete with no image", async () => {
-  expect((await decode([keyed("a", { v: 1 }), keyed("b", { id: "c" })])).rows).toEqual([{ id: "a", v: 1 }, { id: "c" }]);
+  expect((await decode([keyed("a", { v: 1 }), keyed("b", { id: "c" })])).rows).toEqual([
+    { id: "a", v: 1 },
+    { id: "c" },
+  ]);
   const deletes = await decode([keyed("Struct{id=4}", change("d", null, null))], { format: "debezium" });
   expect(deletes).toMatchObject({ ops: ["delete"], rows: [{ id: 4 }] });
 });

@@ -16,7 +16,14 @@ function cloudEvent({ op, source, before, after }, schema = undefined) {
     typeof value === "number" && name !== "row" ? String(value) : value,
   ]);
   const data = schema ? { schema, payload: { before, after } } : { before, after };
-  return { id: "e", source: "/debezium", specversion: "1.0", iodebeziumop: op, ...Object.fromEntries(attributes), data };
+  return {
+    id: "e",
+    source: "/debezium",
+    specversion: "1.0",
+    iodebeziumop: op,
+    ...Object.fromEntries(attributes),
+    data,
+  };
 }
 
 const LSN = "0000002a:000000b0:0005";
@@ -89,7 +96,9 @@ describe("a CloudEvent", () => {
       { specversion: "1.0", iodebeziumop: "c", data: "AAAAAAEAAgICAg==" },
       { specversion: "1.0", data: { before: null, after: { id: 1 } } },
     ]);
-    expect(reasons).toEqual(["data.serializer.type", "extension.attributes.enable"].map((t) => expect.stringContaining(t)));
+    expect(reasons).toEqual(
+      ["data.serializer.type", "extension.attributes.enable"].map((t) => expect.stringContaining(t)),
+    );
   });
 });
 

@@ -20,7 +20,10 @@ async function twoTables(statements: string, pipeline: object = {}) {
   await new Warehouse(runtime, folder).sql(statements);
   const [settings] = (await loadConfig(project.config, {})).pipelines;
   const own = { scope: { settings, runtime, logger: runtime.logger }, settings, table: undefined };
-  return { ...project, against: (options = {}) => verifyAgainst(own, join(folder, "other"), { waitMs: 0, ...options }) };
+  return {
+    ...project,
+    against: (options = {}) => verifyAgainst(own, join(folder, "other"), { waitMs: 0, ...options }),
+  };
 }
 
 test("--against names what differs, and needs no database", async () => {
@@ -28,7 +31,16 @@ test("--against names what differs, and needs no database", async () => {
     CREATE TABLE t AS SELECT *, 'A1' AS _cdc_position FROM VALUES (1L, 'a'), (2L, 'b'), (3L, 'c') AS v (id, note);
     CREATE TABLE other AS SELECT * FROM VALUES ('a', 1, 7), ('x', 2, 7), ('d', 4, 7) AS v (NOTE, id, lsn)`);
   await expect(project.against()).rejects.toThrow(/no column lsn, which the other has.*--ignore lsn/);
-  const { status, stdout } = await project.cli("verify", "--against", "other", "--ignore", "lsn", "--wait", "0", "--json");
+  const { status, stdout } = await project.cli(
+    "verify",
+    "--against",
+    "other",
+    "--ignore",
+    "lsn",
+    "--wait",
+    "0",
+    "--json",
+  );
   expect(status).toBe(1);
   expect(JSON.parse(stdout)).toEqual({
     ...{ table: "t", rows: 3, missing: 1, extra: 1, different: 1, columns: { note: 1 } },
@@ -76,7 +88,10 @@ type Row = readonly [id: number, hot: number | null, cold: number | null];
 /** Compares two sides whose rows depend on how often they have been read, on a clock that only sleep moves. */
 async function compareOverTime(wanted: (reads: number) => Row[], held: (reads: number) => Row[], runtime?) {
   let nowMs = 0;
-  const clock = { now: () => nowMs, sleep: async (ms: number) => void (nowMs += ms), random: () => 1 };
+  const sleep = async (ms: number) => {
+    nowMs += ms;
+  };
+  const clock = { now: () => nowMs, sleep, random: () => 1 };
   const scope = { runtime: { ...(runtime ?? (await testRuntime())), clock } } as never;
   const sideOf = (rowsAt: (reads: number) => Row[]) => {
     let reads = 0;
@@ -88,7 +103,11 @@ async function compareOverTime(wanted: (reads: number) => Row[], held: (reads: n
   };
   const [keys, values] = [["id"], ["hot", "cold"]].map((names) => names.map((name) => ({ name, type: LONG })));
   return Scratch.use(scope, async (scratch) => {
-    const sides = { measure: { keys, values, ignoresNulls: false }, wanted: sideOf(wanted)(scratch), held: sideOf(held)(scratch) };
+    const sides = {
+      measure: { keys, values, ignoresNulls: false },
+      wanted: sideOf(wanted)(scratch),
+      held: sideOf(held)(scratch),
+    };
     return verdictOf(scratch, sides, await compare(scratch, sides, { waitMs: runtime ? 0 : 700 }), false);
   });
 }
@@ -127,10 +146,19 @@ test("the counts are those of comparing row by row", async () => {
   const row = fc.tuple(fc.integer({ min: 0, max: 9 }), value, value);
   const table = fc.uniqueArray(row, { selector: ([id]) => id });
   const property = fc.asyncProperty(table, table, async (wanted, held) => {
-    const lacking = (rows: Row[], others: Row[]) => rows.filter(([id]) => !others.some(([other]) => other === id)).length;
-    const different = wanted.filter((one) => held.some((other) => one[0] === other[0] && `${one}` !== `${other}`)).length;
+    const lacking = (rows: Row[], others: Row[]) =>
+      rows.filter(([id]) => !others.some(([other]) => other === id)).length;
+    const different = wanted.filter((one) =>
+      held.some((other) => one[0] === other[0] && `${one}` !== `${other}`),
+    ).length;
     const counts = { rows: wanted.length, missing: lacking(wanted, held), extra: lacking(held, wanted), different };
-    expect(await compareOverTime(() => wanted, () => held, runtime)).toMatchObject(counts);
+    expect(
+      await compareOverTime(
+        () => wanted,
+        () => held,
+        runtime,
+      ),
+    ).toMatchObject(counts);
   });
   await fc.assert(property, { seed: 14, numRuns: 10 });
 });

@@ -34,7 +34,10 @@ test("a pipeline that has stopped loses nothing by following the error", async (
 });
 
 test("once the old files are gone, a new snapshot and the documented MERGE recover", async () => {
-  const project = await bronzeProject(`${TABLE} TBLPROPERTIES ('delta.enableDeletionVectors' = 'false'); ${ROWS}`, COMPARING);
+  const project = await bronzeProject(
+    `${TABLE} TBLPROPERTIES ('delta.enableDeletionVectors' = 'false'); ${ROWS}`,
+    COMPARING,
+  );
   await project.runOnce();
   const folder = join(project.folder, "bronze");
   const old = readdirSync(folder).filter((name) => name.endsWith(".parquet"));
@@ -66,17 +69,21 @@ test("every type is compared", async () => {
 
 test.each([true, false])("seeded writes keep a copy equal, with deletion vectors %s", async (vectors) => {
   const dice = new Dice(`compare/${vectors}`);
-  const project = await bronzeProject(`${TABLE} TBLPROPERTIES ('delta.enableDeletionVectors' = '${vectors}'); ${ROWS}`, {
-    ...COMPARING,
-    batch: { maxRecords: 4 },
-  });
+  const project = await bronzeProject(
+    `${TABLE} TBLPROPERTIES ('delta.enableDeletionVectors' = '${vectors}'); ${ROWS}`,
+    {
+      ...COMPARING,
+      batch: { maxRecords: 4 },
+    },
+  );
   await project.runOnce();
   const writes = [
     (n) => `INSERT INTO bronze (id, v) VALUES (${n * 10}, 'new'), (${n * 10 + 1}, NULL)`,
     (n) => `UPDATE bronze SET v = 'v${n}' WHERE id % 2 = ${dice.between(0, 1)}`,
     () => "UPDATE bronze SET id = -id WHERE id % 3 = 1",
     () => `DELETE FROM bronze WHERE id % 5 = ${dice.between(0, 4)}`,
-    (n) => `MERGE WITH SCHEMA EVOLUTION INTO bronze b USING (SELECT 2 AS id, 'm' AS v, 1 AS c${n}) s ON b.id = s.id WHEN MATCHED THEN UPDATE SET * WHEN NOT MATCHED THEN INSERT *`,
+    (n) =>
+      `MERGE WITH SCHEMA EVOLUTION INTO bronze b USING (SELECT 2 AS id, 'm' AS v, 1 AS c${n}) s ON b.id = s.id WHEN MATCHED THEN UPDATE SET * WHEN NOT MATCHED THEN INSERT *`,
   ];
   for (let n = 1; n <= 8; n++) await project.run((writes[n - 1] ?? dice.pick(writes))(n));
   await expectEqual(project);

@@ -90,6 +90,15 @@ test("a snapshot resumes in its middle at the version that it began with", async
   expect(reader.source.backlog("delta", reader.positions.get("delta").offset)).toBe(0);
 });
 
+test("the backlog grows with commits that come while the table is not read", async () => {
+  const project = await bronzeProject("CREATE TABLE bronze (id INT); INSERT INTO bronze VALUES (1)");
+  const reader = await project.reader();
+  await reader.once();
+  await project.run("INSERT INTO bronze VALUES (2); INSERT INTO bronze VALUES (3)");
+  await reader.source.refreshBacklog();
+  expect(reader.source.backlog("delta", reader.positions.get("delta").offset)).toBe(2);
+});
+
 test("pipelines chain: the first one's own columns stay behind, and its soft deletes delete", async () => {
   const project = await testProject();
   const bronze = {

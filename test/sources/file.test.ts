@@ -239,6 +239,16 @@ describe("following", () => {
     await reader.stop();
   });
 
+  test("counts in its backlog the lines and files that come while it is not read", async () => {
+    const source = sourceAt(folder);
+    writeFileSync(file, "{}\n".repeat(10));
+    await new Reader(source).once();
+    appendFileSync(file, "{}\n".repeat(5));
+    writeFileSync(join(folder, "later.jsonl"), "{}\n".repeat(20));
+    await source.refreshBacklog();
+    expect(source.backlog("file:in.jsonl", 10)).toBe(25);
+  });
+
   test("waits for the rest of a gzip file", async () => {
     const whole = gzipSync(CLEAN);
     writeFileSync(join(folder, "a.gz"), whole.subarray(0, 20));

@@ -24,7 +24,11 @@ const sized = (part) => (part === null ? varint(-1) : [...varint(Buffer.from(par
 const [BASE_MS, MAX_MS] = [1_900_000_000_000, 1_999_000_000_000];
 
 /** A record batch of values with one key, laid out as Kafka's documentation has it. */
-function batchOf(firstOffset, values, { attributes = 0, pack = (body) => body, headers = [], stepMs = 0, key = null } = {}) {
+function batchOf(
+  firstOffset,
+  values,
+  { attributes = 0, pack = (body) => body, headers = [], stepMs = 0, key = null } = {},
+) {
   const tail = [...varint(headers.length), ...headers.flat().flatMap(sized)];
   const records = values.map((value, index) =>
     sized([0, ...varint(index * stepMs), ...varint(index), ...sized(key), ...sized(value), ...tail]),
@@ -63,8 +67,20 @@ describe("a cursor", () => {
   test("marks a tombstone as lone after a gap, but not after a marker or a record of its key", () => {
     const [tombstone, row] = [null, "x".repeat(50)].map((value) => (offset, key) => batchOf(offset, [value], { key }));
     const marker = batchOf(1, ["commit"], { attributes: 0x20 });
-    const log = [row(0, "a"), marker, tombstone(2, "a"), tombstone(4, "b"), row(6, "c"), tombstone(7, "d"), tombstone(8, "c")];
-    const [{ block }] = new Cursor(lane, { offset: -1 }).take({ lastStableOffset: 9, aborted: [], batches: Buffer.concat(log) });
+    const log = [
+      row(0, "a"),
+      marker,
+      tombstone(2, "a"),
+      tombstone(4, "b"),
+      row(6, "c"),
+      tombstone(7, "d"),
+      tombstone(8, "c"),
+    ];
+    const [{ block }] = new Cursor(lane, { offset: -1 }).take({
+      lastStableOffset: 9,
+      aborted: [],
+      batches: Buffer.concat(log),
+    });
     expect(recordsOf(block).flatMap(({ offset, index }) => (block.lone[index] ? [offset] : []))).toEqual([4, 7]);
   });
 

@@ -1,4 +1,4 @@
-import { copyFileSync, existsSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { installed } from "./cache.js";
@@ -19,10 +19,10 @@ export async function prometheusProgram(name: "prometheus" | "promtool") {
 }
 
 /** Runs Prometheus on loopback until the test ends, with our alert rules beside its config. */
-export async function startPrometheus(configText: string) {
+export async function startPrometheus(configText: string, rulesText = readFileSync("dashboards/alerts.yml", "utf8")) {
   const cwd = temporaryFolder();
   writeFileSync(join(cwd, "prometheus.yml"), configText);
-  copyFileSync("dashboards/alerts.yml", join(cwd, "alerts.yml"));
+  writeFileSync(join(cwd, "alerts.yml"), rulesText);
   const address = `127.0.0.1:${await freePort()}`;
   const server = startProcess(
     await prometheusProgram("prometheus"),

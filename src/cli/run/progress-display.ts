@@ -60,7 +60,15 @@ export class ProgressDisplay {
   }
 }
 
-function statusCells({ table, state, batches, records, lagRecords, rows }: TableStatus): readonly string[] {
+function statusCells({
+  table,
+  state,
+  batches,
+  records,
+  lagRecords,
+  lastCommitMs,
+  rows,
+}: TableStatus): readonly string[] {
   const last = batches.at(-1);
   return [
     printable(table).replace(/\s/g, " "),
@@ -70,6 +78,6 @@ function statusCells({ table, state, batches, records, lagRecords, rows }: Table
     last ? countText(last.processedRowsPerSecond) : "-",
     lagRecords === undefined ? "-" : countText(lagRecords),
     countText(rows.rejected),
-    last ? `${durationText(Date.now() - Date.parse(last.timestamp))} ago` : "-",
+    lastCommitMs === undefined ? "-" : `${durationText(Date.now() - lastCommitMs)} ago`,
   ];
 }

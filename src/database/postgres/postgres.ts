@@ -50,7 +50,8 @@ export async function connect(settings: DatabaseSettings, clock: Clock): Promise
   const fail = (error: unknown): never => {
     throw databaseError(settings, error, causeOf(error));
   };
-  const query = (sql: string): Promise<PrintedRow[]> => client.query(PREAMBLE + sql).then((results) => [results].flat().at(-1)?.rows ?? [], fail);
+  const query = (sql: string): Promise<PrintedRow[]> =>
+    client.query(PREAMBLE + sql).then((results) => [results].flat().at(-1)?.rows ?? [], fail);
   await client.connect().catch(fail);
   const marker = new Marker(query, clock);
   return {

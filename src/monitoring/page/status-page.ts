@@ -1,6 +1,6 @@
 import { VERSION } from "../../model/version.js";
 import { bytesText, countText, durationText } from "../amounts.js";
-import type { TableStatus } from "../status-board.js";
+import { isTemplate, type TableStatus } from "../status-board.js";
 import { SCRIPT, STYLE } from "./assets.js";
 import { batchCharts } from "./charts.js";
 import { Html, html } from "./html.js";
@@ -10,7 +10,8 @@ const MAX_CHARTED_TABLES = 40;
 const MAX_ERROR_LENGTH = 4000;
 
 export function statusPage(tables: readonly TableStatus[], nowMs: number): string {
-  const running = tables.filter(({ state }) => state === "running").length;
+  const counted = tables.filter((each) => !isTemplate(each));
+  const running = counted.filter(({ state }) => state === "running").length;
   return html`<!doctype html>
 <html lang="en">
 <head>
@@ -25,7 +26,7 @@ export function statusPage(tables: readonly TableStatus[], nowMs: number): strin
   <main>
     <header>
       <h1>Alluvium</h1>
-      <span>${running} of ${tables.length} running</span>
+      <span>${running} of ${counted.length} running</span>
       <span class="quiet">version ${VERSION}, up ${durationText(process.uptime() * 1000)}, using ${bytesText(process.memoryUsage.rss())}</span>
       <nav><a href="metrics">metrics</a> · <a href="readyz">readiness</a></nav>
     </header>
@@ -64,12 +65,12 @@ function shortened(message: string): string {
 }
 
 function figuresOf(status: TableStatus, nowMs: number): readonly (readonly [string, string | undefined])[] {
-  const { lagRecords, sourceTimeMs, health, records, rows } = status;
+  const { lagRecords, sourceTimeMs, lastCommitMs, health, records, rows } = status;
   const last = status.batches.at(-1);
   return [
     ["Lag, records", lagRecords === undefined ? undefined : countText(lagRecords)],
     ["Newest change", sourceTimeMs === undefined ? undefined : `${durationText(nowMs - sourceTimeMs)} ago`],
-    ["Last commit", last && `${durationText(nowMs - Date.parse(last.timestamp))} ago`],
+    ["Last commit", lastCommitMs === undefined ? undefined : `${durationText(nowMs - lastCommitMs)} ago`],
     ["Records applied", countText(records)],
     ["Processing rate", last && `${countText(last.processedRowsPerSecond)}/s`],
     ["Stale / rejected", `${countText(rows.stale)} / ${countText(rows.rejected)}`],

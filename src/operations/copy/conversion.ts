@@ -55,7 +55,9 @@ export function withConversion<T>(linked: LinkedTable, work: (conversion: Conver
     const apply = { ...settings.apply, truncateWhen: undefined };
     const { name: pipeline, format } = scope.settings;
     const applier = await createApplier({ ...scope, pipeline, format, table, settings: { ...settings, apply } });
-    const database = await runtime.engine.withSession((session) => withRouterKey(session, table, connection, linked.sources));
+    const database = await runtime.engine.withSession((session) =>
+      withRouterKey(session, table, connection, linked.sources),
+    );
     const sources: TableDescription[] = [];
     for (const name of linked.sources) sources.push(await describeKeyed(database, name));
     return work(new Conversion(linked, database, sources, table, applier));

@@ -35,7 +35,12 @@ export function needsMark({ linked }: Conversion): boolean {
 }
 
 /** The commit of a plan that was made on `snapshot`. */
-export function draftOf({ linked }: Conversion, snapshot: Snapshot | undefined, planned: Planned | undefined, purpose: Purpose): Draft {
+export function draftOf(
+  { linked }: Conversion,
+  snapshot: Snapshot | undefined,
+  planned: Planned | undefined,
+  purpose: Purpose,
+): Draft {
   if (!planned) return {};
   const { proposal, rebase } = planned;
   const { command, reason, transactions = {} } = purpose;

@@ -31,12 +31,14 @@ export async function assertMayRead(conversion: Conversion, ignored: readonly st
       throw unsupported(`it has no column ${keyless}, which is part of the table's key`, place, hint);
     }
     const hidden = source.hidesColumns && stored.find(({ name }) => !includesName(names, name));
-    if (hidden) throw unsupported(`the user may not read the column ${hidden.name}`, place, "Grant SELECT on the table.");
+    if (hidden)
+      throw unsupported(`the user may not read the column ${hidden.name}`, place, "Grant SELECT on the table.");
 
     for (const { name, type, typeName } of columns) {
       const column = findField(stored, name);
       const hint = `To verify the other columns, add ${name} to database.ignoreColumns. Repair and backfill need it in apply.exceptColumns.`;
-      if (column && !type) throw unsupported(`the column ${name} has the type ${typeName}, which cannot be read`, place, hint);
+      if (column && !type)
+        throw unsupported(`the column ${name} has the type ${typeName}, which cannot be read`, place, hint);
       // Another connector spells a time or bytes in its own way, which a typed column hides and a STRING does not.
       if (column?.type.kind === "string" && type?.wire.type?.kind !== "string" && !format.startsWith("debezium")) {
         throw unsupported(`the table holds the ${typeName} values of ${name} as ${format} spells them`, place, hint);

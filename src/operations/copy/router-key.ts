@@ -19,7 +19,9 @@ export async function withRouterKey(
   const at = indexOfField(snapshot?.definition.schema ?? [], ROUTER_FIELD);
   if (!snapshot || at < 0) return database;
   const { sql } = await scanTable(session, table.view(snapshot.definition), snapshot.files);
-  const topics = await session.rows<{ topic: string | null }>(`SELECT DISTINCT ${columnName(at)} AS topic FROM (${sql})`);
+  const topics = await session.rows<{ topic: string | null }>(
+    `SELECT DISTINCT ${columnName(at)} AS topic FROM (${sql})`,
+  );
   const endings = sources.map((source) => `.${fullName(source)}`);
   const [prefix, another] = new Set(
     topics.flatMap(({ topic }) => endings.flatMap((end) => (topic?.endsWith(end) ? topic.slice(0, -end.length) : []))),

@@ -53,7 +53,8 @@ export function measureOf(conversion: Conversion, layout: Layout, ignored: reado
     const { name, type } = itemAt(schema, column);
     const source = sources.flatMap(({ columns }) => columns).find((each) => sameName(conversion.nameOf(each), name));
     const expression = [...apply.set].find(([computed]) => sameName(computed, name))?.[1];
-    if (expression !== undefined) requireRepeatable(expression, `apply.set.${name}`, `Add ${name} to database.ignoreColumns.`);
+    if (expression !== undefined)
+      requireRepeatable(expression, `apply.set.${name}`, `Add ${name} to database.ignoreColumns.`);
     return { name, type, isLooseJson: expression === undefined && source?.type?.isLooseJson };
   };
   for (const setting of ["keepWhere", "deleteWhen", "skipWhen"] as const) {

@@ -6,10 +6,10 @@ import { AlluviumError, invariant, itemAt } from "../../model/errors.js";
 import type { SourceRecord } from "../../model/record.js";
 import { transact } from "../../write/transact.js";
 import type { Conversion } from "../copy/conversion.js";
-import { assertMayWrite } from "../copy/refusals.js";
-import { draftOf, load, needsMark, type Purpose } from "../copy/load.js";
-import type { Comparison, Sides } from "./comparison.js";
 import { type Keys, stretchesFor } from "../copy/find-rows.js";
+import { draftOf, load, needsMark, type Purpose } from "../copy/load.js";
+import { assertMayWrite } from "../copy/refusals.js";
+import type { Comparison, Sides } from "./comparison.js";
 import type { Scratch } from "./scratch.js";
 import { keyNames, sameKeys } from "./side.js";
 
@@ -42,7 +42,8 @@ export async function repair(
   await assertMayWrite(conversion);
   if (going.count > heldRows / 2 && !options.allowMassDelete) {
     const reason = `a repair would remove ${going.count} of its ${heldRows} rows, so nothing was changed`;
-    const hint = "Check that database.url and database.table name all that feeds it. If they do, add --allow-mass-delete.";
+    const hint =
+      "Check that database.url and database.table name all that feeds it. If they do, add --allow-mass-delete.";
     throw new AlluviumError("data", reason, { place: conversion.table.location, hint });
   }
   const purpose = { command: "repair", reason: options.reason } as const;

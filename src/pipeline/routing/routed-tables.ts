@@ -7,11 +7,19 @@ import type { EarlyDecoding } from "../batch-planner.js";
 import type { PipelineContext } from "../context.js";
 import { allRejectedWarning, stopError } from "../dead-letters/bad-record.js";
 import { DeadLetters } from "../dead-letters/dead-letters.js";
-import { type Destination, type LaneEvent, ReadAgain, type SourceExtents, type StepListener } from "../destination.js";
+import {
+  type Destination,
+  type LaneEvent,
+  ReadAgain,
+  type SourceExtents,
+  type StepListener,
+  type TableCursor,
+} from "../destination.js";
 import { outlastOutage } from "../outage.js";
 import type { TableReport } from "../reports.js";
 import { assertStartIsKnown } from "../target.js";
 import { LaneProgress } from "./lane-progress.js";
+import { LaneShares } from "./lane-shares.js";
 import { RoutedTable } from "./routed-table.js";
 import type { RoutedRecords } from "./router.js";
 import { Routes } from "./routes.js";
@@ -31,6 +39,7 @@ export class RoutedTables implements Destination<Promise<RoutedDecoding | undefi
   readonly report: TableReport;
   private readonly lanes: LaneProgress;
   private readonly byRoute = new Map<Route, RoutedTable>();
+  private readonly shares = new LaneShares();
   private readonly retries: TableRetries;
   private laneStartsMovedAt: number;
   private overridesChecked = false;
@@ -109,6 +118,7 @@ export class RoutedTables implements Destination<Promise<RoutedDecoding | undefi
 
     await this.patiently(() => this.registerStarts(split));
     this.lanes.advance(batch.endOffsets);
+    this.shares.note(this.tables, split);
     this.retries.begin();
     await this.each(this.tables, (table) => {
       const share = { records: split.byRoute.get(table.route) ?? [], endOffsets: batch.endOffsets };
@@ -131,6 +141,11 @@ export class RoutedTables implements Destination<Promise<RoutedDecoding | undefi
     const lowest = running[0]?.reached.get(laneId)?.offset;
     for (const table of running) if (table.reached.get(laneId)?.offset === lowest) table.stop(error);
     if (running.some(({ isRunning }) => isRunning)) throw new ReadAgain(`some tables lost their place in ${laneId}`);
+  }
+
+  shareOf(table: TableCursor, laneId: string, backlog: number): number {
+    const evenShare = (): number => Math.ceil(backlog / this.tables.filter(({ starts }) => starts.has(laneId)).length);
+    return this.shares.estimate(table, laneId, backlog) ?? evenShare();
   }
 
   async tick(idle: boolean, extents: SourceExtents | undefined): Promise<void> {

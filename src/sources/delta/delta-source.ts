@@ -60,6 +60,11 @@ export class DeltaSource implements Source {
     return delivered + (this.reader?.unread(this.latestVersion) ?? 0);
   }
 
+  async refreshBacklog(): Promise<void> {
+    const latest = await (await this.runtime.table(this.settings.path)).refresh();
+    this.latestVersion = latest?.version ?? this.latestVersion;
+  }
+
   /** `after` asks for a new snapshot, unless a reading has met a version that can be passed over by itself. */
   async extents(): Promise<ReadonlyMap<string, LaneExtent>> {
     const latest = await (await this.runtime.table(this.settings.path)).refresh();
@@ -129,7 +134,11 @@ export class DeltaSource implements Source {
     };
     this.deliveries = [];
     const compares = this.settings.withoutChangeFeed === "compare";
-    this.reader = new TableReader({ table, engine: this.runtime.engine, apply: this.apply, compares, deliver }, lane, offset);
+    this.reader = new TableReader(
+      { table, engine: this.runtime.engine, apply: this.apply, compares, deliver },
+      lane,
+      offset,
+    );
     return this.reader;
   }
 

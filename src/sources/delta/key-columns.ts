@@ -13,7 +13,9 @@ export async function keyColumnsIn(schema: Schema, apply: ApplySettings): Promis
   const guessed = tellsDeletes(apply.cdcColumns) ? (apply.statementKeys ?? []) : [];
   const keys = MODES[apply.mode].keepsEveryRecord ? [] : apply.keys.length > 0 ? apply.keys : guessed;
   const inputs = (await Promise.all(keys.map((key) => inputsOf(key, apply)))).flat();
-  const renamed = schema.map(({ name, type }) => field(apply.rename.get(name) ?? entryFor(apply.rename, name) ?? name, type));
+  const renamed = schema.map(({ name, type }) =>
+    field(apply.rename.get(name) ?? entryFor(apply.rename, name) ?? name, type),
+  );
   const indexes = inputs.map((input) => indexOfField(renamed, input));
   return indexes.length === 0 || indexes.includes(-1) ? undefined : indexes.map(columnName);
 }

@@ -123,7 +123,10 @@ export async function rowsOfDifference(
   const keys = await keyColumnsIn(schema, apply);
   const paired = keys ? `count(DISTINCT is_new) OVER (PARTITION BY ${keys}) = 2` : "false";
   const numbered = await numberRows(session, `SELECT *, ${paired} AS paired FROM (${differing})`, "is_new, text");
-  const { kindSql } = columnsOf(schema, `CASE WHEN NOT is_new THEN ${DELETE} WHEN paired THEN ${UPDATE} ELSE ${INSERT} END`);
+  const { kindSql } = columnsOf(
+    schema,
+    `CASE WHEN NOT is_new THEN ${DELETE} WHEN paired THEN ${UPDATE} ELSE ${INSERT} END`,
+  );
   return { ...numbered, carried, kindSql, keepSql: "is_new OR NOT paired" };
 }
 

@@ -24,7 +24,14 @@ import {
   versionAfter,
 } from "./delta-lane.js";
 import { pagesOf } from "./pages.js";
-import { appendedFiles, inGroups, type NumberedRows, rowsOfChanges, rowsOfDifference, rowsOfFiles } from "./row-queries.js";
+import {
+  appendedFiles,
+  inGroups,
+  type NumberedRows,
+  rowsOfChanges,
+  rowsOfDifference,
+  rowsOfFiles,
+} from "./row-queries.js";
 
 export interface ReaderContext {
   readonly table: Table;
@@ -127,9 +134,14 @@ export class TableReader {
     const { version } = step;
     if (!compares) throw this.skippableGap(version, NO_FEED);
     const before = await table.log.at({ version: version - 1 });
-    const [retyped] = typeDifferences(before.definition.schema, definition.schema).filter(({ from, to }) => !canWiden(from, to));
+    const [retyped] = typeDifferences(before.definition.schema, definition.schema).filter(
+      ({ from, to }) => !canWiden(from, to),
+    );
     if (retyped) {
-      throw new Gap(table.location, `version ${version} gives ${retyped.path.join(".")} another type, so its rows cannot be compared`);
+      throw new Gap(
+        table.location,
+        `version ${version} gives ${retyped.path.join(".")} another type, so its rows cannot be compared`,
+      );
     }
     await engine.withSession(async (session) => {
       await this.emit(session, step, await rowsOfDifference(session, table, commit, before, definition, apply));

@@ -37,7 +37,7 @@ export class FileReader {
     readonly lane: FileLane,
     private readonly framing: FileSourceSettings["framing"],
     private position: LanePosition,
-    private size: number,
+    public size: number,
   ) {}
 
   get offset(): number {
@@ -48,12 +48,12 @@ export class FileReader {
     return stats.ino === this.stats?.ino && stats.size === this.stats.size && stats.mtimeMs === this.stats.mtimeMs;
   }
 
-  /** About how many records the file holds that have not been read. */
-  unread(): number {
+  /** About how many records have not been read, of the file and of as many more bytes like it. */
+  unread(moreBytes = 0): number {
     const { bytesRead = 0, splitter } = this.pass ?? {};
     const recordBytes = splitter?.passed ? bytesRead / splitter.passed : GUESSED_RECORD_BYTES;
     const passing = Math.max(0, this.offset - (splitter?.passed ?? 0));
-    return Math.max(0, Math.ceil((this.size - bytesRead) / recordBytes) - passing);
+    return Math.max(0, Math.ceil((this.size + moreBytes - bytesRead) / recordBytes) - passing);
   }
 
   /** The records past the position, up to this size. `complete` says that no more of the file is to be waited for. */

@@ -17,6 +17,8 @@ const START: LanePosition = { offset: 0 };
 export class FileSource implements Source {
   /** By lane id. */
   private readers = new Map<string, FileReader>();
+  /** Files that are no lanes yet count towards the backlog of the last that is. */
+  private unopened: { readonly after: FileReader | undefined; readonly bytes: number } | undefined;
 
   constructor(
     private readonly settings: FileSourceSettings,
@@ -36,6 +38,7 @@ export class FileSource implements Source {
       for (const { file, lane } of added) {
         const position = positions?.get(lane.id) ?? START;
         readers.set(lane.id, new FileReader(lane, this.settings.framing, position, file.stats.size));
+        this.unopened = undefined;
         yield { kind: "opened", lane, after: position.offset };
       }
       for (const { file, lane } of lanes) {
@@ -55,7 +58,20 @@ export class FileSource implements Source {
 
   backlog(laneId: string, offset: number): number {
     const reader = this.readers.get(laneId);
-    return reader ? Math.max(0, reader.offset - offset) + reader.unread() : 0;
+    if (!reader) return 0;
+    return (
+      Math.max(0, reader.offset - offset) + reader.unread(reader === this.unopened?.after ? this.unopened.bytes : 0)
+    );
+  }
+
+  async refreshBacklog(): Promise<void> {
+    let bytes = 0;
+    for (const { path, name, stats } of await findFiles(this.settings.path)) {
+      const reader = this.readers.get(new FileLane(path, name).id);
+      if (reader) reader.size = stats.size;
+      else bytes += stats.size;
+    }
+    this.unopened = { after: [...this.readers.values()].at(-1), bytes };
   }
 
   async extents(): Promise<ReadonlyMap<string, LaneExtent>> {
