@@ -248,3 +248,28 @@ tests:
             exp_annotations:
               summary: The entry of orders in glue cannot be kept current.
               runbook: docs/monitoring.md#alluviumcatalogbehind
+
+  - name: a difference counts until it is repaired, and a failure to verify once it lasts
+    interval: 1m
+    input_series:
+      - series: alluvium_verify_differing_rows{pipeline="shop", table="orders"}
+        values: 0x4 3x10 0x40
+      - series: alluvium_verify_failing{pipeline="shop", table="orders"}
+        values: 0x19 1x40
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: AlluviumTableDiffers
+        exp_alerts:
+          - exp_labels: { severity: critical, pipeline: shop, table: orders }
+            exp_annotations:
+              summary: orders differs from its database.
+              runbook: docs/monitoring.md#alluviumtablediffers
+      - { eval_time: 20m, alertname: AlluviumTableDiffers, exp_alerts: [] }
+      - { eval_time: 40m, alertname: AlluviumVerifyFailing, exp_alerts: [] }
+      - eval_time: 55m
+        alertname: AlluviumVerifyFailing
+        exp_alerts:
+          - exp_labels: { severity: warning, pipeline: shop, table: orders }
+            exp_annotations:
+              summary: orders cannot be compared with its database.
+              runbook: docs/monitoring.md#alluviumverifyfailing

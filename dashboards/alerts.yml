@@ -132,3 +132,19 @@ groups:
         annotations:
           summary: "The entry of {{ $labels.table }} in {{ $labels.catalog }} cannot be kept current."
           runbook: docs/monitoring.md#alluviumcatalogbehind
+
+      - alert: AlluviumTableDiffers
+        expr: max by (pipeline, table) (alluvium_verify_differing_rows) > 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.table }} differs from its database."
+          runbook: docs/monitoring.md#alluviumtablediffers
+
+      - alert: AlluviumVerifyFailing
+        expr: min by (pipeline, table) (alluvium_verify_failing) == 1
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.table }} cannot be compared with its database."
+          runbook: docs/monitoring.md#alluviumverifyfailing

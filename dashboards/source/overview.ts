@@ -107,6 +107,23 @@ export const OVERVIEW: Board = {
       ],
     },
     {
+      title: "Against the database",
+      panels: [
+        {
+          title: "Last proved equal",
+          description: "How long ago each table was last found equal to its database, under database.verifyEvery.",
+          unit: units.Seconds,
+          queries: { [TABLE]: each.age("verify_equal_timestamp_seconds") },
+        },
+        {
+          title: "Rows that differ",
+          description: "Rows that were missing, extra or different when the table was last verified.",
+          unit: units.Short,
+          queries: { [TABLE]: each.gauge("max", "verify_differing_rows") },
+        },
+      ],
+    },
+    {
       title: "Resources",
       panels: [
         {

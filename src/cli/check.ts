@@ -1,6 +1,9 @@
 import type { Command } from "commander";
 import { messageOf } from "../model/errors.js";
 import { silentLogger } from "../model/logger.js";
+import type { DatabaseSettings } from "../model/settings.js";
+import type { PipelineScope } from "../pipeline/context.js";
+import { findingText } from "./finding-text.js";
 import { onWorkbench } from "./table-command.js";
 import type { Workbench } from "./workbench.js";
 
@@ -8,7 +11,7 @@ export function register(program: Command): void {
   program
     .command("check")
     .description("Report every problem in a config. Writes nothing.")
-    .option("--connect", "also try each pipeline on its next records, and show what a run would do")
+    .option("--connect", "also try each pipeline on its next records, and look at its database's settings")
     .argument("<config>", "a YAML or JSON config file")
     .addHelpText("after", "\nExample:\n  alluvium check pipelines.yaml --connect")
     .action(check);
@@ -39,9 +42,11 @@ async function tryPipelines(bench: Workbench): Promise<void> {
   const { openRuntime } = await import("../table/runtime.js");
   const real = await openRuntime(bench.config, silentLogger);
   try {
-    for (const { settings, runtime } of bench.pipelines) {
-      const { starts, tables } = await dryRun(runtime, real, settings);
+    for (const scope of bench.pipelines) {
+      const { settings, runtime } = scope;
       bench.say(`\npipeline ${settings.name}`);
+      if (settings.database) await reportDatabase(bench, scope, settings.database);
+      const { starts, tables } = await dryRun(runtime, real, settings);
       for (const [lane, offset] of starts) bench.say(`  would read ${lane} from ${offset}`);
       for (const { location, records, rejected, changes, refusal } of tables) {
         if (records + rejected === 0 && !refusal && tables.length > 1) continue;
@@ -55,4 +60,12 @@ async function tryPipelines(bench: Workbench): Promise<void> {
   } finally {
     await real.close();
   }
+}
+
+async function reportDatabase(bench: Workbench, scope: PipelineScope, database: DatabaseSettings): Promise<void> {
+  const { auditDatabase } = await import("../operations/audit.js");
+  const findings = await auditDatabase(scope, database);
+  if (findings.length === 0) bench.say("  the database's settings are right");
+  for (const finding of findings) bench.say(`  ${findingText(finding)}`);
+  if (findings.some(({ isCertain }) => isCertain)) process.exitCode = 1;
 }

@@ -6,7 +6,7 @@ import type { PIPELINE } from "./schema/pipeline.js";
 export function buildDatabaseSettings(loaded: LoadedSection<typeof PIPELINE>): DatabaseSettings | undefined {
   const { database } = loaded.values;
   if (!database?.url) return undefined;
-  const { url: written, password, table, ssl, ...rest } = database;
+  const { url: written, password, table, ssl, verifyEvery, verifyWait, ...rest } = database;
   const url = parseAddress(written);
   if (password !== undefined && url.password !== undefined) {
     loaded.error("database.password", "is also given in database.url. Keep one of them.");
@@ -18,5 +18,11 @@ export function buildDatabaseSettings(loaded: LoadedSection<typeof PIPELINE>): D
   if (!ssl && url.ssl && loaded.isGiven("database.ssl")) {
     loaded.error("database.ssl", "is off, but the sslmode in database.url asks for TLS. Keep one of them.");
   }
-  return { ...url, ...rest, password: password ?? url.password, ssl: ssl ?? url.ssl, tables: table ?? [] };
+  if (verifyEvery === undefined && loaded.isGiven("database.verifyWait")) {
+    loaded.warn("database.verifyWait", "has no effect without database.verifyEvery. The command takes --wait.");
+  }
+  return {
+    ...{ ...url, ...rest, password: password ?? url.password, ssl: ssl ?? url.ssl },
+    ...{ tables: table ?? [], verifyEveryMs: verifyEvery, verifyWaitMs: verifyWait },
+  };
 }

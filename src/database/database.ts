@@ -37,6 +37,8 @@ export interface TableDescription {
   readonly columns: readonly DatabaseColumn[];
   /** The primary key, or else a unique index of columns that are never null. Empty if there is neither. */
   readonly key: readonly DatabaseColumn[];
+  /** Only then does Debezium give its records a key. */
+  readonly hasPrimaryKey: boolean;
   /** The user may not read every column, and those are not listed. */
   readonly hidesColumns: boolean;
 }
@@ -68,11 +70,24 @@ export interface Dialect {
   readonly isTouched: string;
 }
 
+/** A setting that makes a copy wrong. */
+export interface Finding {
+  /** A server's variable, or a table. */
+  readonly place: string;
+  /** Otherwise it depends on the data, or on how the connector and the pipeline are set up. */
+  readonly isCertain: boolean;
+  readonly problem: string;
+  readonly cure: string;
+  /** It is as it should be until a connector has started. */
+  readonly awaitsConnector?: boolean;
+}
+
 /** Each value as the server prints it. */
 export type PrintedRow = Readonly<Record<string, string | null>>;
 
 /** One read-only connection. Each statement is a transaction of its own. */
 export interface Database {
+  readonly product: "postgres" | "mysql" | "mariadb";
   readonly dialect: Dialect;
   /** Where a table's name gives none. */
   readonly defaultSchema: string;
@@ -81,6 +96,7 @@ export interface Database {
   copy(sql: string, rows: TextRows): Promise<void>;
   tables(): Promise<ListedTable[]>;
   describe(name: ListedTable): Promise<TableDescription>;
+  audit(tables: readonly ListedTable[]): Promise<Finding[]>;
   isReplica(): Promise<boolean>;
   mark(): Promise<LogMark>;
   close(): Promise<void>;

@@ -50,6 +50,15 @@ export type UpkeepTask = "compact" | "checkpoint" | "expire-log" | "vacuum" | "e
 /** `waiting`: a service is out of reach, and the work resumes by itself. `stopped`: someone must step in. */
 export type TableState = "starting" | "running" | "waiting" | "stopped";
 
+/** The outcome of comparing a table with its database. */
+export interface Verification {
+  readonly atMs: number;
+  /** The rows that were missing, extra or different. */
+  readonly differing: number;
+  /** When the table was last found equal, if ever. */
+  readonly equalAtMs?: number | undefined;
+}
+
 /** All that a running pipeline tells the outside. Until a routed table is known, `table` is the path's template. */
 export type PipelineEvent = { readonly pipeline: string; readonly table: string } & (
   | { readonly kind: "state"; readonly state: TableState; readonly error?: Error }
@@ -69,6 +78,9 @@ export type PipelineEvent = { readonly pipeline: string; readonly table: string 
   | { readonly kind: "conflict" }
   /** The table's entry in a catalog is current, unless there is an error. */
   | { readonly kind: "catalog"; readonly catalog: CatalogKind; readonly error?: Error }
+  /** Verifying works, unless there is an error. */
+  | { readonly kind: "verify"; readonly error?: Error }
+  | { readonly kind: "verified"; readonly verification: Verification }
   /** The pipeline was taken out of the config, or is about to start again with new settings. */
   | { readonly kind: "removed" }
   /** Bad records became dead letters outside any batch: they name no table, or one that does not exist yet. */

@@ -173,6 +173,8 @@ export interface DatabaseSettings {
   readonly ignoreColumns: readonly string[];
   readonly maxRowsPerSecond?: number;
   readonly connectorReadsReplica: boolean;
+  readonly verifyEveryMs?: number;
+  readonly verifyWaitMs: number;
 }
 
 export interface PipelineSettings extends TargetSettings {

@@ -80,6 +80,12 @@ export class Metrics {
     "1 if the table's entry in the catalog was current when last checked, 0 if it could not be made so.",
     "catalog",
   );
+  readonly #differing = this.#gauge(
+    "verify_differing_rows",
+    "Rows that differed from the database when last verified.",
+  );
+  readonly #equalAt = this.#gauge("verify_equal_timestamp_seconds", "When the table was last proved equal to it.");
+  readonly #verifyFailing = this.#gauge("verify_failing", "1 if the last try to verify the table failed, else 0.");
 
   readonly #batchSeconds = new Histogram({
     ...this.#describe("batch_duration_seconds", "Time from a batch's start to its commit."),
@@ -152,6 +158,13 @@ export class Metrics {
         break;
       case "catalog":
         this.#catalogCurrent.set({ ...labels, catalog: event.catalog }, event.error ? 0 : 1);
+        break;
+      case "verify":
+        this.#verifyFailing.set(labels, event.error ? 1 : 0);
+        break;
+      case "verified":
+        this.#differing.set(labels, event.verification.differing);
+        if (event.verification.equalAtMs) this.#equalAt.set(labels, event.verification.equalAtMs / 1000);
         break;
       case "upkeep":
         this.#upkeepRuns.inc({ ...labels, task: event.task });

@@ -5,6 +5,7 @@ import {
   type PipelineEvent,
   type RowCounts,
   type TableState,
+  type Verification,
 } from "../model/progress.js";
 import { PLACEHOLDER } from "../pipeline/routing/template.js";
 
@@ -26,6 +27,7 @@ export interface TableStatus {
   readonly sourceTimeMs?: number;
   readonly lastCommitMs?: number;
   readonly health?: FileHealth;
+  readonly verification?: Verification;
   /** Since the process started. */
   readonly records: number;
   readonly rows: RowCounts;
@@ -109,6 +111,10 @@ function changesBy(event: PipelineEvent, before: TableStatus, nowMs: number): Pa
         : {};
     case "catalog":
       return event.error ? { lastError: { message: event.error.message, epochMs: nowMs } } : {};
+    case "verify":
+      return event.error ? { lastError: { message: `verify failed: ${event.error.message}`, epochMs: nowMs } } : {};
+    case "verified":
+      return { verification: event.verification };
     case "batch":
       return {
         lastCommitMs: Date.parse(event.progress.timestamp),

@@ -17,7 +17,7 @@ import type { PipelineSettings } from "../model/settings.js";
 import { openSource } from "../sources/source-kinds.js";
 import type { Runtime } from "../table/runtime.js";
 import { MemoryBudget } from "./batches.js";
-import type { PipelineScope } from "./context.js";
+import type { PipelineContext, PipelineScope } from "./context.js";
 import { Reports } from "./reports.js";
 import { supervise } from "./supervise.js";
 
@@ -26,6 +26,8 @@ export interface RunOptions extends Pick<PipelineScope, "batchWriter"> {
   readonly once: boolean;
   /** Finish the batches in hand, then complete. */
   readonly signal: AbortSignal;
+  /** Work that runs beside each pipeline, and ends at its signal. */
+  beside?(context: PipelineContext): Promise<void>;
   /** Stands in for the real sources, so that tests can inject faults. */
   readonly openSource?: typeof openSource;
 }
@@ -34,7 +36,7 @@ interface Running {
   readonly settings: PipelineSettings;
   readonly reports: Reports;
   readonly stop: AbortController;
-  readonly ended: Promise<void>;
+  readonly ended: Promise<unknown>;
 }
 
 /**
@@ -100,7 +102,7 @@ class Daemon {
     const signal = AbortSignal.any([options.signal, this.unsubscribed.signal, stop.signal]);
     // Each routed table may wait on it at the same time.
     setMaxListeners(0, signal);
-    const ended = supervise({
+    const context: PipelineContext = {
       settings,
       runtime,
       logger,
@@ -112,7 +114,8 @@ class Daemon {
       once: options.once,
       batchWriter: options.batchWriter,
       openSource: () => (options.openSource ?? openSource)(settings.source, runtime, logger, settings),
-    });
+    };
+    const ended = Promise.all([supervise(context), options.beside?.(context)]);
     this.running.set(settings.name, { settings, reports, stop, ended });
   }
 }

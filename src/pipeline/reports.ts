@@ -12,6 +12,8 @@ const WARNING_INTERVAL_MS = 60_000;
 
 /** Tells the log and the pipeline's observers how one table fares. It outlives restarts of the reading. */
 export class TableReport {
+  /** As last told. */
+  lagRecords: number | undefined;
   private failure: Error | undefined;
   private readonly outages = new Map<object, Error>();
   private started = false;
@@ -24,7 +26,7 @@ export class TableReport {
     readonly location: string,
     readonly logger: Logger,
     private readonly clock: Clock,
-    readonly emit: (event: TableEvent) => void,
+    private readonly observe: (event: TableEvent) => void,
     private readonly whole?: TableReport,
   ) {
     whole?.parts.push(this);
@@ -34,6 +36,11 @@ export class TableReport {
   /** By a failure of its own. */
   get isStopped(): boolean {
     return this.failure !== undefined;
+  }
+
+  emit(event: TableEvent): void {
+    if (event.kind === "lag") this.lagRecords = event.records;
+    this.observe(event);
   }
 
   start(): void {
@@ -116,6 +123,10 @@ export class Reports {
       this.byLocation.set(location, report);
     }
     return report;
+  }
+
+  has(location: string): boolean {
+    return this.byLocation.has(location);
   }
 
   all(): TableReport[] {

@@ -114,9 +114,10 @@ test("ALTER COLUMN widens an append-only portable table, and adds nothing to its
 });
 
 describe("a table that is made portable later", () => {
-  const merge = "MERGE INTO target t USING batch s ON t.id = s.id WHEN MATCHED THEN UPDATE SET v = s.v";
+  const merge =
+    "MERGE INTO target t USING batch s ON t.id = s.id WHEN MATCHED THEN UPDATE SET v = s.v WHEN NOT MATCHED THEN INSERT *";
   test.each([{}, { mode: "sql", sql: merge }])("stops masking, and says how to drop the feature: %j", async (apply) => {
-    const first = pipeline();
+    const first = pipeline({ apply });
     await first.feed([typed(INT, 1, 5), typed(INT, 2, 6)]);
     const subject = first.restarted({ ...PORTABLE, apply });
     const { warnings } = await subject.feed([typed(INT, 1, 7, 10)]);

@@ -47,7 +47,7 @@ members<Api.BatchProgress>()(
 );
 members<Api.BatchProgress["rows"]>()("inserted", "updated", "deleted", "superseded", "stale", "rejected");
 
-members<Api.RuntimeSettings>()("memoryBytes", "cache", "s3");
+members<Api.RuntimeSettings>()("memoryBytes", "cache", "s3", "azure", "gcs", "glue", "unity");
 members<Api.RuntimeSettings["cache"]>()("path", "maxBytes");
 members<Api.RuntimeSettings["s3"]>()("endpoint", "region", "pathStyle");
 members<Omit<Api.AlluviumError, keyof Error>>()("kind", "reason", "errorClass", "place", "hint");

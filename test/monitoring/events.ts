@@ -41,6 +41,8 @@ export const EVERY_KIND = [
   { ...ORDERS, kind: "lag", records: 40, retentionHeadroom: 0.75 },
   { ...ORDERS, kind: "conflict" },
   { ...ORDERS, kind: "catalog", catalog: "glue", error: new Error("down") },
+  { ...ORDERS, kind: "verify", error: new Error("denied") },
+  { ...ORDERS, kind: "verified", verification: { atMs: 9000, differing: 3, equalAtMs: 8000 } },
   { ...ORDERS, kind: "upkeep", task: "vacuum", durationMs: 500 },
   { ...ORDERS, kind: "upkeep", task: "vacuum", durationMs: 250, error: new Error("no") },
 ];

@@ -4,6 +4,7 @@ import type { Logger } from "../../model/logger.js";
 import type { Metrics } from "../../monitoring/metrics.js";
 import { withShortLocation } from "../../monitoring/short-location.js";
 import { StatusBoard } from "../../monitoring/status-board.js";
+import type { PipelineContext } from "../../pipeline/context.js";
 import { runPipelines } from "../../pipeline/daemon.js";
 import { openRuntime } from "../../table/runtime.js";
 import { createLogger } from "../logger.js";
@@ -25,7 +26,7 @@ export async function runConfig(path: string, once: boolean, stopping: AbortSign
   const runtime = await openRuntime(config, logger, { spareCores: isEngineBound ? 0 : 1 });
   try {
     const pipelines = once ? config.pipelines : pipelinesOnHangup(path, config, logger);
-    await runPipelines(runtime, pipelines, { once, signal: stopping }).forEach((absolute) => {
+    await runPipelines(runtime, pipelines, { once, signal: stopping, beside: verifyIfAsked }).forEach((absolute) => {
       const event = withShortLocation(absolute, config.folder);
       board.record(event);
       monitor?.metrics.record(event);
@@ -37,6 +38,13 @@ export async function runConfig(path: string, once: boolean, stopping: AbortSign
     monitor?.close();
   }
   if (once && board.tables.some(({ state }) => state === "stopped")) process.exitCode = 1;
+}
+
+async function verifyIfAsked(context: PipelineContext): Promise<void> {
+  const { database } = context.settings;
+  if (context.once || database?.verifyEveryMs === undefined) return;
+  const { verifyRoutinely } = await import("../../operations/verify/routine.js");
+  await verifyRoutinely(context, database, database.verifyEveryMs);
 }
 
 async function openMonitor(

@@ -2,6 +2,7 @@ import { AlluviumError } from "../../model/errors.js";
 import { backfill } from "../../operations/copy/backfill.js";
 import { type LinkedTable, linkedTables } from "../../operations/copy/source-tables.js";
 import { verifyAgainst } from "../../operations/verify/against.js";
+import { keepVerified } from "../../operations/verify/last-verified.js";
 import { isEqual } from "../../operations/verify/verdict.js";
 import { lossNotes, type Verified, type VerifyOptions, verify } from "../../operations/verify/verify.js";
 import { PLACEHOLDER, type RouteNames } from "../../pipeline/routing/template.js";
@@ -35,7 +36,7 @@ export async function verifyTables(bench: Workbench, flags: VerifyFlags): Promis
     const reason = "--dry-run, --reason and --allow-mass-delete are for a repair";
     throw new AlluviumError("config", reason, { hint: "Add --repair, or leave them out." });
   }
-  const judge = async (location: string, work: (options: VerifyOptions) => Promise<Verified>): Promise<void> => {
+  const judge = async (location: string, work: (options: VerifyOptions) => Promise<Verified>): Promise<Verified> => {
     const name = bench.nameOf(location);
     const progress = new ProgressLine(name);
     const verdict = await work({
@@ -49,11 +50,15 @@ export async function verifyTables(bench: Workbench, flags: VerifyFlags): Promis
     }).finally(() => progress.clear());
     for (const line of json ? [verdictJson(name, verdict, flags)] : verdictLines(name, verdict, flags)) bench.say(line);
     if (!isEqual(dryRun ? verdict : (verdict.left ?? verdict))) process.exitCode ||= 1;
+    return verdict;
   };
   if (against === undefined) {
-    return eachLinked(bench, flags, (linked) =>
-      judge(linked.settings.table.path, (options) => verify(linked, options)),
-    );
+    return eachLinked(bench, flags, async (linked) => {
+      const verdict = await judge(linked.settings.table.path, (options) => verify(linked, options));
+      // The daemon's alert would otherwise last until its own next turn.
+      const isWatched = linked.database.verifyEveryMs !== undefined;
+      if (repair && isWatched && !flags.ignore) await keepVerified(linked, verdict.left ?? verdict);
+    });
   }
   for (const own of against.search(PLACEHOLDER) < 0 ? [await bench.oneTable("compare")] : await bench.tables()) {
     const names = own.routing?.route?.names ?? {};

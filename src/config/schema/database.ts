@@ -1,7 +1,7 @@
 import { NOTES, type Section, setting } from "../declaration.js";
 import { databaseUrl } from "../formats/database.js";
 import { flag, listOf, text } from "../formats/format.js";
-import { wholeNumber } from "../formats/quantities.js";
+import { duration, wholeNumber } from "../formats/quantities.js";
 import { tlsSection } from "./source.js";
 import { columns } from "./target.js";
 
@@ -19,6 +19,11 @@ export const DATABASE = {
   }),
   ignoreColumns: setting(columns, { doc: "Columns of the Delta table that `verify` does not compare.", default: [] }),
   maxRowsPerSecond: setting(wholeNumber(1), { doc: "The most rows to read in a second.", otherwise: "no limit" }),
+  verifyEvery: setting(duration("1s"), {
+    doc: "How often the daemon [verifies each table](verify.md#in-the-daemon).",
+    otherwise: "never",
+  }),
+  verifyWait: setting(duration(), { doc: "How long it waits for a change that may be on its way.", default: "5m" }),
   connectorReadsReplica: setting(flag, {
     doc: "For MySQL and MariaDB: `url` names a replica, and the connector reads that replica's own log, not its source's.",
     default: false,

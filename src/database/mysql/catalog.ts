@@ -36,7 +36,7 @@ export async function describeTable(query: Database["query"], name: ListedTable)
     () => false,
     (error: unknown) => hasKind(error, "storage") || Promise.reject(error),
   );
-  return { name, from, columns, key, hidesColumns };
+  return { name, from, columns, key, hasPrimaryKey: indexes.has("PRIMARY"), hidesColumns };
 }
 
 function columnOf({ Field, Type, Null, Collation }: PrintedRow): DatabaseColumn {

@@ -9,12 +9,15 @@ type Place = readonly [file: string | null | undefined, pos: string | null | und
 /** A commit takes this long only while it waits for a semi-synchronous replica. */
 const SETTLE_MS = 15_000;
 
-export async function markLog(query: Query, settings: DatabaseSettings, clock: Clock): Promise<LogMark> {
-  const { version } = itemAt(await query("SELECT version() AS version"), 0);
-  const isMariaDb = `${version}`.includes("MariaDB");
+export async function markLog(
+  query: Query,
+  version: string,
+  settings: DatabaseSettings,
+  clock: Clock,
+): Promise<LogMark> {
+  const isMariaDb = version.includes("MariaDB");
   const followed = settings.connectorReadsReplica ? undefined : await appliedPlace(query);
-  const [file, pos] =
-    followed ?? (await (isMariaDb ? committedPlace(query) : settledPlace(query, `${version}`, clock)));
+  const [file, pos] = followed ?? (await (isMariaDb ? committedPlace(query) : settledPlace(query, version, clock)));
   if (!file) {
     throw new AlluviumError("unsupported", "the database has no binary log, so its rows have no position", {
       place: "database.url",

@@ -1,6 +1,7 @@
 /** MySQL and MariaDB. */
 import mysql from "mysql2";
 import type { Clock } from "../../model/clock.js";
+import { itemAt } from "../../model/errors.js";
 import type { DatabaseSettings } from "../../model/settings.js";
 import {
   CONNECT_TIMEOUT_MS,
@@ -11,6 +12,7 @@ import {
   LOCK_TIMEOUT_S,
   type PrintedRow,
 } from "../database.js";
+import { audit } from "./audit.js";
 import { describeTable, listTables, quoteName } from "./catalog.js";
 import { markLog } from "./marker.js";
 
@@ -56,13 +58,16 @@ export async function connect(settings: DatabaseSettings, clock: Clock): Promise
   const query = (sql: string): Promise<PrintedRow[]> =>
     promised.query({ sql, typeCast: (field) => field.string("utf8") }).then(([rows]) => rows as PrintedRow[], fail);
   const close = async (): Promise<void> => promised.end().catch(() => connection.destroy());
+  let version: string;
   try {
     for (const statement of SESSION) await query(statement);
+    version = `${itemAt(await query("SELECT version() AS version"), 0).version}`;
   } catch (error) {
     connection.destroy();
     throw error;
   }
   return {
+    product: version.includes("MariaDB") ? "mariadb" : "mysql",
     dialect: DIALECT,
     defaultSchema: database,
     query,
@@ -77,8 +82,9 @@ export async function connect(settings: DatabaseSettings, clock: Clock): Promise
       }).catch(fail),
     tables: () => listTables(query),
     describe: (name) => describeTable(query, name),
+    audit: (tables) => audit(query, tables),
     isReplica: async () => (await query("SELECT 1 FROM DUAL WHERE @@read_only")).length > 0,
-    mark: () => markLog(query, settings, clock),
+    mark: () => markLog(query, version, settings, clock),
     close,
   };
 }

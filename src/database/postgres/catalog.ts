@@ -29,9 +29,11 @@ export async function describeTable(query: Database["query"], name: ListedTable)
       literal: (printed) => `${escapeLiteral(printed.toString())}::${row.base}`,
     };
   });
-  const key = (await query(keySql(table))).flatMap(({ attname }) => columns.filter(({ name }) => name === attname));
+  const parts = await query(keySql(table));
+  const hasPrimaryKey = parts[0]?.indisprimary === "t";
+  const key = parts.flatMap(({ attname }) => columns.filter(({ name }) => name === attname));
   // A table that inherits from this one has records of its own.
-  return { name, from: relkind === "p" ? quoted : `ONLY ${quoted}`, columns, key, hidesColumns: false };
+  return { name, from: relkind === "p" ? quoted : `ONLY ${quoted}`, columns, key, hasPrimaryKey, hidesColumns: false };
 }
 
 /** Follows each column's domains down to a type that is none. */
@@ -52,11 +54,11 @@ function columnsSql(table: string): string {
 function keySql(table: string): string {
   return `
     WITH best AS (
-      SELECT indkey, indnkeyatts FROM pg_index
+      SELECT indkey, indnkeyatts, indisprimary FROM pg_index
       WHERE indrelid = ${table} AND indisunique AND indisvalid AND indpred IS NULL AND indexprs IS NULL
         AND NOT EXISTS (SELECT FROM pg_attribute
           WHERE attrelid = indrelid AND attnum = ANY (indkey[0:indnkeyatts - 1]) AND NOT attnotnull)
       ORDER BY indisprimary DESC, indisreplident DESC, indnkeyatts, indexrelid LIMIT 1)
-    SELECT attname FROM best, unnest(indkey) WITH ORDINALITY AS part (number, place), pg_attribute
+    SELECT attname, indisprimary FROM best, unnest(indkey) WITH ORDINALITY AS part (number, place), pg_attribute
     WHERE attrelid = ${table} AND attnum = number AND place <= indnkeyatts ORDER BY place`;
 }

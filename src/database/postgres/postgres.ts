@@ -11,6 +11,7 @@ import {
   type PrintedRow,
 } from "../database.js";
 import type { TextRows } from "../text-rows.js";
+import { audit } from "./audit.js";
 import { describeTable, listTables } from "./catalog.js";
 import { Marker } from "./marker.js";
 
@@ -55,12 +56,14 @@ export async function connect(settings: DatabaseSettings, clock: Clock): Promise
   await client.connect().catch(fail);
   const marker = new Marker(query, clock);
   return {
+    product: "postgres",
     dialect: DIALECT,
     defaultSchema: "public",
     query,
     copy: (sql, rows) => copy(client, sql, rows).catch(fail),
     tables: () => listTables(query),
     describe: (name) => describeTable(query, name),
+    audit: (tables) => audit(query, tables),
     isReplica: async () => (await query("SELECT 1 WHERE pg_is_in_recovery()")).length > 0,
     mark: () => marker.mark(),
     close: () => client.end(),

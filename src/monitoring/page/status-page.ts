@@ -1,3 +1,4 @@
+import type { Verification } from "../../model/progress.js";
 import { VERSION } from "../../model/version.js";
 import { bytesText, countText, durationText } from "../amounts.js";
 import { isTemplate, type TableStatus } from "../status-board.js";
@@ -53,9 +54,17 @@ function tableSection(status: TableStatus, charted: boolean, nowMs: number): Htm
         <pre>${shortened(lastError.message)}</pre>
       </div>`
     }
+    ${status.verification && verificationLine(status.verification, nowMs)}
     <dl>${figuresOf(status, nowMs).map(([name, value]) => html`<div><dt>${name}</dt><dd>${value ?? "–"}</dd></div>`)}</dl>
     ${charted && last ? html`<div class="charts">${batchCharts(batches)}</div>` : undefined}
   </section>`;
+}
+
+function verificationLine({ atMs, differing, equalAtMs }: Verification, nowMs: number): Html {
+  const proved = equalAtMs === undefined ? "Never proved equal" : `Proved equal ${durationText(nowMs - equalAtMs)} ago`;
+  if (differing === 0) return html`<p class="quiet">${proved}.</p>`;
+  const rows = `${countText(differing)} ${differing === 1 ? "row" : "rows"}`;
+  return html`<p class="error stopped">${rows} differed from the database ${durationText(nowMs - atMs)} ago. ${proved}.</p>`;
 }
 
 /** The end stays, since that is where an error says what to do. */

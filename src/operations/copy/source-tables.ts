@@ -31,7 +31,7 @@ export async function linkedTables(scope: PipelineScope, database: DatabaseSetti
   const { settings, runtime } = scope;
   const { listed, declared } = await withDatabase(database, runtime.clock, async (connection) => {
     const listed = await connection.tables();
-    return { listed, declared: database.tables.flatMap((pattern) => matching(connection, listed, pattern)) };
+    return { listed, declared: database.tables.flatMap((pattern) => tablesMatching(connection, listed, pattern)) };
   });
   const needsNames = declared.length === 0 || (isRouted(settings) && settings.table.path.includes("{topic}"));
   const named = feedsNamedBy(await namesInUse(scope, needsNames), listed);
@@ -53,7 +53,11 @@ export async function linkedTables(scope: PipelineScope, database: DatabaseSetti
     }));
 }
 
-function matching({ defaultSchema }: Database, listed: readonly ListedTable[], pattern: string): ListedTable[] {
+export function tablesMatching(
+  { defaultSchema }: Database,
+  listed: readonly ListedTable[],
+  pattern: string,
+): ListedTable[] {
   const parts = pattern.split("*").map((part) => part.replace(/[^\w]/g, "\\$&"));
   const matches = (name: string): boolean => new RegExp(`^${parts.join(".*")}$`, "s").test(name);
   const found = listed.filter(

@@ -4,6 +4,8 @@ import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { pipeline } from "node:stream";
 import { onTestFinished } from "vitest";
+import { startUnity } from "../../catalogs/unity-stand-in.js";
+import { testDatabase } from "../../support/databases.js";
 import { sharedKafka } from "../../support/kafka.js";
 import { change } from "../../support/project.js";
 import type { Stage } from "./stage.js";
@@ -11,6 +13,16 @@ import type { Stage } from "./stage.js";
 const BAD = "{broken";
 const DEAD_LETTERS = { errors: { deadLetter: "dead" } };
 const insert = (id: number, source = {}) => change("c", { id }, id, source);
+
+/** A daemon that verifies its table against a PostgreSQL table, and both hold the row 1. */
+async function verifying(stage: Stage) {
+  const database = await testDatabase("postgres");
+  await database.sql("CREATE TABLE notes (id bigint PRIMARY KEY); INSERT INTO notes VALUES (1)");
+  const settings = { url: database.readerUrl, table: "notes", verifyEvery: "3s", verifyWait: "0" };
+  const project = await stage.open({ database: settings });
+  await stage.commit(insert(1));
+  return { database, project };
+}
 
 async function killAndRestart(stage: Stage) {
   await stage.open();
@@ -108,6 +120,39 @@ export const SCENARIOS: Record<string, (stage: Stage) => Promise<void>> = {
         await produce(Array.from({ length: 20 }, (_, index) => insert(index + 2)));
       },
       cure: () => stage.reconfigure(DEAD_LETTERS),
+    });
+  },
+
+  async AlluviumTableDiffers(stage) {
+    const { database, project } = await verifying(stage);
+    await stage.trouble({
+      cause: () => database.sql("INSERT INTO notes VALUES (2)"),
+      cure: () => project.cli("verify", "--repair", "--wait", "0"),
+    });
+  },
+
+  async AlluviumVerifyFailing(stage) {
+    const { database } = await verifying(stage);
+    await stage.trouble({
+      cause: () => database.sql("ALTER TABLE notes RENAME TO memos"),
+      cure: () => database.sql("ALTER TABLE memos RENAME TO notes"),
+    });
+  },
+
+  async AlluviumCatalogBehind(stage) {
+    const unity = await startUnity();
+    const table = { path: "t", catalog: { unity: "main.shop.pots" } };
+    await stage.open({ table }, { unity: { url: unity.url, token: "dummy-token" } });
+    await stage.trouble({
+      cause() {
+        unity.tables.set("main.shop.pots", {
+          data_source_format: "CSV",
+          storage_location: "file:///other",
+          columns: [],
+        });
+        return stage.commit(insert(1));
+      },
+      cure: () => unity.tables.clear(),
     });
   },
 

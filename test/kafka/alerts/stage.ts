@@ -36,6 +36,7 @@ export class Stage {
   project: Awaited<ReturnType<typeof testProject>>;
   hasSeenTrouble = false;
   private daemon;
+  private pipeline: object;
   private readonly instance: string;
 
   constructor(
@@ -51,8 +52,10 @@ export class Stage {
   }
 
   /** Starts the daemon on a new `testProject`. */
-  async open(pipeline: object = {}) {
-    this.project = await testProject({ name: this.alert, ...pipeline });
+  async open(pipeline: object = {}, whole: object = {}) {
+    this.project = await testProject({ name: this.alert });
+    this.pipeline = pipeline;
+    await this.project.configure(pipeline, whole);
     await this.start();
     return this.project;
   }
@@ -68,7 +71,7 @@ export class Stage {
   }
 
   async reconfigure(settings: object) {
-    await this.project.configure(settings);
+    await this.project.configure({ ...this.pipeline, ...settings });
     this.daemon.child.kill("SIGHUP");
   }
 
