@@ -37,6 +37,7 @@ export async function planRemoval(
     ...layout.keys.flatMap(({ name, column }) => [[name, name] as const, [columnName(column), name] as const]),
     ...["change", "record"].map((name) => [name, "(row_number() OVER () - 1)::INTEGER"] as const),
     ...Object.entries({ op: `${Op.delete}`, action: `${Action.delete}`, partial: "false", snapshot: `${snapshot}` }),
+    ["source_name", "NULL::VARCHAR"],
     ...Object.entries({ '"position"': place, seq: sequence, held: sequence, source_time: `epoch_ms(${timeMs})` }),
   ]);
   const own = layout.sources.flatMap(({ kind }, column) =>

@@ -3,7 +3,7 @@ import type { Session } from "../engine/session.js";
 import { quoteText } from "../engine/sql-text.js";
 import { findField } from "../model/data-type.js";
 import { AlluviumError } from "../model/errors.js";
-import { knownSources } from "./changes/source-tables.js";
+import { knownSources, sameSourceSql } from "./changes/source-tables.js";
 import { type BatchContext, beginBatch, type TableContext } from "./context.js";
 import { propose } from "./effect.js";
 import { storedColumn } from "./layout/layout.js";
@@ -50,7 +50,11 @@ export async function planSweep(session: Session, base: TableContext, options: S
     const hint = `If the snapshot was of them all, give the ${POSITION} at which it began.`;
     throw refusal(context, "several source tables feed it, and its rows do not say which is which", hint);
   }
-  const inScope = isShared && source ? `(stored.${source} IN (SELECT ${source} FROM ${copies})) IS TRUE` : "true";
+  const inScope =
+    isShared && source
+      ? `stored.${source} IS NOT NULL AND EXISTS (FROM (SELECT DISTINCT ${source} AS name FROM ${copies})
+          WHERE name IS NOT NULL AND ${sameSourceSql("name", `stored.${source}`)})`
+      : "true";
 
   // A transaction that was open during the snapshot streams later with a lower position, but not an earlier time.
   // MySQL's times are in whole seconds, so a change just after the snapshot began may seem a little older.

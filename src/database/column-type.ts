@@ -2,7 +2,14 @@
  * The types that the databases share. Each gives the schema and the value that Debezium sends under its default
  * settings, so that the decoder treats a row that was read just as it treats a record.
  */
-import { decimalWire, scalarWire, structWire, timeOfDayWire, type WireType } from "../formats/schemas/wire-type.js";
+import {
+  decimalWire,
+  mapWire,
+  scalarWire,
+  structWire,
+  timeOfDayWire,
+  type WireType,
+} from "../formats/schemas/wire-type.js";
 import { copyBytes, DOT, isDigit, MINUS, ZERO } from "../formats/tape/ascii.js";
 import { Span } from "../formats/tape/span.js";
 import { Kind } from "../formats/tape/tape.js";
@@ -146,7 +153,7 @@ const GEOMETRY_FIELDS: readonly [string, WireType][] = [
   ["srid", scalarWire("integer")],
 ];
 
-export const GEOMETRY_WIRE = structWire(new Map(GEOMETRY_FIELDS));
+export const GEOMETRY_WIRE = structWire(new Map([...GEOMETRY_FIELDS, ["extensions", mapWire(TEXT.wire, TEXT.wire)]]));
 export const POINT_WIRE = structWire(
   new Map([["x", scalarWire("double")], ["y", scalarWire("double")], ...GEOMETRY_FIELDS]),
 );

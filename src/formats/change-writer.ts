@@ -4,6 +4,7 @@ import { Op } from "../model/change-batch.js";
 import { foldName } from "../model/data-type.js";
 import { headerOf, keyOf, type SourceRecord } from "../model/record.js";
 import type { ApplySettings } from "../model/settings.js";
+import { NEW_KEY_HEADER, OLD_KEY_HEADER } from "./adapters/debezium.js";
 import { membersOf } from "./adapters/envelope-parts.js";
 import type { FormatAdapter } from "./adapters/format-adapter.js";
 import { ChangeEvent } from "./adapters/format-adapter.js";
@@ -20,9 +21,6 @@ import { findUnloggedColumns } from "./unlogged-columns.js";
 
 const NO_NAMES: readonly string[] = [];
 const ROWLESS_OPS = { truncate: Op.truncate, drop: Op.drop, create: Op.create } as const;
-/** Debezium sends a change of key as a delete and an insert, each with the other's key in a header. */
-const NEW_KEY_HEADER = "__debezium.newkey";
-const OLD_KEY_HEADER = "__debezium.oldkey";
 
 /** Turns one record into its changes. If it throws, the caller must undo what it wrote. */
 export class ChangeWriter {

@@ -1,5 +1,6 @@
 import { type Lane, type LanePosition, type RecordBlock, type SourceRecord, sizeOf } from "../model/record.js";
 import type { BatchSettings } from "../model/settings.js";
+import { interleaved } from "./interleave.js";
 
 /** Positions by lane id. */
 export type Positions = ReadonlyMap<string, LanePosition>;
@@ -87,7 +88,7 @@ export class BatchBuilder {
     for (const { lane, offset, last } of this.moved.values()) {
       endOffsets.set(lane.id, { offset, fingerprint: lane.fingerprint(last) });
     }
-    const batch = { records: this.records, bytes: this.bytes, endOffsets };
+    const batch = { records: interleaved(this.records), bytes: this.bytes, endOffsets };
     this.records = [];
     this.bytes = 0;
     this.moved = new Map();

@@ -27,7 +27,7 @@ describe.each(["upsert", "history"])("in %s", (mode) => {
       keyed({ id: id * 10 }, at("c", { id: id * 10, v: PLACEHOLDER }, 20), keyHeader("__debezium.oldkey", { id }));
     const subject = pipeline({ apply: { mode } });
     await subject.feed([1, 2, 3, 4].map((id) => at("c", { id, v: `long${id}` }, 10)));
-    await subject.feed([
+    const first = await subject.feed([
       departure(1),
       insert(2),
       departure(3),
@@ -35,8 +35,9 @@ describe.each(["upsert", "history"])("in %s", (mode) => {
       departure(4),
       at("c", { id: 4, v: "new" }, 30),
     ]);
-    const { bad } = await subject.restarted().feed([insert(1), departure(2), insert(4)]);
-    expect(bad).toEqual([]);
+    expect(first.warnings).toEqual([expect.stringContaining("before the delete of its old key")]);
+    const { bad, warnings } = await subject.restarted().feed([insert(1), departure(2), insert(4)]);
+    expect([bad, warnings]).toEqual([[], []]);
     expect(await values(subject)).toEqual(["10 long1", "20 long2", "30 long3", "4 new", "40 long4"]);
   });
 

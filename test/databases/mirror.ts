@@ -60,7 +60,7 @@ export async function testMirror(shop: Shop, capture: Capture, schemaRegistry?: 
     async expectEqual(when: string) {
       await capture.catchUp();
       const run = await project.runOnce();
-      const histories: Record<string, Row[]> = {};
+      const histories: Record<string, object> = {};
       for (const [table, key] of Object.entries(LAKE_KEYS)) {
         const spellings = table === "samples" ? COLUMNS[shop.database.kind] : {};
         const expected = await sourceRows(table);
@@ -79,7 +79,7 @@ export async function testMirror(shop: Shop, capture: Capture, schemaRegistry?: 
           versions.filter(({ __END_AT }) => __END_AT === null),
         );
         expect.soft(faultsOfHistory(versions, key, columns), `history/${table} ${when}`).toEqual([]);
-        histories[table] = comparable(versions, [...key, "revision", "__START_AT", "__END_AT"]);
+        histories[table] = startsOfRevisions(versions, key);
       }
       return histories;
     },
@@ -92,16 +92,30 @@ function valuesOutside(rows: readonly Row[], columns: readonly string[]) {
   return rows.flatMap(Object.entries).filter(([name, value]) => isOutside(name) && value !== null);
 }
 
+/** One revision can have two versions, since a snapshot adds a new column's default, or spaces to MySQL's JSON. */
+function inOrder(versions: readonly Row[], key: readonly string[], columns: readonly string[] = []): Row[] {
+  const micros = (time) => (time === null ? "open" : String(time).padEnd(26, ".000000"));
+  const timed = versions.map((row) => ({ ...row, start: micros(row.__START_AT), end: micros(row.__END_AT) }));
+  return comparable(timed, [...key, "revision", "start", "end", "__START_AT", "__END_AT", ...columns]);
+}
+
+/** A connector that is set back takes its incremental snapshot again, so only this must stay as it was. */
+function startsOfRevisions(versions: readonly Row[], key: readonly string[]): Record<string, unknown> {
+  const named = inOrder(versions, key).map((row) => [`${key.map((part) => row[part])} ${row.revision}`, row.start]);
+  return Object.fromEntries(named.reverse());
+}
+
 /** The database wrote a key's revisions in rising order, so that is the order of its versions. */
 function faultsOfHistory(versions: readonly Row[], key: readonly string[], columns: readonly string[]): string[] {
-  const sorted = comparable(versions, [...key, "revision", "__START_AT", "__END_AT", ...columns]);
+  const sorted = inOrder(versions, key, columns);
+  const seen = new Set<string>();
   return sorted.flatMap((version, index) => {
     const agrees = (names: readonly string[]) => names.every((name) => sorted[index + 1]?.[name] === version[name]);
     const { __START_AT: start, __END_AT: end } = version;
     const faults = {
       "ends before it starts": end !== null && end < start,
       "overlaps the next": agrees(key) && (end === null || end > sorted[index + 1].__START_AT),
-      "is there twice": agrees(columns),
+      "is there twice": seen.size === seen.add(JSON.stringify(columns.map((name) => version[name]))).size,
     };
     const name = `revision ${version.revision} of ${key.map((part) => version[part])}, from ${start} to ${end},`;
     return Object.keys(faults).flatMap((fault) => (faults[fault] ? [`${name} ${fault}`] : []));

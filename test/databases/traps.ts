@@ -72,7 +72,7 @@ const POSTGRES = {
   },
   zoned: { ...holding("timetz", "'10:00+02'"), advised: rows("08:00:00Z") },
   matrix: { ...holding("integer[][]", "'{{1,2},{3,4}}'"), advised: rows(",") },
-  generated: { ...generated, advised: rows("2", "null") },
+  computed: { ...generated, advised: rows("2", "null") },
 };
 
 const [SIX_DIGITS, ALL_DIGITS] = [1.23457, 1.2345678].map((float) => `${Math.fround(float)}`);
@@ -87,7 +87,7 @@ const unseen = (prelude: string, epilogue = "") => ({
 
 const BINLOGS = {
   ...everywhere,
-  generated,
+  computed: generated,
   past_signed: { ...holding("bigint unsigned", "18446744073709551615"), byDefault: rows("-1") },
   first_year: { ...holding("date", "'0001-01-01'"), byDefault: rows("2001-01-01") },
   zero_date: { ...holding("date", "'0000-00-00'", "SET sql_mode = '';"), advised: rows("null") },

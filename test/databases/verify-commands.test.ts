@@ -239,7 +239,7 @@ test.each([
     [1, 2].map((id) => ({
       topic: "all",
       key: JSON.stringify({ id, __dbz__physicalTableIdentifier: `shop.${schema}.notes` }),
-      payload: change("c", { id, note: `note ${id}` }, 1, { db: database.name, schema, table: "notes" }),
+      payload: change("c", { id, note: `note ${id}` }, 1, { name: "cdc", db: database.name, schema, table: "notes" }),
     })),
   );
   await project.feed(records.map((record, offset) => JSON.stringify({ ...record, partition: 0, offset })));
@@ -248,4 +248,20 @@ test.each([
   await database.sql("UPDATE shard_b.notes SET id = 3 WHERE id = 1");
   expect(await project.verify(REPAIR)).toMatchObject({ missing: 1, extra: 1, different: 0, left: EQUAL });
   expect(await project.query("SELECT id FROM t ORDER BY id")).toEqual([[1], [2], [2], [3]]);
+
+  // The repaired row is of the same source table as its records, though it has no connector's name.
+  const truncate = change("t", null, 1e12, { name: "cdc", db: database.name, schema: "shard_b", table: "notes" });
+  await project.feed([JSON.stringify({ topic: "all", partition: 0, offset: 4, payload: truncate })]);
+  expect((await project.runOnce()).error()).toBeUndefined();
+  expect(await project.query("SELECT id FROM t ORDER BY id")).toEqual([[1], [2]]);
+});
+
+test("a backfilled table heeds its source table's truncate", async () => {
+  const database = await testDatabase("postgres");
+  await database.sql(createNotes("notes", 2));
+  const project = await linkedProject(database, "notes");
+  await project.backfill();
+  await project.feed([change("t", null, 1e12, { name: "cdc", db: database.name, schema: "public", table: "notes" })]);
+  expect((await project.runOnce()).error()).toBeUndefined();
+  expect([await project.rows(), project.warnings]).toEqual([[], []]);
 });

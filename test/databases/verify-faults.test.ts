@@ -1,5 +1,6 @@
 /** What a connector on its default settings gets wrong, and no record shows: verify finds it, and repair mends it. */
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { follow } from "../support/advice.js";
 import { type Capture, startCapture } from "../support/capture.js";
 import type { Database, DatabaseKind } from "../support/database.js";
 import { DATABASE_KINDS, testDatabase } from "../support/databases.js";
@@ -14,6 +15,8 @@ interface Fault {
   readonly found: object;
   /** Both the database and the table must give the same for it afterwards. */
   readonly probe: string;
+  /** The column cannot hold the true value, so verify stops at it until its advice is followed. */
+  readonly outgrows?: boolean;
   /** The source table, where it is no longer `$`. */
   readonly table?: string;
 }
@@ -33,6 +36,7 @@ const FAULTS: readonly Fault[] = [
   {
     name: "BIGINT UNSIGNED wrapped",
     kinds: BINLOGS,
+    outgrows: true,
     before: createNotes("$", 3, ", huge bigint unsigned"),
     after: "UPDATE $ SET huge = 18446744073709551615 WHERE id = 1",
     found: { different: 1, columns: { huge: 1 } },
@@ -131,6 +135,12 @@ describe.each(DATABASE_KINDS)("%s", (kind) => {
   test.each(faults)("$name", async (fault) => {
     const table = named(fault.table ?? "$", fault);
     const project = await applied(table);
+    if (fault.outgrows) {
+      const failure = () => project.verify().catch((error) => error.message);
+      expect(await failure()).toMatch(/the row with id = 1: column "huge"/);
+      await follow(project, await failure());
+      await follow(project, await failure());
+    }
     expect(await project.verify(REPAIR)).toMatchObject({ ...EQUAL, ...fault.found, left: EQUAL });
     await expectSame(project, table, fault.probe);
   });
@@ -145,6 +155,7 @@ describe.each(DATABASE_KINDS)("%s", (kind) => {
       `${createNotes("plain", 2, ", price numeric(6,2) DEFAULT 12.3, day date DEFAULT '2030-01-01'")}`,
     );
     const schemaless = await startCapture(database, {
+      "value.converter": "org.apache.kafka.connect.json.JsonConverter",
       "value.converter.schemas.enable": "false",
       "table.include.list": "public.plain",
     });

@@ -167,10 +167,10 @@ describe.each(DATABASE_KINDS)("%s", (kind) => {
     const open = await database.connect();
     onTestFinished(open.close);
     await open.sql("BEGIN; UPDATE lagging SET note = 'open' WHERE id = 1");
-    await sleep(5);
-    await database.sql("UPDATE lagging SET note = 'seen' WHERE id = 2");
     const replica = await database.startReplica();
     onTestFinished(replica.stop);
+    await database.sql("UPDATE lagging SET note = 'seen' WHERE id = 2");
+    await replica.catchUp();
     await replica.pause();
     await open.sql("COMMIT");
     await database.sql("DELETE FROM lagging WHERE id = 2; INSERT INTO lagging VALUES (5, 'unseen')");

@@ -199,7 +199,7 @@ export async function testWorkload(database: Database, registry?: Apicurio) {
 
     /** What each transaction left in a row of `samples` is a version, as far as the records show it. */
     async expectEveryVersion(versions) {
-      const stored = new Set(versions.map(({ id, revision }) => `${id} ${revision}`));
+      const stored = new Set(Object.keys(versions));
       const events = await sent("samples");
       const lasting = events.filter(({ key, after }, index) => {
         const next = events.slice(index + 1).find((later) => later.key.id === key.id);

@@ -51,12 +51,12 @@ const SETTINGS = {
 };
 
 /** Kept out of the log, since a replica runs it too. */
-const SET_UP = `SET sql_log_bin = 0;
+const setUp = (kind: string) => `SET sql_log_bin = 0;
 CREATE DATABASE ${SHOP};
 CREATE USER ${SHOP} IDENTIFIED BY '${SHOP}';
 GRANT ALL ON *.* TO ${SHOP} WITH GRANT OPTION;
 CREATE USER ${READER} IDENTIFIED BY '${READER}';
-GRANT SELECT, REPLICATION CLIENT ON *.* TO ${READER};
+GRANT SELECT, ${kind === "mysql" ? "REPLICATION CLIENT" : "REPLICA MONITOR"} ON *.* TO ${READER};
 `;
 
 /** conda-forge's MySQL on loopback, with GTIDs. */
@@ -131,7 +131,7 @@ async function startServer(options: ServerOptions, flavour: Flavour): Promise<Se
   const folder = await mkdtemp(join(tmpdir(), `alluvium-${flavour.kind}-`));
   const [datadir, script] = [join(folder, "data"), join(folder, "set-up.sql")];
   await cp(flavour.emptyData, datadir, { recursive: true });
-  await writeFile(script, SET_UP);
+  await writeFile(script, setUp(flavour.kind));
   if (options.tls) await makeCertificate(folder);
   const certificateFile = options.tls ? join(folder, "cert.pem") : undefined;
   const tls = options.tls && { "ssl-cert": certificateFile, "ssl-key": join(folder, "key.pem") };

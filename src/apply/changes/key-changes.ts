@@ -9,7 +9,7 @@ import type { BatchContext } from "../context.js";
 import { markersOf } from "../markers/lookup.js";
 import { markedValue, valueColumns } from "../markers/values.js";
 import type { Cut } from "../outcome.js";
-import { addColumns, keyColumns, oneRow, sameKey } from "../sql-parts.js";
+import { addColumns, hasRows, keyColumns, oneRow, sameKey } from "../sql-parts.js";
 import { locate, readMatches } from "../stored-rows.js";
 import { hasOp } from "./decoded.js";
 import type { Lineage } from "./fill.js";
@@ -18,6 +18,11 @@ import { IS_UPSERT } from "./row-sql.js";
 
 /** Puts the ids of old keys' rows below those of the rows that the modes have located. */
 const FIRST_ID = -(2 ** 30);
+
+const EARLY_INSERT =
+  "A row with a new key arrived before the delete of its old key, and took its unchanged large values from that key's " +
+  "row. They are out of date if that row had changes still on their way. `alluvium verify` tells, and " +
+  "REPLICA IDENTITY FULL on the source table avoids it.";
 
 /** An old key's row is looked up in the table, so any change to it in the batch is committed first. */
 export async function cutBeforeOldKey(context: BatchContext, rows: string, oldKeys: string): Promise<Cut | undefined> {
@@ -45,8 +50,8 @@ export async function oldKeysRows(context: BatchContext, oldKeys: string, column
   const live = `(FROM ${stored} WHERE NOT (${mode.sweep?.endedSql(context) ?? "false"}))`;
   const fromMarker = values.map(({ name, column }) => `, marker.${name} AS ${columnName(column)}`);
   const fromRow = columns.map((column) => `, stored.${columnName(column)}`);
-  return session.createTable(`
-    SELECT moves_to AS change, ${FIRST_ID} - moves_to AS id, * EXCLUDE (moves_to, version) FROM (
+  const found = await session.createTable(`
+    SELECT moves_to AS change, ${FIRST_ID} - moves_to AS id, * EXCLUDE (moves_to) FROM (
       SELECT moves_to, version ${fromMarker.join("")} FROM ${wanted} AS old_key JOIN ${departed} AS marker USING (k)
       WHERE coalesce(marker."position" = old_key."position", marker.source_time IS NOT DISTINCT FROM old_key.source_time)
       UNION ALL
@@ -54,6 +59,8 @@ export async function oldKeysRows(context: BatchContext, oldKeys: string, column
       FROM ${wanted} AS old_key JOIN ${addColumns(live, order.storedOrder())} AS stored USING (k)
       WHERE ${order.bySource ? order.beatsSql("old_key", "stored") : "true"})
     QUALIFY row_number() OVER (PARTITION BY moves_to ORDER BY version DESC) = 1`);
+  if (await hasRows(session, `${found} WHERE version < 0`)) context.warnings.add(EARLY_INSERT);
+  return `(SELECT * EXCLUDE (version) FROM ${found})`;
 }
 
 /** The rows that the batch's departures remove, as markers. `rows` are the changes with whole rows. */

@@ -24,9 +24,25 @@ export function sourceNameSql({ layout }: BatchContext, { sourceTables = [] }: C
   return `([${names.join(", ")}]::VARCHAR[])[${names.length > 1 ? "source_table + 1" : "1"}]`;
 }
 
+/** Rows that were read from the database itself lack the first part of the name, which is the connector's. */
+export function isSameName(left: string, right: string): boolean {
+  return `.${left}`.endsWith(`.${right}`) || `.${right}`.endsWith(`.${left}`);
+}
+
+/** A condition: these two may be of one source table. */
+export function sameSourceSql(left: string, right: string): string {
+  return `(suffix('.' || ${left}, '.' || ${right}) OR suffix('.' || ${right}, '.' || ${left})) IS NOT FALSE`;
+}
+
+/** Each under its longest name. */
+function distinctSources(names: readonly string[]): string[] {
+  const endings = new Set(names.map((name) => name.slice(name.indexOf(".") + 1 || name.length)));
+  return [...new Set(names)].filter((name) => !endings.has(name));
+}
+
 /** The names that this pipeline and any other have met. */
 export function knownSources({ state, neighbours }: BatchContext): string[] {
-  return [...new Set([state, ...neighbours.values()].flatMap(({ sourceTables = [] }) => sourceTables))];
+  return distinctSources([state, ...neighbours.values()].flatMap(({ sourceTables = [] }) => sourceTables));
 }
 
 export function trackSources(context: BatchContext, batch: ChangeBatch): TrackedSources {
@@ -43,7 +59,7 @@ export function trackSources(context: BatchContext, batch: ChangeBatch): Tracked
       if (name === undefined) continue;
       const timeMs = times?.get(change) ?? null;
       // A topic of schema changes tells of every table, so only those that have sent rows count.
-      if (op === Op.drop && seen.has(name)) dropped.set(name, { name, timeMs });
+      if (op === Op.drop && [...seen].some((known) => isSameName(known, name))) dropped.set(name, { name, timeMs });
       if (op === Op.drop && seen.size === 0 && context.snapshot?.files.length) warnings.add(unknownDropWarning(name));
       if (op === Op.create && dropped.delete(name)) recreations.push(change);
       if (op === Op.drop || op === Op.create) continue;
@@ -57,7 +73,7 @@ export function trackSources(context: BatchContext, batch: ChangeBatch): Tracked
     if (state.dropped?.some((table) => table.name === name)) continue;
     warnings.add(`The source table ${name} was dropped. Its rows are kept, unless it is created again.`);
   }
-  const sourceTables = [...seen].sort();
+  const sourceTables = distinctSources([...seen]).sort();
   const next = {
     ...context,
     state: {
@@ -68,7 +84,7 @@ export function trackSources(context: BatchContext, batch: ChangeBatch): Tracked
   };
   const known = knownSources(next);
   const hadSeen = state.sourceTables?.length ?? 0;
-  const isNews = hadSeen < 2 && seen.size > hadSeen;
+  const isNews = hadSeen < 2 && sourceTables.length > hadSeen;
   if (isNews && known.length > 1 && mode.usesKeys && !storedColumn(layout, SOURCE_TABLE)) {
     warnings.add(
       `Both ${known.slice(0, 2).join(" and ")} feed this table, and its rows do not say which is which. ` +

@@ -6,15 +6,12 @@ import { SOURCE_TABLE } from "../layout/own-columns.js";
 import type { Rejected } from "../outcome.js";
 import { hasRows, oneRow } from "../sql-parts.js";
 import type { Changes } from "./interpret.js";
-import { knownSources } from "./source-tables.js";
+import { isSameName, knownSources, sameSourceSql } from "./source-tables.js";
 
-/** A condition: these two may be of one source table. */
-export function sameSourceSql(left: string, right: string): string {
-  return `(${left} = ${right}) IS NOT FALSE`;
-}
+type Sourced = { readonly source: string | null };
 
-export function isSameSource(...both: readonly { readonly source: string | null }[]): boolean {
-  return new Set(both.flatMap(({ source }) => source ?? [])).size < 2;
+export function isSameSource(left: Sourced, right: Sourced): boolean {
+  return left.source === null || right.source === null || isSameName(left.source, right.source);
 }
 
 /** A condition on `step`: none of these remembered truncates is ordered after it. */

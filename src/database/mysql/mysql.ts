@@ -1,4 +1,5 @@
 /** MySQL and MariaDB. */
+import { connect as connectSocket } from "node:net";
 import mysql from "mysql2";
 import type { Clock } from "../../model/clock.js";
 import { itemAt } from "../../model/errors.js";
@@ -42,6 +43,8 @@ export async function connect(settings: DatabaseSettings, clock: Clock): Promise
   const { host, port, user, password, database, ssl } = settings;
   const connection = mysql.createConnection({
     ...{ host, port, user, password, database },
+    // The driver tells TLS no address, so Node would check the certificate of one against `localhost`.
+    stream: () => Object.assign(connectSocket({ host, port, noDelay: true, keepAlive: true }), { _host: host }),
     ssl: ssl && { ...ssl, verifyIdentity: ssl.rejectUnauthorized },
     // Without TLS, whoever is on the way could offer a key of their own, and read the password.
     allowPublicKeyRetrieval: LOOPBACK.test(host),

@@ -22,7 +22,7 @@ import {
 
 /** Signed, then unsigned. */
 const INTEGERS: ReadonlyMap<string, readonly [IntegralKind, IntegralKind]> = new Map([
-  ["tinyint", ["short", "short"]],
+  ["tinyint", ["byte", "short"]],
   ["smallint", ["short", "integer"]],
   ["mediumint", ["integer", "integer"]],
   ["int", ["integer", "long"]],

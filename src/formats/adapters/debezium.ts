@@ -7,6 +7,10 @@ import { countedTime, idText, MICROS_A_MILLISECOND, unknownOperation } from "./e
 import type { ChangeEvent, FormatAdapter } from "./format-adapter.js";
 import { TableNames } from "./table-names.js";
 
+/** Debezium sends a change of key as a delete and an insert, each with the other's key in a header. */
+export const NEW_KEY_HEADER = "__debezium.newkey";
+export const OLD_KEY_HEADER = "__debezium.oldkey";
+
 /** The kinds of change to a row, by the letter in `op`. */
 export const DEBEZIUM_KINDS = { c: "insert", r: "snapshot", u: "update", d: "delete" } as const;
 

@@ -10,7 +10,7 @@ import { IS_DELETE, IS_UPSERT, regenerate } from "../../changes/row-sql.js";
 import type { BatchContext } from "../../context.js";
 import type { Effect } from "../../effect.js";
 import { storedColumn } from "../../layout/layout.js";
-import { DELETED, POSITION, SEQUENCE, SNAPSHOT, SOURCE_TIME } from "../../layout/own-columns.js";
+import { DELETED, POSITION, SEQUENCE, SNAPSHOT, SOURCE_TABLE, SOURCE_TIME } from "../../layout/own-columns.js";
 import { markedOrder } from "../../markers/lookup.js";
 import type { Rejected } from "../../outcome.js";
 import { keyColumns, oneRow, selectList, tableColumns } from "../../sql-parts.js";
@@ -128,6 +128,8 @@ async function softRowsSql(context: BatchContext, rows: string, ends: string, lo
   const columns = selectList(
     layout.sources.map(({ kind }, index) => {
       const name = columnName(index);
+      // A tombstone or a repair does not name the source table.
+      if (name === storedColumn(layout, SOURCE_TABLE)) return [name, `coalesce(latest.${name}, kept.${name})`];
       return [name, name === flag ? "NOT lives" : `${kind === "own" ? "latest" : "kept"}.${name}`];
     }),
   );
