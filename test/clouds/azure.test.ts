@@ -21,11 +21,11 @@ const inAccount = (account: string) =>
 
 /** The proxy may change a request that a SAS signs, but not one that the key does. */
 function throughSas(emulator: Emulator): Emulator {
-  const envFor = (origin) => ({
+  const signed = (origin) => ({
     ...NO_CREDENTIALS,
     AZURE_STORAGE_CONNECTION_STRING: `BlobEndpoint=${origin}/${ACCOUNT};SharedAccessSignature=${sasFor(3_600_000)}`,
   });
-  return { ...emulator, envFor };
+  return { ...emulator, envFor: (origin) => (origin === emulator.origin ? emulator.envFor(origin) : signed(origin)) };
 }
 
 describe("the contract, at az://", () => storeContract(() => open(azurite.newLocation())));

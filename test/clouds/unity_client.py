@@ -3,9 +3,14 @@
 import asyncio
 import json
 import sys
+import urllib.request
 
 from unitycatalog import client as main
-from unitycatalog import delta
+
+# The release has the Delta API's models, but lacks its ApiClient and the file that would import this.
+from unitycatalog.delta.internal.serde import delta_data_type_module  # noqa: F401
+from unitycatalog.delta.models.delta_load_table_response import DeltaLoadTableResponse
+from unitycatalog.delta.models.delta_update_table_request import DeltaUpdateTableRequest
 
 url, calls = sys.argv[1], json.loads(sys.argv[2])
 
@@ -17,17 +22,23 @@ REQUESTS = {
 }
 
 
-def connect(package):
-    configuration = package.Configuration(host=f"{url}/api/2.1/unity-catalog")
-    return package.ApiClient(configuration, header_name="Authorization", header_value="Bearer dummy-token")
+def connect():
+    configuration = main.Configuration(host=f"{url}/api/2.1/unity-catalog")
+    return main.ApiClient(configuration, header_name="Authorization", header_value="Bearer dummy-token")
+
+
+def load_table():
+    address = f"{url}/api/2.1/unity-catalog/delta/v1/catalogs/main/schemas/shop/tables/pots"
+    with urllib.request.urlopen(urllib.request.Request(address, headers={"Authorization": "Bearer dummy-token"})) as reply:
+        return DeltaLoadTableResponse.from_json(reply.read())
 
 
 async def check():
     # The client drops a key that it does not know, so what comes back shows a misspelt one.
-    requests = [REQUESTS.get(call["path"], delta.DeltaUpdateTableRequest).from_dict(call["body"]) for call in calls]
-    async with connect(main) as api, connect(delta) as delta_api:
+    requests = [REQUESTS.get(call["path"], DeltaUpdateTableRequest).from_dict(call["body"]) for call in calls]
+    loaded = load_table()
+    async with connect() as api:
         table = await main.TablesApi(api).get_table("main.shop.pots")
-        loaded = await delta.DeltaTablesApi(delta_api).load_table("main", "shop", "pots")
         credentials = await main.TemporaryCredentialsApi(api).generate_temporary_table_credentials(
             main.GenerateTemporaryTableCredential(table_id=table.table_id, operation="READ")
         )

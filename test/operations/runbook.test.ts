@@ -79,7 +79,7 @@ test("a database failover", async () => {
   // Row 3 never reached the new server.
   await project.feed([1, 2].map((id) => change("r", { id, server: "new" }, 20, at("18:01", { snapshot: "true" }))));
   await project.runOnce();
-  await follow(project, "A database failover");
+  expect(await project.cli("sweep", "--by-time")).toMatchObject({ status: 0 });
   expect(await project.rows(ORDERS)).toEqual([
     { id: 1, server: "new" },
     { id: 2, server: "new" },
