@@ -5,6 +5,7 @@ import { cpus, totalmem } from "node:os";
 import { parseArgs } from "node:util";
 import { Lab } from "./lab.js";
 import { barChart, count, type Findings, TABLE_HEAD, tableRow } from "./results.js";
+import { aggregate } from "./scenarios/aggregate.js";
 import { database } from "./scenarios/database.js";
 import { formats } from "./scenarios/formats.js";
 import { history } from "./scenarios/history.js";
@@ -25,6 +26,7 @@ const SCENARIOS: Readonly<Record<string, (lab: Lab) => Promise<Findings>>> = {
   variants,
   formats,
   history,
+  aggregate,
   routing,
   database,
   s3: objectStore,

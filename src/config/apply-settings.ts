@@ -38,7 +38,7 @@ export function buildApplySettings(loaded: LoadedTarget, format: Format): ApplyS
 
 function checkMode(loaded: LoadedTarget): void {
   const { apply } = loaded.values;
-  const { ownSettings, keepsEveryRecord, ordersChanges } = MODES[apply.mode];
+  const { ownSettings, keepsEveryRecord, ordersChanges, countsRows, storesRecords } = MODES[apply.mode];
   const isOn = (key: string): boolean => {
     const value = apply[key as keyof typeof apply];
     return (Array.isArray(value) ? value.length > 0 : Boolean(value)) && loaded.isOwn(`apply.${key}`);
@@ -49,10 +49,13 @@ function checkMode(loaded: LoadedTarget): void {
     loaded.error(`apply.${key}`, `${idle} Remove it, or set mode to ${modes.join(" or ")}.`);
   }
   // These only describe the input, so they are true in any mode, and worth no more than a warning where unused.
-  const uses = { keys: !keepsEveryRecord, sequenceBy: ordersChanges, rememberDeletes: ordersChanges };
+  const knowsResends = countsRows && storesRecords && !Array.isArray(apply.sequenceBy);
+  const isOrdered = ordersChanges || knowsResends;
+  const uses = { keys: !keepsEveryRecord && !countsRows, sequenceBy: isOrdered, rememberDeletes: isOrdered };
   for (const [key, isUsed] of Object.entries(uses)) if (isOn(key) && !isUsed) loaded.warn(`apply.${key}`, idle);
   if (ownSettings.includes("sql") && !loaded.isGiven("apply.sql")) {
-    loaded.error("apply.sql", `is required in ${apply.mode} mode. Give a statement that writes to target from batch.`);
+    const wanted = storesRecords ? "a statement that writes to target from batch" : "a SELECT … FROM batch GROUP BY …";
+    loaded.error("apply.sql", `is required in ${apply.mode} mode. Give ${wanted}.`);
   }
 }
 

@@ -41,6 +41,11 @@ export class LoadedSection<S extends Section> {
     this.values = config.getProperties() as SettingValues<S>;
   }
 
+  /** For settings that another one spells. */
+  replace<Key extends keyof SettingValues<S>>(key: Key, values: SettingValues<S>[Key]): void {
+    Object.assign(this.values, { [key]: values });
+  }
+
   /** Where the setting was written, or would be. */
   placeOf(path: string): string {
     return this.#given.get(path)?.place ?? [this.#place, path].filter(Boolean).join(".");

@@ -11,6 +11,7 @@ import { isRemote } from "../storage/location.js";
 import { buildApplySettings, type LoadedTarget } from "./apply-settings.js";
 import { checkCatalogNames } from "./catalog-settings.js";
 import { buildDatabaseSettings } from "./database-settings.js";
+import { expandFlow } from "./flow-settings.js";
 import { findPlaceholders } from "./formats/locations.js";
 import type { Layer, LoadScope } from "./layers.js";
 import { LoadedSection } from "./loaded-section.js";
@@ -116,9 +117,17 @@ async function buildTargetSettings(loaded: LoadedTarget, input: PipelineInput): 
     loaded.warn("errors.maxRejected", "has no effect without deadLetter: the first bad record stops the table.");
   }
   checkTableProperties(loaded);
+  await expandFlow(loaded);
   const apply = buildApplySettings(loaded, input.format);
-  if (input.delta && MODES[apply.mode].usesKeys && !loaded.isGiven("apply.keys")) {
+  if (input.delta && MODES[apply.mode].usesKeys && apply.keys.length === 0 && !loaded.isFaulty("apply.keys")) {
     loaded.error("apply.keys", `is required in ${apply.mode} mode, since the rows of a Delta table carry no key.`);
+  }
+  if (!MODES[apply.mode].storesRecords && input.hasTopics && input.format !== "json") {
+    const safe = "Keep the rows in an upsert table with a change feed, and aggregate that with source.delta.";
+    loaded.warn(
+      "apply.mode",
+      `counts a change twice if the connector sends it again, as it may after a restart. ${safe}`,
+    );
   }
   const { columns, ...readBySql } = await parseSqlSettings(loaded);
   const timeUnits = Object.fromEntries([...table.timeUnits].map(([name, unit]) => [dottedName([name]), unit]));

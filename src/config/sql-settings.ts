@@ -35,7 +35,14 @@ export async function parseSqlSettings(loaded: LoadedTarget): Promise<ParsedSql>
     }
     return names;
   });
-  const statement = sql ? loaded.attempt("apply.sql", () => parseRowStatement(sql)) : undefined;
+  const isQuery = !MODES[loaded.values.apply.mode].storesRecords;
+  if (sql && isQuery) {
+    const { parseAggregate } = await import("../apply/modes/aggregate/query.js");
+    const query = loaded.attempt("apply.sql", () => parseAggregate(sql));
+    named.push(...columnsReadIn([query?.where, query?.groups, query?.measures]).flat());
+  }
+  const isStatement = sql && !isQuery && !loaded.isFaulty("apply.sql");
+  const statement = isStatement ? loaded.attempt("apply.sql", () => parseRowStatement(sql)) : undefined;
   const written = statement?.target.name.join(".");
   if (written !== undefined && !sameName(written, "target")) {
     loaded.error("apply.sql", `writes to ${written}. Write to target, which is the table at table.path.`);

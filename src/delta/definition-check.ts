@@ -44,7 +44,7 @@ export function checkSchema(schema: Schema, before: Schema): void {
   const known = new Set(before.map(({ name }) => foldName(name)));
   for (const column of schema.filter(({ name }) => !known.has(foldName(name)))) {
     const name = sparkName(column.name);
-    const type = [...typesWithin(column.type)].find(({ kind }) => ["void", "interval", "variant"].includes(kind));
+    const type = [...typesWithin(column.type)].find(({ kind }) => ["void", "interval"].includes(kind));
     if (type) {
       throw new AlluviumError("unsupported", `the column ${name} cannot be stored as ${typeName(type)}`, {
         errorClass: "DELTA_UNSUPPORTED_DATA_TYPES",

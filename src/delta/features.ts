@@ -70,11 +70,7 @@ export function assertWritable(definition: TableDefinition, place: string): void
   }
   const unknown = writerFeatures.filter((feature) => !WRITER_FEATURES.includes(feature));
   if (unknown.length > 0) throw refusal("WRITE", `the table feature ${unknown.join(", ")}`, place);
-  for (const column of definition.schema) {
-    const name = sparkName(column.name);
-    // This refuses an identity column of a kind that we do not know.
-    identityOf(column);
-    if (holdsVariant(column)) throw refusal("WRITE", `the variant column ${name} (variantType)`, place);
-  }
+  // This refuses an identity column of a kind that we do not know.
+  for (const column of definition.schema) identityOf(column);
   writable.add(definition);
 }

@@ -20,13 +20,15 @@ export function isProtocolRequest(key: string): boolean {
 function neededFeatures(schema: Schema, properties: Properties, clustered: boolean): string[] {
   const fields = allFields(schema);
   const keys = Object.keys(properties);
+  const kinds = new Set([...typesWithin({ kind: "struct", fields: schema })].map(({ kind }) => kind));
   const uses = {
     invariants: fields.some((field) => !field.nullable || INVARIANTS in field.metadata),
     checkConstraints: keys.some((key) => key.startsWith(CONSTRAINT_PREFIX)),
     generatedColumns: schema.some((field) => generationExpression(field) !== undefined),
     identityColumns: schema.some(isIdentityColumn),
     columnMapping: mappingModeOf(properties) !== "none",
-    timestampNtz: [...typesWithin({ kind: "struct", fields: schema })].some(({ kind }) => kind === "timestamp_ntz"),
+    timestampNtz: kinds.has("timestamp_ntz"),
+    variantType: kinds.has("variant"),
     v2Checkpoint: properties["delta.checkpointPolicy"] === "v2",
     clustering: clustered,
   };

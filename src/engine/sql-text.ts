@@ -1,4 +1,4 @@
-import { type DataType, findField, typeName } from "../model/data-type.js";
+import { type DataType, findField, typeName, VARIANT_PARTS } from "../model/data-type.js";
 import { AlluviumError, invariant } from "../model/errors.js";
 
 export function quoteName(name: string): string {
@@ -47,6 +47,8 @@ export function sqlType(type: DataType): string {
       return `MAP(${sqlType(type.key)}, ${sqlType(type.value)})`;
     case "struct":
       return `STRUCT(${type.fields.map((member) => `${quoteName(member.name)} ${sqlType(member.type)}`).join(", ")})`;
+    case "variant":
+      return sqlType(VARIANT_PARTS);
     default:
       return SQL_TYPES[type.kind] ?? type.kind.toUpperCase();
   }

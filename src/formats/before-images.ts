@@ -39,7 +39,7 @@ function copyValue(from: Column, index: number, to: Column): void {
   };
   if (from.values.isNull(index)) {
     to.appendNull();
-  } else if (from.kind === "struct") {
+  } else if (from.hasFields) {
     copyParts(index);
     to.appendStruct();
   } else if (from.children.length > 0) {

@@ -8,6 +8,7 @@ import { NEW_KEY_HEADER, OLD_KEY_HEADER } from "./adapters/debezium.js";
 import { membersOf } from "./adapters/envelope-parts.js";
 import type { FormatAdapter } from "./adapters/format-adapter.js";
 import { ChangeEvent } from "./adapters/format-adapter.js";
+import { DOCUMENT_KEY } from "./adapters/mongodb.js";
 import { recordMicros } from "./cdc-values.js";
 import type { ChangeColumns } from "./change-columns.js";
 import { Role } from "./columns/name-index.js";
@@ -16,6 +17,7 @@ import { KeyLearner, listKeys } from "./key-learner.js";
 import type { PayloadReader } from "./payload-reader.js";
 import { RecordFault, shown } from "./record-fault.js";
 import { RecordKeyWriter } from "./record-key.js";
+import { UNTYPED } from "./schemas/wire-type.js";
 import { Kind, MISSING, type Tape, type Token } from "./tape/tape.js";
 import { findUnloggedColumns } from "./unlogged-columns.js";
 
@@ -49,7 +51,7 @@ export class ChangeWriter {
     const mode = MODES[apply.mode];
     this.event = new ChangeEvent(adapter, payloads);
     this.mode = mode;
-    this.ordered = apply.sequenceBy === "source" && mode.ordersChanges;
+    this.ordered = mode.sequenceOf(apply) === "source";
     this.removesRows = mode.ordersChanges || !(mode.usesKeys || mode.keepsEveryRecord);
     this.keysAreSure = mode.usesKeys || apply.keys.length > 0;
     this.tellsDeletes = tellsDeletes(apply.cdcColumns);
@@ -66,7 +68,11 @@ export class ChangeWriter {
     if (this.warnings.length > 0) this.warnings.length = 0;
     const { tape, root } = event.read(record, this.ordered);
     const { kind } = event;
+    if (event.warning) this.warnings.push(event.warning);
     if (kind === "skip") return;
+    if (this.mode.countsRows) event.addOrdinal();
+    this.context.payloads.hasDocumentKeys =
+      event.isDocument || (event.kind === "loneTombstone" && this.isKeyedByDocumentId);
     if (kind === "truncate" || kind === "drop" || kind === "create") {
       if (kind !== "truncate" && !this.removesRows) return;
       rows.beginRow();
@@ -86,7 +92,9 @@ export class ChangeWriter {
 
   private findKeys(record: SourceRecord, tape: Tape): void {
     const { keys, statementKeys } = this.context.apply;
-    if (keys.length > 0 || statementKeys) return;
+    if (keys.length > 0 || statementKeys || this.mode.countsRows) return;
+    // MongoDB's records need no record key to say so.
+    if (this.event.isDocument && this.rows.keys.length === 0) this.learner.take([this.rows.rename(DOCUMENT_KEY)]);
     if (this.mode.usesKeys) this.learner.learn(record, tape, this.event.keyNames);
     else if (this.removesRows && this.tellsDeletes) this.learner.follow(record, tape, this.event.keyNames);
   }
@@ -111,8 +119,38 @@ export class ChangeWriter {
     if (!tape.isObject(row) && (isUpsert || !tape.isNull(row))) {
       throw new RecordFault(`the record's row is ${row === MISSING ? "missing" : tape.describe(row)}, not an object`);
     }
-    if (isUpsert) this.writeUpsert(record, index, tape, row, old);
+    if (this.mode.countsRows) this.writeCounted(record, index, tape, row, old);
+    else if (isUpsert) this.writeUpsert(record, index, tape, row, old);
     else this.writeDelete(record, index, tape, row);
+  }
+
+  /** An update takes one row out and puts another in. A Delta source sends the two as changes of their own. */
+  private writeCounted(record: SourceRecord, index: number, tape: Tape, row: Token, old: Token): void {
+    const { rows, event } = this;
+    const { adapter } = this.context;
+    const isUpdate = event.kind === "update" && record.block.kind !== "changes";
+    if (isUpdate || !event.leavesRow) {
+      const image = isUpdate ? old : row;
+      if (!tape.isObject(image)) throw partialImage("no before image");
+      rows.beginRow();
+      rows.writeMembers(tape, image, event.wire, Role.value);
+      if (isUpdate && adapter.beforeListsChanges) rows.writeMembers(tape, row, event.wire, Role.value);
+      // A schema lists the source's columns of today, and a document has only its own.
+      const mayLack = event.wire !== UNTYPED || event.isDocument || adapter.omitsNulls || adapter.isPlain;
+      const [lacking] = mayLack ? [] : rows.unnamed();
+      if (lacking) throw partialImage(`a before image without ${shown(lacking.name)}`);
+      this.endChange(record, index, isUpdate ? Op.moveOut : Op.delete, tape, image);
+    }
+    if (!event.leavesRow) return;
+    rows.beginRow();
+    rows.writeMembers(tape, row, event.wire, Role.value);
+    if (this.isPartial && !adapter.beforeListsChanges) rows.writeMembers(tape, old, event.wire, Role.value);
+    this.endChange(record, index, Op.upsert, tape, old, row);
+  }
+
+  private get isKeyedByDocumentId(): boolean {
+    const { rows } = this;
+    return rows.keys.length === 1 && foldName(`${rows.keys[0]}`) === foldName(rows.rename(DOCUMENT_KEY));
   }
 
   private writeUpsert(record: SourceRecord, index: number, tape: Tape, row: Token, old: Token): void {
@@ -132,7 +170,8 @@ export class ChangeWriter {
       this.writeNewRow(record, tape, row, old);
     }
     this.requireKey();
-    if (rows.changes.added.length > 0 && !adapter.omitsNulls && !this.isPartial) this.warnOfRename();
+    if (rows.changes.added.length > 0 && !adapter.omitsNulls && !this.isPartial && !event.isDocument)
+      this.warnOfRename();
     this.endChange(record, index, Op.upsert, tape, old, row);
   }
 
@@ -211,6 +250,7 @@ export class ChangeWriter {
   private writeTombstone(record: SourceRecord, index: number): void {
     const { rows, event, mode } = this;
     const { payloads, rules, adapter } = this.context;
+    if (mode.countsRows) throw partialImage("no before image");
     // There is no row to delete yet, and a key that is only text must not choose its column's type.
     if (mode.usesKeys && rows.row.children.length === 0 && !payloads.structuredKey(record)) return;
     rows.beginRow();
@@ -325,6 +365,14 @@ export class ChangeWriter {
         "If the source renamed a column, map its new name to the old one with apply.rename.",
     );
   }
+}
+
+function partialImage(what: string): RecordFault {
+  return new RecordFault(
+    `the record has ${what}, so it does not say which row to take out`,
+    "Have the source send whole rows: REPLICA IDENTITY FULL in PostgreSQL, and binlog_row_image=FULL in MySQL. " +
+      "If the source has dropped a column, add it to apply.exceptColumns.",
+  );
 }
 
 const KEYLESS_TOMBSTONE =

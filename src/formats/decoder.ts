@@ -77,7 +77,7 @@ const RECORDS_A_CLOCK_READING = 32;
 export function createDecoder(options: DecoderOptions): Decoder {
   const { format, table, apply, schemaRegistry, ignoredColumns, skipJudge, logger, reader } = options;
   const adapter = reader?.adapter ?? ADAPTERS[format];
-  if (apply.sequenceBy === "source" && MODES[apply.mode].ordersChanges && adapter.orderedBy !== "position") {
+  if (MODES[apply.mode].sequenceOf(apply) === "source" && adapter.orderedBy !== "position") {
     throw cannotOrder(`the format ${format}`);
   }
   const isIgnored = (name: string): boolean => adapter.ownMembers?.includes(foldName(name)) || ignoredColumns(name);

@@ -30,8 +30,7 @@ export class KeyLearner {
     const names = this.namesOf(record, tape, list);
     if (names.length === 0 || names === this.agreedNames) return;
     if (rows.keys.length === 0) {
-      rows.setKeys(names);
-      rows.changes.onUndo(() => rows.setKeys([]));
+      this.take(names);
       return;
     }
     if (listKeys(names) !== listKeys(rows.keys)) {
@@ -45,6 +44,12 @@ export class KeyLearner {
     rows.changes.onUndo(() => {
       this.agreedNames = undefined;
     });
+  }
+
+  /** Makes these the key, unless the record in hand turns out bad. */
+  take(names: readonly string[]): void {
+    this.rows.setKeys(names);
+    this.rows.changes.onUndo(() => this.rows.setKeys([]));
   }
 
   /** Takes this record's, for a mode whose table has no key to hold records to. */

@@ -1,6 +1,7 @@
 import { ABSENT, Bound, type ByteBlock } from "../model/byte-block.js";
 import { MAX_RECORD_BYTES } from "../model/limits.js";
 import { type ChangeBlock, headerOf, type SourceRecord } from "../model/record.js";
+import { documentKeyOf } from "./adapters/mongodb.js";
 import { ArrowReader } from "./arrow-reader.js";
 import { RecordFault } from "./record-fault.js";
 import { framedByHeader, isFramed } from "./registry/framing.js";
@@ -21,6 +22,8 @@ const arrowReaders = new WeakMap<ChangeBlock, ArrowReader>();
 
 /** Reads keys and values, be they typed already, JSON, JSON with a schema, or framed for a schema registry. */
 export class PayloadReader {
+  /** Whether the record in hand is MongoDB's, whose key holds a document's id as Extended JSON. */
+  hasDocumentKeys = false;
   private keyFault: string | undefined = undefined;
 
   /** Unless `isPlain`, an object whose one member is `payload` is a wrapper that has lost its `schema`. */
@@ -33,6 +36,7 @@ export class PayloadReader {
   value(record: SourceRecord): Payload {
     const { block, index } = record;
     this.keyFault = undefined;
+    this.hasDocumentKeys = false;
     if (block.kind === "changes") {
       if (!arrowReaders.has(block)) arrowReaders.set(block, new ArrowReader(block));
       arrowReaders.get(block)?.read(index, value);
@@ -72,6 +76,12 @@ export class PayloadReader {
     if (block.kind === "changes") return undefined;
     try {
       this.read(record, block, Bound.keyStart, key);
+      const expanded = this.hasDocumentKeys && key.tape.isObject(key.root) && documentKeyOf(key.tape, key.root);
+      if (expanded) {
+        const bytes = Buffer.from(expanded.json);
+        json.read(bytes, 0, bytes.length, key);
+        key.wire = expanded.wire;
+      }
     } catch (error) {
       if (!(error instanceof RecordFault)) throw error;
       this.keyFault = error.message;

@@ -19,6 +19,7 @@ import {
   TIMESTAMP,
   TIMESTAMP_NTZ,
   typeName,
+  VARIANT_PARTS,
   VOID,
 } from "./data-type.js";
 import { AlluviumError, itemAt } from "./errors.js";
@@ -58,6 +59,7 @@ export function toArrowType(type: DataType): arrow.DataType {
     case "struct":
       return new arrow.Struct(type.fields.map((member) => toArrowField(member.name, member.type)));
     case "variant":
+      return toArrowType(VARIANT_PARTS);
     case "interval":
       throw new AlluviumError("unsupported", `${typeName(type)} values have no Arrow type`, {
         hint: "Leave the column out, or cast it to STRING.",

@@ -76,6 +76,7 @@ export const BINARY: PrimitiveType = { kind: "binary" };
 export const DATE: PrimitiveType = { kind: "date" };
 export const TIMESTAMP: PrimitiveType = { kind: "timestamp" };
 export const TIMESTAMP_NTZ: PrimitiveType = { kind: "timestamp_ntz" };
+export const VARIANT: PrimitiveType = { kind: "variant" };
 export const VOID: PrimitiveType = { kind: "void" };
 
 export function decimal(precision: number, scale: number): DecimalType {
@@ -184,3 +185,6 @@ export function bareType(type: DataType): DataType {
 export function bareSchema(schema: Schema): Schema {
   return schema.map(({ name, type }) => field(name, bareType(type)));
 }
+
+/** How a variant is stored, in Parquet, in Arrow and in the engine. */
+export const VARIANT_PARTS: StructType = structOf([field("metadata", BINARY), field("value", BINARY)]);

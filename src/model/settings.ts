@@ -79,7 +79,7 @@ export type SourceSettings = KafkaSourceSettings | FileSourceSettings | DeltaSou
 export const FORMATS = ["debezium", "debezium-flat", "maxwell", "canal", "ogg", "dms", "json"] as const;
 export type Format = (typeof FORMATS)[number];
 
-export const MODE_NAMES = ["upsert", "history", "insert-new", "append", "sql"] as const;
+export const MODE_NAMES = ["upsert", "history", "insert-new", "append", "sql", "keyless", "aggregate"] as const;
 export type ModeName = (typeof MODE_NAMES)[number];
 
 export const DECIMAL_ENCODINGS = ["base64", "text"] as const;

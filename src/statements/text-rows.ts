@@ -2,7 +2,9 @@
 import { columnName, type Relation } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
 import { isNested, quoteText, rebuildList, structField } from "../engine/sql-text.js";
+import { variantToScript } from "../engine/variant/sql.js";
 import { type DataType, isIntegral } from "../model/data-type.js";
+import { scripted } from "../sql/render/compose.js";
 
 /** A scalar's plain text, or the JSON of a struct, array or map. */
 export type TextRow = readonly (string | null)[];
@@ -30,6 +32,8 @@ function textSql(value: string, type: DataType, depth: number): string {
         `${quotedSql(textSql(structField(entry, "key"), type.key, depth + 1))} || ':' || ${jsonSql(structField(entry, "value"), type.value, depth + 1)}`;
       return `'{' || ${joined(`map_entries(${value})`, entrySql)} || '}'`;
     }
+    case "variant":
+      return scripted("variantJson", variantToScript(value));
     case "binary":
       return `to_base64(${value})`;
     case "decimal":
@@ -55,7 +59,7 @@ function jsonSql(value: string, type: DataType, depth: number): string {
   if (type.kind === "float" || type.kind === "double") {
     return `coalesce(CASE WHEN isfinite(${value}) THEN ${text} ELSE ${quotedSql(text)} END, 'null')`;
   }
-  return `coalesce(${isNumber(type) || isNested(type) || type.kind === "boolean" ? text : quotedSql(text)}, 'null')`;
+  return `coalesce(${isNumber(type) || isNested(type) || type.kind === "boolean" || type.kind === "variant" ? text : quotedSql(text)}, 'null')`;
 }
 
 /** With `asJson`, every value is JSON, and none is null. */

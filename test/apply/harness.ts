@@ -54,7 +54,7 @@ export class TestPipeline {
 
   private async start() {
     const { runtime, location, config } = this;
-    const keys = ["append", "sql"].includes(config.apply?.mode) ? {} : { keys: ["id"] };
+    const keys = ["append", "sql", "keyless", "aggregate"].includes(config.apply?.mode) ? {} : { keys: ["id"] };
     const written = {
       name: "test",
       source: { file: { path: "unused" } },

@@ -125,7 +125,6 @@ describe("refusals", () => {
     ["icebergCompatV2", foreign(named("icebergCompatV2"))],
     ["writer version 8", foreign({ minReaderVersion: 1, minWriterVersion: 8 })],
     ["identityColumns", foreign(named(), withMetadata({ "delta.identity.start": 1 }))],
-    ["variantType", foreign(named(), [field("v", arrayOf({ kind: "variant" }))])],
   ])("a table with %s is read but not written", (name, table) => {
     assertReadable(table, "t");
     expect(() => assertWritable(table, "t")).toThrow(

@@ -5,6 +5,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { parse, stringify } from "yaml";
 import { Shop } from "../../config/demo/shop.js";
 import { startCli } from "../support/cli.js";
+import { testDatabase } from "../support/databases.js";
 import { temporaryFolder } from "../support/folders.js";
 import { sharedKafka } from "../support/kafka.js";
 import { eventually } from "../support/project.js";
@@ -25,7 +26,11 @@ test("Prometheus scrapes the Compose stack's Alluvium, and has an answer for eve
     /(?<=(name|topicPattern): )shop/g,
     "panels",
   );
-  writeFileSync(join(folder, "config.yaml"), config);
+  // The panels on verifying need a database. Its table stays empty, like the lake's before the first trade.
+  const database = await testDatabase("postgres");
+  await database.sql("CREATE TABLE orders (id bigint PRIMARY KEY)");
+  const verifying = `    database: { url: "${database.readerUrl}", table: orders, verifyEvery: 1h }\n`;
+  writeFileSync(join(folder, "config.yaml"), config + verifying);
   const LAKE = s3.newLocation();
   const env = { ...s3.env, AWS_ENDPOINT_URL: s3.endpoint, KAFKA_BROKERS: kafka.brokers.join(), LAKE };
   const daemon = startCli(["run", "config.yaml"], {
@@ -33,6 +38,7 @@ test("Prometheus scrapes the Compose stack's Alluvium, and has an answer for eve
     env: { ...env, ALLUVIUM_HTTP_PORT: "0", ALLUVIUM_CACHE_PATH: "cache" },
   });
   const url = await daemon.url();
+  await daemon.until(() => daemon.output.stderr.includes("equals its database"));
 
   const scraping = parse(readFileSync("docker/compose/prometheus.yml", "utf8"));
   scraping.global.scrape_interval = "1s";

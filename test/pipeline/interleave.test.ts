@@ -1,14 +1,16 @@
 import { expect, test } from "vitest";
 import { interleaved } from "../../src/pipeline/interleave.js";
 import { keyHeader } from "../apply/harness.js";
-import { keyed } from "../formats/decoding.js";
+import { keyed, recordsOf } from "../formats/decoding.js";
 
 /** `a5` is produced to lane a at time 5, and `a5*` is the insert of a key change. */
 function orderOf(names: string) {
   const records = names.split(" ").map((name) => {
-    const record = keyed({ id: 1 }, {}, name.endsWith("*") ? keyHeader("__debezium.oldkey", { id: 2 }) : undefined);
+    const [record] = recordsOf([
+      keyed({ id: 1 }, {}, name.endsWith("*") ? keyHeader("__debezium.oldkey", { id: 2 }) : undefined),
+    ]);
     record.block.timestampsMs[0] = Number.parseInt(name.slice(1), 10);
-    return { ...record, name, lane: { ...record.lane, id: name[0] } };
+    return { block: record.block, index: 0, name, lane: { ...record.lane, id: name[0] } };
   });
   return interleaved(records)
     .map(({ name }) => name)

@@ -20,11 +20,15 @@ const RECIPES = {
   "cloud-events": ["accounts", "id plan", ["1 team"]],
   outbox: ["orders", "order_id total event", ["17 45 OrderAmended", "18 12 OrderPlaced"]],
   "follow-table": ["silver", "id state", ["1 paid", "2 new"]],
+  aggregate: ["visits_by_page", "page visits seconds", ["cart 1 9", "home 2 10"]],
+  keyless: ["visits", "page seconds", ["cart 9", "home 5", "home 5"]],
+  "auto-cdc": ["members", "plan __START_AT __END_AT", ["free 1 3", "solo 3 5", "team 5 8"]],
+  variant: ["readings", "id celsius", ["1 21.5", "2 null"]],
   "incremental-sync": ["bookings", "id seats", ["1 2", "2 5", "4 3"]],
 };
 
 /** These read from servers, and test/databases runs them. */
-const WITH_SERVERS = ["protobuf"];
+const WITH_SERVERS = ["protobuf", "mongodb"];
 
 test("every recipe is tested and documented", () => {
   const files = readdirSync(PATTERNS).filter((name) => name.includes("."));

@@ -34,9 +34,11 @@ export const ADVISED = {
   mariadb: { ...ADVISED_FOR_BINLOGS, "driver.useServerPrepStmts": "true" },
 };
 
-/** All three connectors, as one plugin of Kafka Connect. */
+/** The connectors, as one plugin of Kafka Connect. */
 export function debeziumPlugin(): Promise<string> {
-  const coordinates = Object.keys(CLASSES).map((kind) => `io.debezium:debezium-connector-${kind}:${DEBEZIUM_VERSION}`);
+  const coordinates = [...Object.keys(CLASSES), "mongodb"].map(
+    (kind) => `io.debezium:debezium-connector-${kind}:${DEBEZIUM_VERSION}`,
+  );
   return jarFolder("debezium", coordinates);
 }
 

@@ -98,7 +98,7 @@ export async function interpret(
       : "";
     return rejectionsOf(context, `(SELECT record, change, fault FROM ${rows} ${failed})`);
   }
-  const truncates = survey.firstTruncate !== null && context.mode.ordersChanges;
+  const truncates = survey.firstTruncate !== null && (context.mode.ordersChanges || context.mode.countsRows);
   if (truncates && survey.count > 1) return isolateTruncate(context, rows, survey);
   const cut = oldKeys && (await cutBeforeOldKey(context, rows, oldKeys));
   if (cut) return cut;

@@ -45,8 +45,10 @@ export function constraintRules({ rules: { violation } }: Layout, checked: strin
 export function actionSql({ layout, mode }: BatchContext, blind: Blindness, mayTruncate: boolean): string {
   const { deleteWhen, truncateWhen, keepWhere } = layout.conditions;
   const branch = (formula: Formula | undefined, test: string, action: number): string =>
-    formula ? `WHEN CASE WHEN NOT ${blind(formula)} THEN (${formula.sql}) ${test} END THEN ${action}` : "";
+    formula ? `WHEN CASE WHEN NOT ${blind(formula)} THEN (${formula.sql}) ${test} END THEN ${action} ` : "";
+  // A row that was never counted must not be taken out.
   return `CASE WHEN op = ${Op.truncate} THEN ${Action.truncate}
+    ${mode.countsRows ? branch(mayTruncate ? truncateWhen : undefined, "IS TRUE", Action.truncate) + branch(keepWhere, "IS NOT TRUE", Action.skip) : ""}
     WHEN op IN (${Op.moveOut}, ${Op.loneTombstone}, ${Op.oldKey})
       THEN ${mode.keepsEveryRecord ? Action.skip : Action.delete}
     ${branch(mayTruncate ? truncateWhen : undefined, "IS TRUE", Action.truncate)}

@@ -3,7 +3,7 @@
 import { cdcColumnsAmong, typeOfCdcColumn } from "../../model/cdc-columns.js";
 import { type DataType, field, findField, foldName, type Schema, structOf } from "../../model/data-type.js";
 import { AlluviumError, hasKind, invariant, itemAt } from "../../model/errors.js";
-import { isDeterministic, referencedColumns } from "../../model/expressions.js";
+import { isDeterministic, readsClock, referencedColumns } from "../../model/expressions.js";
 import type { Expr } from "../../model/plan.js";
 import type { TargetSettings } from "../../model/settings.js";
 import { bindCondition, bindExpression } from "../../sql/bind/expression.js";
@@ -20,7 +20,7 @@ const CONDITIONS = ["deleteWhen", "truncateWhen", "keepWhere"] as const;
 export type ConditionName = (typeof CONDITIONS)[number];
 
 /** Functions that Spark lets stand without brackets. */
-const BARE_CALLS: ReadonlySet<string> = new Set(["current_date", "current_timestamp", "current_user"]);
+export const BARE_CALLS: ReadonlySet<string> = new Set(["current_date", "current_timestamp", "current_user"]);
 
 export interface Formulas {
   readonly conditions: Partial<Record<ConditionName, Formula>>;
@@ -125,6 +125,7 @@ export class Expressions {
       reads: [...referencedColumns(expr)].filter((index) => index < inputs.length),
       cdcColumns: own,
       unknown,
+      isRepeatable: isDeterministic(expr) && !readsClock(expr),
       sql,
       storedAs: (type) => inSetting(setting, () => renderExpression(fitToType(expr, type), nameOf)),
     };

@@ -15,6 +15,8 @@ export interface Formula {
   readonly cdcColumns: readonly CdcColumn[];
   /** The names in it that no record has given a value yet. */
   readonly unknown: readonly string[];
+  /** It reads neither the clock nor chance. */
+  readonly isRepeatable: boolean;
   readonly sql: string;
   /** Its value in a column of this type. The SQL fails on a value that does not fit exactly. */
   storedAs(type: DataType): string;

@@ -92,7 +92,7 @@ export async function layoutOf(context: TableContext, decoded: RecordShape): Pro
     [...formulas.set].find(([computed]) => foldName(computed) === foldName(name))?.[1];
   const data = dataColumns(context, stored, inputs, formulas);
 
-  const sequenceBy = mode.ordersChanges ? apply.sequenceBy : "arrival";
+  const sequenceBy = mode.sequenceOf(apply);
   const [kind, sequenceNames] = typeof sequenceBy === "string" ? [sequenceBy, []] : (["columns", sequenceBy] as const);
   const sequenceFields = sequenceNames.flatMap((name) => {
     const type = findField(data.fields, name)?.type ?? formulaFor(name)?.type ?? findField(inputs, name)?.type;

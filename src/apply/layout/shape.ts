@@ -38,12 +38,11 @@ export function shapeOf(context: TableContext): RecordShape {
   const { settings, state } = context;
   const { apply, table } = settings;
   const definition = context.snapshot?.definition;
-  if (definition) {
-    checkDeclaredColumns(context, definition.schema);
-    checkPartitioning(context, definition.partitionColumns);
-  }
+  const schema = (context.mode.storesRecords && definition?.schema) || [];
+  checkDeclaredColumns(context, schema);
+  if (definition) checkPartitioning(context, definition.partitionColumns);
   const declared = table.columns.filter(({ name }) => !includesName(apply.set.keys(), name));
-  const stored = (definition?.schema ?? [])
+  const stored = schema
     .filter(({ name }) => passesThrough(context, name))
     .map((column) => withDeclaredFields(column, declared));
   const remembered = state.inputs.filter(

@@ -9,7 +9,7 @@ import { EMPTY_STATE, type State } from "../state/state.js";
 /** The state as today's settings see it: delete markers made under another order mean nothing under this one. */
 export function reconcileOrdering(context: TableContext, warnings: Set<string>): State {
   const { settings, mode, table, snapshot, state } = context;
-  const by = mode.ordersChanges ? settings.apply.sequenceBy : "arrival";
+  const by = mode.sequenceOf(settings.apply);
   checkMode(context);
   const ordering = {
     mode: settings.apply.mode,
@@ -51,7 +51,10 @@ export function checkMode({ settings, mode, table, state, pipeline }: TableConte
   const wasKeyed = state.keys.length > 0;
   const isSame = was
     ? was === settings.apply.mode
-    : history === mode.keepsVersions && (mode.usesKeys || !wasKeyed) && (mode.ordersChanges || by === "arrival");
+    : !mode.countsRows &&
+      history === mode.keepsVersions &&
+      (mode.usesKeys || !wasKeyed) &&
+      (mode.ordersChanges || by === "arrival");
   if (isSame) return;
   const other = was ?? (history ? "history" : "another");
   throw new AlluviumError("config", `pipeline ${pipeline} has written ${table.location} in ${other} mode`, {

@@ -19,12 +19,18 @@ export interface Mode {
   readonly keepsVersions: boolean;
   /** Stores one row for each record, whatever it does at the source. */
   readonly keepsEveryRecord: boolean;
+  /** Takes an update's or a delete's before image out again, so that must be whole. It heeds truncates. */
+  readonly countsRows: boolean;
+  /** A column of the table is the records' column of that name. */
+  readonly storesRecords: boolean;
   /** The table gains the records' columns and follows their types. */
   readonly evolvesTable: boolean;
   /** A batch spends most of its time in the engine, which should therefore have every core. */
   readonly isEngineBound: boolean;
   /** The settings that it heeds, of those that not all modes do. */
   readonly ownSettings: readonly (keyof ApplySettings)[];
+  /** What it orders changes by. */
+  sequenceOf(apply: ApplySettings): ApplySettings["sequenceBy"];
   /** The columns that it adds, given those that hold a row's order and the type of the `sequenceBy` columns so far. */
   ownFields(orderFields: Schema, apply: ApplySettings, sequenceType: DataType | undefined): Schema;
   /** The operation, parameters and metrics that the table's history shows, under the names that Delta gives them. */
@@ -54,9 +60,12 @@ export const MODE_DEFAULTS: Omit<Mode, "loadPlanner"> = {
   ordersChanges: false,
   keepsVersions: false,
   keepsEveryRecord: false,
+  countsRows: false,
+  storesRecords: true,
   evolvesTable: true,
   isEngineBound: false,
   ownSettings: [],
+  sequenceOf: () => "arrival",
   ownFields: (orderFields) => orderFields,
   describeCommit: ({ settings, layout }, counts, sourceRows) => ({
     operation: "MERGE",

@@ -44,6 +44,8 @@ export interface SchemaMemory extends Pick<RecordShape, "awaitsRow" | "timeUnits
   readonly inputs: Schema;
   readonly inferred: readonly FieldPath[];
   readonly computed: readonly ComputedColumn[];
+  /** In `aggregate` mode, a digest of the query whose result the table is. */
+  readonly query?: string | undefined;
   /** The table was created before its partition columns had types. */
   readonly awaitsPartitioning: boolean;
 }

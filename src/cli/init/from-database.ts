@@ -81,7 +81,12 @@ async function chooseTables(
     if ((await connection.describe(table)).hasPrimaryKey) tables.push(table);
     else {
       const problem = "it has no primary key, and is left out";
-      keyless.push({ place: fullName(table), isCertain: false, problem, cure: "Give it one, and run init again." });
+      keyless.push({
+        place: fullName(table),
+        isCertain: false,
+        problem,
+        cure: "Give it one and run init again, or add it yourself in keyless mode.",
+      });
     }
   }
   if (tables.length > 0) return { tables, keyless };

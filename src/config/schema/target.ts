@@ -55,7 +55,7 @@ const TABLE = {
 const APPLY = {
   [NOTES]: { doc: "How changes become rows." },
   mode: setting(oneOf(MODE_NAMES), {
-    doc: "`upsert` keeps the latest row per key, `history` every version, `insert-new` the first row per key and `append` every record. `sql` runs a statement on each batch.",
+    doc: "`upsert` keeps the latest row per key, `history` every version, `insert-new` the first row per key and `append` every record. `keyless` mirrors a table that has no key, and `aggregate` keeps the result of a GROUP BY. `sql` runs a statement on each batch.",
     default: "upsert",
   }),
   keys: setting(columns, { doc: "The columns that identify a row.", otherwise: "the record's key fields" }),
@@ -103,7 +103,7 @@ const APPLY = {
   }),
   sql: setting(text, {
     label: "SQL statement",
-    doc: "In `sql` mode, the one statement to run. `batch` is the decoded rows and `target` is the table.",
+    doc: "In `sql` mode, the one statement to run, which may be an APPLY CHANGES INTO or AUTO CDC. In `aggregate` mode, the query. `batch` is the decoded rows and `target` is the table.",
   }),
   within: {
     [NOTES]: {

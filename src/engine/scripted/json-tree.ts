@@ -19,7 +19,10 @@ const ESCAPES: Readonly<Record<string, string>> = { b: "\b", f: "\f", n: "\n", r
 class Reader {
   private at = 0;
 
-  constructor(private readonly text: string) {}
+  constructor(
+    private readonly text: string,
+    private readonly isStrict = false,
+  ) {}
 
   value(depth: number): Json | undefined {
     const first = this.peek();
@@ -69,7 +72,7 @@ class Reader {
 
   private string(): string | undefined {
     const quote = this.peek();
-    if (quote !== '"' && quote !== "'") return undefined;
+    if (quote !== '"' && (quote !== "'" || this.isStrict)) return undefined;
     let end = this.at + 1;
     while (end < this.text.length && this.text[end] !== quote) end += this.text[end] === "\\" ? 2 : 1;
     if (end >= this.text.length) return undefined;
@@ -87,6 +90,7 @@ class Reader {
     SCALAR.lastIndex = this.at;
     const [text] = SCALAR.exec(this.text) ?? [];
     if (text === undefined || /[\w.-]/.test(this.text[SCALAR.lastIndex] ?? "")) return undefined;
+    if (this.isStrict && /[NI]/.test(text)) return undefined;
     this.at = SCALAR.lastIndex;
     if (text === "null") return { kind: "null" };
     return {
@@ -101,7 +105,12 @@ export function readJson(text: string): Json | undefined {
   return new Reader(text).value(0);
 }
 
-function quote(text: string): string {
+/** The same, but with neither single quotes nor NaN, as `parse_json` has it. */
+export function readStrictJson(text: string): Json | undefined {
+  return new Reader(text, true).value(0);
+}
+
+export function quoteJson(text: string): string {
   return JSON.stringify(text).replace(/\\(?:u(\w{4})|.)/g, (whole, code?: string) =>
     code ? `\\u${code.toUpperCase()}` : whole,
   );
@@ -118,13 +127,13 @@ export function printJson(json: Json): string {
     case "null":
       return "null";
     case "string":
-      return quote(json.text);
+      return quoteJson(json.text);
     case "fraction":
       return printDouble(Number(json.text));
     case "array":
       return `[${json.items.map(printJson).join(",")}]`;
     case "object":
-      return `{${json.members.map(([name, value]) => `${quote(name)}:${printJson(value)}`).join(",")}}`;
+      return `{${json.members.map(([name, value]) => `${quoteJson(name)}:${printJson(value)}`).join(",")}}`;
     default:
       return json.text;
   }

@@ -13,7 +13,9 @@ import { REGEX_SCRIPTS } from "./regexes.js";
 import { TEXT_SCRIPTS } from "./texts.js";
 import { TIME_PARSING_SCRIPTS } from "./time-parsing.js";
 import { TIME_TEXT_SCRIPTS } from "./time-text.js";
+import { TOTAL_SCRIPTS } from "./totals.js";
 import { URL_SCRIPTS } from "./urls.js";
+import { VARIANT_SCRIPTS } from "./variants.js";
 import { ZONE_SCRIPTS } from "./zones.js";
 
 type Script = (...args: string[]) => string | null;
@@ -28,7 +30,9 @@ const SCRIPTS = {
   ...TEXT_SCRIPTS,
   ...TIME_PARSING_SCRIPTS,
   ...TIME_TEXT_SCRIPTS,
+  ...TOTAL_SCRIPTS,
   ...URL_SCRIPTS,
+  ...VARIANT_SCRIPTS,
   ...ZONE_SCRIPTS,
 } satisfies Record<string, Script>;
 

@@ -8,7 +8,7 @@ import { cannotOrder, type LogPosition } from "./position.js";
 
 const source = new Members([
   ...(["connector", "ts_ms", "snapshot", "lsn", "file", "pos", "row", "gtid"] as const),
-  ...(["commit_lsn", "change_lsn", "event_serial_no", "commit_scn", "scn", "txSeq"] as const),
+  ...(["commit_lsn", "change_lsn", "event_serial_no", "commit_scn", "scn", "txSeq", "ord"] as const),
 ]);
 const at = source.index;
 
@@ -65,7 +65,24 @@ const oracle: PositionReader = (tape, position, ordered) => {
   position.finish(ordered, "source.commit_scn, scn and txSeq");
 };
 
-const CONNECTORS = new Vocabulary({ postgresql: postgres, mysql, mariadb: mysql, sqlserver: sqlServer, oracle });
+/** The cluster's time: a second, and a count within it. A snapshot's rows have the count -1, and the connector's own time. */
+const mongodb: PositionReader = (tape, position, ordered) => {
+  const count = source.get(at.ord);
+  if (tape.isNull(count) || tape.text(count) === "-1" || marksSnapshot(tape, source.get(at.snapshot))) return;
+  position.addNumber(tape, source.get(at.ts_ms));
+  position.addNumber(tape, count);
+  position.finish(ordered, "source.ts_ms and ord");
+};
+
+const CONNECTORS = new Vocabulary({
+  postgresql: postgres,
+  mysql,
+  mariadb: mysql,
+  sqlserver: sqlServer,
+  oracle,
+  mongodb,
+});
+const TRIED: readonly (PositionReader | undefined)[] = [postgres, mysql, mongodb];
 
 /** Reads an envelope's `source`: when the change happened, and where in the log. */
 export function readSource(tape: Tape, object: Token, event: ChangeEvent, ordered: boolean): void {
@@ -76,7 +93,8 @@ export function readSource(tape: Tape, object: Token, event: ChangeEvent, ordere
   const connector = source.get(at.connector);
   const readPosition = tape.isNull(connector) ? readerByMembers(tape) : CONNECTORS.find(tape, connector);
   event.mayHaveUnloggedColumns = readPosition === postgres && !tape.isNull(connector);
-  if (readPosition !== postgres && readPosition !== mysql) event.untriedConnector = tape.optionalText(connector);
+  event.isDocument = readPosition === mongodb;
+  if (!TRIED.includes(readPosition)) event.untriedConnector = tape.optionalText(connector);
   if (readPosition) readPosition(tape, event.position, ordered);
   else if (ordered) throw cannotOrder(`the connector ${shown(tape.optionalText(connector) ?? "")}`);
 }

@@ -5,6 +5,7 @@ import { envelopeOfCloudEvent, isCloudEvent } from "./cloud-event.js";
 import { readSource } from "./debezium-source.js";
 import { countedTime, idText, MICROS_A_MILLISECOND, unknownOperation } from "./envelope-parts.js";
 import type { ChangeEvent, FormatAdapter } from "./format-adapter.js";
+import { expandDocuments } from "./mongodb.js";
 import { TableNames } from "./table-names.js";
 
 /** Debezium sends a change of key as a delete and an insert, each with the other's key in a header. */
@@ -47,7 +48,9 @@ export const debezium: FormatAdapter = {
     event.kind = operation;
     event.row = envelope.get(operation === "delete" ? at.before : at.after);
     if (operation === "update") event.before = envelope.get(at.before);
-    if (wire !== UNTYPED) {
+    if (event.isDocument) {
+      if (event.usualForm === undefined) expandDocuments(tape, root, event);
+    } else if (wire !== UNTYPED) {
       const after = fieldWire(wire, "after");
       event.wire = after === UNTYPED ? fieldWire(wire, "before") : after;
     }
@@ -61,6 +64,8 @@ export const debezium: FormatAdapter = {
     const id = tape.optionalText(tape.member(onlyTableChange(tape, root), "id"));
     return { ...named, table: id?.match(/"([^"]+)"$/)?.[1] ?? named.table };
   },
+
+  ordinal: (tape, root) => tape.member(tape.member(root, "transaction"), "total_order"),
 
   transaction(tape, root) {
     const textIn = (object: string, name: string): string | undefined =>

@@ -32,6 +32,9 @@ export class ChangeEvent {
   isMarkedSnapshot = false;
   /** Whether it may be from PostgreSQL, whose deletes hold made-up values. */
   mayHaveUnloggedColumns = false;
+  /** Whether it is from MongoDB. */
+  isDocument = false;
+  warning: string | undefined = undefined;
   /** The name of its connector, if Alluvium has never been run with that one. */
   untriedConnector: string | undefined = undefined;
   readonly position = new LogPosition();
@@ -63,7 +66,10 @@ export class ChangeEvent {
       this.sourceMicros = block.origin.sourceTimeMs * 1000;
     } else if (tape.isObject(root)) {
       this.adapter.read(value, this, ordered);
-      if (this.usualForm !== undefined) this.adapter.read(this.payloads.replaceValue(this.usualForm), this, ordered);
+      if (this.usualForm !== undefined) {
+        this.position.clear();
+        this.adapter.read(this.payloads.replaceValue(this.usualForm), this, ordered);
+      }
     } else if (!tape.isNull(root)) throw new RecordFault(`the record is ${tape.describe(root)}, not an object`);
     else if (this.adapter.tombstoneDeletes) this.kind = "tombstone";
     else if (block.lone[record.index]) this.kind = "loneTombstone";
@@ -82,14 +88,21 @@ export class ChangeEvent {
     return this.value && this.adapter.transaction?.(this.value.tape, this.value.root);
   }
 
+  /** Adds its number within its transaction to its position, which several rows may share. */
+  addOrdinal(): void {
+    const { value, position } = this;
+    if (value && position.length > 0)
+      position.addOrdinal(value.tape, this.adapter.ordinal?.(value.tape, value.root) ?? MISSING);
+  }
+
   private clear(): void {
     this.kind = "skip";
     this.value = this.block = this.usualForm = undefined;
     this.row = this.before = this.keyNames = MISSING;
-    this.isMany = this.isMarkedSnapshot = this.mayHaveUnloggedColumns = false;
+    this.isMany = this.isMarkedSnapshot = this.mayHaveUnloggedColumns = this.isDocument = false;
     this.wire = UNTYPED;
     this.sourceMicros = Number.NaN;
-    this.untriedConnector = undefined;
+    this.untriedConnector = this.warning = undefined;
     this.position.clear();
   }
 }
@@ -124,4 +137,6 @@ export interface FormatAdapter {
   /** Asked of every change, so it allocates nothing while the table stays the same. */
   sourceTable(tape: Tape, root: Token): SourceTable;
   transaction?(tape: Tape, root: Token): string | undefined;
+  /** The change's number within its transaction. */
+  ordinal?(tape: Tape, root: Token): Token;
 }

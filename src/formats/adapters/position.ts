@@ -11,6 +11,7 @@ const MAX_PARTS = 3;
 /** Room for a server's UUID and a tag. */
 const MAX_ORIGIN_BYTES = 80;
 const SPACE = 0x20;
+const HASH = 0x23;
 const HYPHEN = 0x2d;
 const LSN_LAYOUT = "00000000:00000000:0000";
 
@@ -19,7 +20,7 @@ const LSN_LAYOUT = "00000000:00000000:0000";
  * (docs/formats.md) must never change.
  */
 export class LogPosition {
-  readonly bytes = Buffer.alloc((MAX_PARTS + 1) * (MAX_DIGITS + 1) + MAX_ORIGIN_BYTES + 2);
+  readonly bytes = Buffer.alloc((MAX_PARTS + 2) * (MAX_DIGITS + 1) + MAX_ORIGIN_BYTES + 3);
   /** 0 where there is no position. */
   length = 0;
   form: PositionForm | undefined = undefined;
@@ -42,6 +43,12 @@ export class LogPosition {
     } else {
       this.isBroken = true;
     }
+  }
+
+  addOrdinal(tape: Tape, token: Token): void {
+    if (tape.isNull(token)) return;
+    this.bytes[this.length++] = HASH;
+    this.addNumber(tape, token);
   }
 
   /** Adds the number that ends a file's name, as in `binlog.000042`. */

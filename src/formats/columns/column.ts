@@ -1,6 +1,6 @@
 import * as arrow from "apache-arrow";
 import type { FieldPath } from "../../model/change-batch.js";
-import { type DataType, type Field, field, typeName } from "../../model/data-type.js";
+import { type DataType, type Field, field, typeName, VARIANT_PARTS } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import type { TimeUnit } from "../../model/time-units.js";
 import { RecordFault, shown } from "../record-fault.js";
@@ -57,6 +57,11 @@ export class Column {
     return this.original.name;
   }
 
+  /** Whether each value has one in each child. */
+  get hasFields(): boolean {
+    return this.kind === "struct" || this.kind === "variant";
+  }
+
   /** A struct's fields, by the names that records give them. */
   get names(): NameIndex<Column> {
     this.fieldNames ??= new NameIndex(this.children);
@@ -79,7 +84,7 @@ export class Column {
 
   appendNull(): void {
     this.values.appendNull();
-    if (this.kind === "struct") for (const child of this.children) child.appendNull();
+    if (this.hasFields) for (const child of this.children) child.appendNull();
   }
 
   /** Adds a struct whose fields have been written; those that have not are null. */
@@ -99,7 +104,7 @@ export class Column {
   identityAt(index: number): string {
     const { values, children } = this;
     if (values.isNull(index)) return "null";
-    if (this.kind === "struct") return `[${children.map((child) => child.identityAt(index))}]`;
+    if (this.hasFields) return `[${children.map((child) => child.identityAt(index))}]`;
     if (children.length === 0) return values.bytesAt(index).toString("hex");
     const first = values.offsetAt(index);
     const elements = Array.from({ length: values.offsetAt(index + 1) - first }, (_, element) => first + element);
@@ -180,5 +185,6 @@ export function describeColumn(path: FieldPath): string {
 export function partsOf(type: DataType): readonly Field[] {
   if (type.kind === "array") return [field("element", type.element)];
   if (type.kind === "map") return [field("key", type.key), field("value", type.value)];
+  if (type.kind === "variant") return VARIANT_PARTS.fields;
   return type.kind === "struct" ? type.fields : [];
 }

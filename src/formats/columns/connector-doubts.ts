@@ -74,7 +74,13 @@ export class ConnectorDoubts {
     if (this.raised.length === 0) return;
     for (const [doubt, column, tape] of this.raised.splice(0)) {
       // The values in a delete may be made up.
-      if (!event?.leavesRow || this.settled.has(doubt) || (doubt === "toast" && !mayOmitToast(event, tape))) continue;
+      if (
+        !event?.leavesRow ||
+        event.isDocument ||
+        this.settled.has(doubt) ||
+        (doubt === "toast" && !mayOmitToast(event, tape))
+      )
+        continue;
       this.settled.add(doubt);
       this.logger.warn({}, `The column ${shown(column.name)} ${WARNINGS[doubt]}`);
     }

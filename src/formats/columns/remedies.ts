@@ -1,5 +1,6 @@
 /** Works out what would mend a record, by trying it. */
 import { canWiden } from "../../delta/type-widening.js";
+import { isNested } from "../../engine/sql-text.js";
 import {
   type DataType,
   DOUBLE,
@@ -16,7 +17,7 @@ import {
 import { RecordFault, shown } from "../record-fault.js";
 import { UNTYPED, type WireType } from "../schemas/wire-type.js";
 import { scanJson } from "../tape/json-scanner.js";
-import { ROOT, Tape, type Token } from "../tape/tape.js";
+import { Kind, ROOT, Tape, type Token } from "../tape/tape.js";
 import { Column, type Misfit, NoUnit, TooFine } from "./column.js";
 import type { ColumnRules } from "./column-rules.js";
 import { ColumnSpace } from "./column-space.js";
@@ -58,7 +59,14 @@ export class Remedies {
         ? advice.declare(column.name, found.type)
         : advice.moveColumn(column.name, column.currentField().type, found.type);
     const start = !found.inPlace && standing === "pinned" ? "fill a new table at another table.path, and set" : "set";
-    return new RecordFault(misfit.message, `Mend the value. ${remedy.replace("Set", `Or, to keep it, ${start}`)}`);
+    const varies =
+      found.type.kind === "string" &&
+      (isNested(column.type) || tape.isObject(token) || tape.kind(token) === Kind.array);
+    const choice = varies ? "Where values vary in shape, a column can be a STRING of JSON or a VARIANT. " : "";
+    return new RecordFault(
+      misfit.message,
+      `Mend the value. ${choice}${remedy.replace("Set", `Or, to keep it, ${start}`)}`,
+    );
   }
 
   /** The database gives every row a new column's default, and sends no change for that. */

@@ -10,6 +10,7 @@ import { type DecimalStrings, writeDecimal } from "../values/decimals.js";
 import { writeFloat } from "../values/floats.js";
 import { writeBinary, writeString } from "../values/strings.js";
 import { writeTime } from "../values/times.js";
+import { writeVariant } from "../values/variants.js";
 import { writeCount, writeWhole } from "../values/whole-numbers.js";
 import type { Column } from "./column.js";
 import { NeedsRetype, type ShapeChanges, tooManyColumns } from "./shape-changes.js";
@@ -62,6 +63,9 @@ export class ValueWriter {
         break;
       case "binary":
         writeBinary(column, tape, token, wire);
+        break;
+      case "variant":
+        writeVariant(column, tape, token, wire);
         break;
       case "struct":
         if (tape.isObject(token)) this.writeStruct(column, tape, token, wire);

@@ -20,7 +20,7 @@ export function writeString(column: Column, tape: Tape, token: Token, wire: Wire
 }
 
 /** The text of a value that is text, or that its schema explains. Nothing for any other. */
-function stringOf(column: Column, tape: Tape, token: Token, wire: WireType): string | undefined {
+export function stringOf(column: Column, tape: Tape, token: Token, wire: WireType): string | undefined {
   if (isDecimalWire(wire)) {
     const exact = exactOf(tape, token, wire, false);
     if (!exact) throw column.misfit(`${tape.describe(token)} that is not the decimal that its schema promises`);

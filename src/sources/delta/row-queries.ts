@@ -63,9 +63,14 @@ export async function rowsOfFiles(
   definition: TableDefinition,
   files: readonly AddFile[],
   kind: "snapshot" | "insert",
+  apply: ApplySettings,
 ): Promise<NumberedRows> {
   const { sql, schema } = await scanTable(session, table.view(definition), files);
-  return { ...(await numberRows(session, sql, "file, pos")), ...columnsOf(schema, `${KINDS.indexOf(kind)}`) };
+  return {
+    ...(await numberRows(session, sql, "file, pos")),
+    ...columnsOf(schema, `${KINDS.indexOf(kind)}`),
+    keepSql: countsSql(schema, apply),
+  };
 }
 
 /**
@@ -88,7 +93,9 @@ export async function rowsOfChanges(
   const sql = `SELECT *, count(*) OVER (PARTITION BY ${type}, lead) > 1 AS tied FROM (SELECT *, ${lead} AS lead FROM (${changes.sql}))`;
   const order = `${fed} <> ${DELETE}, ${type}, ${kindSql}, CASE WHEN tied THEN ${objectSql(carried)} ELSE lead END`;
   const numbered = await numberRows(session, sql, order);
-  const keepSql = `${type} <> 'update_preimage' OR ${await keyMovedSql(numbered.table, schema, type, apply)}`;
+  const keepSql =
+    countsSql(schema, apply) ??
+    `${type} <> 'update_preimage' OR ${await keyMovedSql(numbered.table, schema, type, apply)}`;
   return { ...numbered, carried, kindSql, keepSql };
 }
 
@@ -127,7 +134,14 @@ export async function rowsOfDifference(
     schema,
     `CASE WHEN NOT is_new THEN ${DELETE} WHEN paired THEN ${UPDATE} ELSE ${INSERT} END`,
   );
-  return { ...numbered, carried, kindSql, keepSql: "is_new OR NOT paired" };
+  return { ...numbered, carried, kindSql, keepSql: countsSql(schema, apply) ?? "is_new OR NOT paired" };
+}
+
+/** A mode that counts rows takes every image, but for those of rows that another pipeline has marked as deleted. */
+function countsSql(schema: Schema, { mode }: ApplySettings): string | undefined {
+  if (!MODES[mode].countsRows) return undefined;
+  const deleted = indexOfField(schema, `${OWN_COLUMN_PREFIX}deleted`);
+  return deleted === -1 ? "true" : `${columnName(deleted)} IS NOT TRUE`;
 }
 
 /** Another pipeline's own columns stay behind, but a row that it marked as deleted is a delete. VOID holds nothing. */

@@ -173,7 +173,7 @@ export class TableReader {
     this.unreadRows = unread.reduce((sum, file) => sum + (liveRecordsOf(file) ?? 1), 0);
     for (const group of inGroups(unread)) {
       await engine.withSession(async (session) => {
-        await this.emit(session, step, await rowsOfFiles(session, table, definition, group, kind));
+        await this.emit(session, step, await rowsOfFiles(session, table, definition, group, kind, this.context.apply));
       });
     }
   }

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
+import { typesWithin } from "../../delta/schema.js";
 import { tenTo } from "../../engine/scripted/decimals.js";
 import { type DataType, isIntegral, typeName } from "../../model/data-type.js";
 import { call, literal } from "../../model/expressions.js";
@@ -10,12 +11,18 @@ import { mismatch, reject } from "./errors.js";
 /** Whether CAST may be written between the types. */
 export function canCast(from: DataType, to: DataType): boolean {
   if (from.kind === "void" || (from.kind === "variant" && to.kind === "variant")) return true;
-  if (from.kind === "variant" || to.kind === "void") return false;
+  if (to.kind === "void") return false;
+  if (from.kind === "variant") return [...typesWithin(to)].every(isHeldByVariants);
+  if (to.kind === "variant") return isAtomic(from) && isHeldByVariants(from);
   if (to.kind === "string") return true;
   if (!isAtomic(from) || !isAtomic(to)) return partsAgree(from, to, canCast);
   if (from.kind === "interval" && (isIntegral(to) || to.kind === "decimal")) return true;
   const isCounted = (type: DataType): boolean => type.kind === "boolean" || type.kind === "timestamp";
   return canImplicitlyCast(from, to) || (isNumeric(from) && isCounted(to)) || (isCounted(from) && isNumeric(to));
+}
+
+function isHeldByVariants(type: DataType): boolean {
+  return type.kind === "map" ? type.key.kind === "string" : type.kind !== "interval" && type.kind !== "void";
 }
 
 /** A cast as written: the result is no longer a literal, which matters to the precision of decimal arithmetic. */

@@ -67,7 +67,7 @@ interface Lexed {
   readonly tokens: IToken[];
 }
 
-function lex(written: string): Lexed {
+export function lex(written: string): Lexed {
   checkLength(written);
   const text = written.replace(/^\uFEFF/, "").replaceAll("\r\n", "\n");
   return { text, tokens: tokenize(text) };

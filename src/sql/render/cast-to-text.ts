@@ -1,6 +1,7 @@
 /** Values as Spark prints them in a cast to STRING. */
 
 import { structField } from "../../engine/sql-text.js";
+import { variantToScript } from "../../engine/variant/sql.js";
 import type { DataType } from "../../model/data-type.js";
 import { asInterval } from "../../model/interval.js";
 import { joinEach, scripted, strict, using } from "./compose.js";
@@ -35,6 +36,8 @@ export function castToText(sql: string, type: DataType): string {
       const { start, end } = asInterval(type);
       return using([sql], (value) => scripted("printInterval", countOfInterval(value, type), `'${start}'`, `'${end}'`));
     }
+    case "variant":
+      return scripted("variantToCast", using([sql], variantToScript), "'string'");
     case "array":
       return `('[' || ${joinEach(sql, "', '", (item) => inner(item, type.element))} || ']')`;
     case "map": {

@@ -1,10 +1,12 @@
 import { nullOf, quoteName, sqlType, structField } from "../../engine/sql-text.js";
+import { variantToScript } from "../../engine/variant/sql.js";
 import { type DataType, DOUBLE, decimal, INTEGER, isIntegral, LONG, typeName } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import { asInterval, FIELD_SIZE } from "../../model/interval.js";
 import type { CastExpr } from "../../model/plan.js";
 import { castFromText, decimalFromText, numberText } from "./cast-from-text.js";
 import { castToText } from "./cast-to-text.js";
+import { castFromVariant, castToVariant } from "./cast-variant.js";
 import { raise, scripted, strict, transform, using } from "./compose.js";
 import { countOfInterval, floorDivide, timestampFromMicros } from "./literal.js";
 
@@ -44,6 +46,10 @@ export function isPlainCast(from: DataType, to: DataType): boolean {
 
 export function renderCast(sql: string, from: DataType, to: DataType, how: Casting = { mode: "ansi" }): string {
   if (from.kind === "void") return `CASE WHEN ${sql} IS NULL THEN ${nullOf(to)} END`;
+  if (from.kind === "variant" && to.kind !== "variant") {
+    return castFromVariant(using([sql], variantToScript), to, how.mode === "try");
+  }
+  if (to.kind === "variant" && from.kind !== "variant") return castToVariant(sql, from);
   if (sqlType(from) === sqlType(to)) return sql;
   if (isPlainCast(from, to)) return `CAST(${sql} AS ${sqlType(to)})`;
   if (to.kind === "string") return castToText(sql, from);

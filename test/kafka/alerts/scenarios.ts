@@ -86,7 +86,7 @@ export const SCENARIOS: Record<string, (stage: Stage) => Promise<void>> = {
         await stage.kill();
         await stage.start();
         await stage.keepsFiring(
-          "time() - process_start_time_seconds{$own} > 8 and on () alluvium_batches_total{$own} == 0",
+          "count_over_time(alluvium_source_timestamp_seconds{$own}[8s]) >= 8 and on () alluvium_batches_total{$own} == 0",
         );
         await stage.commit(insert(2, { ts_ms: Date.now() }));
       },

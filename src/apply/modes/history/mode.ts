@@ -9,6 +9,7 @@ export const history: Mode = {
   ordersChanges: true,
   keepsVersions: true,
   isEngineBound: true,
+  sequenceOf: ({ sequenceBy }) => sequenceBy,
   ownSettings: ["ignoreNullUpdates", "trackHistoryExcept"],
   ownFields(orderFields, { sequenceBy }, sequenceType) {
     const boundType = typeof sequenceBy === "string" ? TIMESTAMP : sequenceType;

@@ -11,11 +11,12 @@ import { NO_COUNTS } from "../../effect.js";
 import { inSetting } from "../../layout/expressions.js";
 import { passesThrough } from "../../layout/shape.js";
 import type { PlanOutcome, StatementWrite } from "../../outcome.js";
-import { hasRows, oneRow } from "../../sql-parts.js";
+import { hasRows } from "../../sql-parts.js";
 import { recordState } from "../../state/pending-state.js";
 import type { SchemaMemory } from "../../state/state.js";
 import type { ModePlanner } from "../mode.js";
 import { batchRelation, faultyRows } from "./batch-relation.js";
+import { halveBatch } from "./halve.js";
 import { cdcUseOf } from "./statement-names.js";
 
 const NO_WRITE: StatementWrite = { operation: "STREAMING UPDATE", parameters: {}, metrics: {} };
@@ -71,15 +72,6 @@ function runStatement(context: BatchContext, statement: RowStatement, rows: Rela
     relations,
     definition,
   });
-}
-
-/** Nothing leads from a statement's output back to a record, so the batch is halved until one record fails alone. */
-async function halveBatch({ session }: BatchContext, { rows }: Changes, error: AlluviumError): Promise<PlanOutcome> {
-  const { errorClass, reason, hint } = error;
-  const range = `SELECT min(record) AS first, max(record) AS last FROM ${rows}`;
-  const { first, last } = await oneRow<{ first: number; last: number }>(session, range);
-  if (first < last) return { kind: "cut", before: Math.ceil((first + last) / 2) };
-  return { kind: "rejected", rejections: [{ record: first, reason: `[${errorClass}] ${reason}`, hint }] };
 }
 
 async function proposeWrite(context: BatchContext, write: StatementWrite, beganAt: number): Promise<PlanOutcome> {

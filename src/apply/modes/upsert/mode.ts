@@ -7,6 +7,7 @@ export const upsert: Mode = {
   usesKeys: true,
   ordersChanges: true,
   ownSettings: ["softDelete", "ignoreNullUpdates"],
+  sequenceOf: ({ sequenceBy }) => sequenceBy,
   ownFields: (orderFields, { softDelete }) => (softDelete ? [...orderFields, DELETED_FIELD] : orderFields),
   loadPlanner: async () => (await import("./plan.js")).upsertPlanner,
 };

@@ -1,14 +1,25 @@
 import { readTimePattern } from "../../../engine/scripted/time-pattern.js";
-import { arrayOf, type DataType, INTEGER, STRING, typeName } from "../../../model/data-type.js";
+import { arrayOf, BOOLEAN, type DataType, INTEGER, STRING, typeName, VARIANT } from "../../../model/data-type.js";
 import { call, literal, operandsOf } from "../../../model/expressions.js";
 import type { Expr } from "../../../model/plan.js";
 import { parseSchema } from "../../parse/parse.js";
+import { canCast } from "../cast.js";
 import { isAtomic } from "../coercion.js";
 import { lack, reject } from "../errors.js";
 import { booleanLiteral } from "../literals.js";
-import { anyThat, define, literalValue, MAP, optional, type SqlFunctions } from "./signature.js";
+import {
+  anyThat,
+  define,
+  each,
+  literalValue,
+  MAP,
+  optional,
+  type SqlFunction,
+  type SqlFunctions,
+} from "./signature.js";
 
-const NESTED = anyThat("a STRUCT, an ARRAY or a MAP", (type) => !isAtomic(type) && type.kind !== "variant");
+const NESTED = anyThat("a STRUCT, an ARRAY, a MAP or a VARIANT", (type) => !isAtomic(type));
+const ANY_VARIANT = anyThat("a VARIANT", ({ kind }) => kind === "variant");
 const FORMATS = ["dateformat", "timestampformat"];
 
 /** Reads `map('name', 'value', …)`. The result has the two formats as literals, then the value of `setting`. */
@@ -53,7 +64,20 @@ function fromJson(text: Expr, schema: Expr, options?: Expr): Expr {
   return call("from_json", type, text, ...formats, booleanLiteral(mode === "failfast"));
 }
 
+function variantGet(name: string): SqlFunction {
+  return define([ANY_VARIANT, STRING, optional(STRING)], (value, path, written?: Expr) => {
+    const type = written ? parseSchema(String(literalValue(written, "A type"))) : VARIANT;
+    if (!canCast(VARIANT, type))
+      reject("DATATYPE_MISMATCH.CAST_WITHOUT_SUGGESTION", `a VARIANT cannot be cast to ${typeName(type)}`);
+    return call(name, type, value, path);
+  });
+}
+
 export const JSON_FUNCTIONS: SqlFunctions = {
+  ...each("parse_json try_parse_json", define([STRING], VARIANT)),
+  variant_get: variantGet("variant_get"),
+  try_variant_get: variantGet("try_variant_get"),
+  is_variant_null: define([ANY_VARIANT], BOOLEAN),
   get_json_object: define([STRING, STRING], STRING),
   json_array_length: define([STRING], INTEGER),
   json_object_keys: define([STRING], arrayOf(STRING)),

@@ -1,9 +1,11 @@
 import { readJsonPath } from "../../../engine/scripted/json-paths.js";
 import type { JsonReading } from "../../../engine/scripted/json-typing.js";
 import { quoteText, rebuildStruct, sqlType, structField } from "../../../engine/sql-text.js";
+import { variantToScript } from "../../../engine/variant/sql.js";
 import { arrayOf, type DataType, field, mapOf, STRING, structOf } from "../../../model/data-type.js";
 import { castToText } from "../cast-to-text.js";
-import { joinEach, scripted, strict, transform, using } from "../compose.js";
+import { castFromVariant, unpacked } from "../cast-variant.js";
+import { joinEach, raise, scripted, strict, transform, using } from "../compose.js";
 import { dateFromDays, timestampFromMicros } from "../literal.js";
 import { printTime } from "../time-printing.js";
 import { textList } from "./regexes.js";
@@ -20,6 +22,10 @@ interface JsonOptions {
 function optionsOf(call: CallSite): JsonOptions {
   const text = (index: number): string | undefined => constantAt(call, index)?.toString();
   return { dateFormat: text(1), timestampFormat: text(2), flag: constantAt(call, 3) === true };
+}
+
+function packed(variant: string): string {
+  return using([variant], variantToScript);
 }
 
 function quoted(text: string): string {
@@ -57,6 +63,8 @@ function print(value: string, type: DataType, options: JsonOptions): string {
       return quoted(castToText(value, type));
     case "binary":
       return quoted(`base64(${value})`);
+    case "variant":
+      return scripted("variantJson", packed(value));
     case "date":
       return quoted(printTime(`CAST(${value} AS TIMESTAMP)`, options.dateFormat ?? "yyyy-MM-dd"));
     case "timestamp":
@@ -116,6 +124,15 @@ export const JSON_FUNCTIONS: Templates = {
   json_array_length: (_, text) => scripted("jsonArrayLength", text),
   json_object_keys: (_, text) => textList(scripted("jsonObjectKeys", text)),
   to_json: (call, value) => print(value, typeAt(call, 0), optionsOf(call)),
+  parse_json(_, text) {
+    const malformed = "The text '{}' is not JSON, or has a name twice. Use try_parse_json to get null instead.";
+    const failure = raise("MALFORMED_RECORD_IN_PARSING", malformed, text);
+    return unpacked(`coalesce(${scripted("parseJson", text)}, ${failure})`);
+  },
+  try_parse_json: (_, text) => unpacked(scripted("parseJson", text)),
+  variant_get: (call, value, path) => castFromVariant(scripted("variantAt", packed(value), path), call.type, false),
+  try_variant_get: (call, value, path) => castFromVariant(scripted("variantAt", packed(value), path), call.type, true),
+  is_variant_null: (_, value) => `(${scripted("variantKind", packed(value))} IS NOT DISTINCT FROM 'null')`,
   from_json(call, text) {
     const { flag, ...formats } = optionsOf(call);
     const reading: JsonReading = { type: call.type, failFast: flag, ...formats };
