@@ -1,11 +1,11 @@
-import { type Field, sparkName } from "../model/data-type.js";
+import { sparkName } from "../model/data-type.js";
 import { AlluviumError } from "../model/errors.js";
 import type { Protocol } from "./actions.js";
 import { COLUMN_ID, PHYSICAL_NAME } from "./column-mapping.js";
 import type { TableDefinition } from "./definition.js";
 import { identityOf } from "./identity.js";
 import { NAMED_READER_VERSION, NAMED_WRITER_VERSION, READER_FEATURES, supports, WRITER_FEATURES } from "./protocol.js";
-import { allFields, atomicTypeNamed, typesWithin } from "./schema.js";
+import { allFields, atomicTypeNamed, holdsVariant } from "./schema.js";
 import { canWiden, type TypeChange, typeChangesOf } from "./type-widening.js";
 
 const NEED_MORE = { READ: "read", WRITE: "write to" } as const;
@@ -33,10 +33,6 @@ function isKnownChange({ fromType, toType }: TypeChange): boolean {
   return (
     from !== undefined && to !== undefined && (canWiden(from, to) || (from.kind === "string" && to.kind === "string"))
   );
-}
-
-function holdsVariant({ type }: Field): boolean {
-  return [...typesWithin(type)].some(({ kind }) => kind === "variant");
 }
 
 export function assertReadable({ protocol, metadata, schema, columnMapping }: TableDefinition, place: string): void {

@@ -158,3 +158,7 @@ export function parseColumnPaths(text: string): string[][] {
   }
   return paths.filter((path) => path.length > 0);
 }
+
+export function holdsVariant({ type }: Field): boolean {
+  return [...typesWithin(type)].some(({ kind }) => kind === "variant");
+}

@@ -1,13 +1,14 @@
 import type { AddFile } from "../delta/actions.js";
 import { fieldId, physicalName } from "../delta/column-mapping.js";
 import type { TableDefinition } from "../delta/definition.js";
-import { typesWithin } from "../delta/schema.js";
+import { holdsVariant, typesWithin } from "../delta/schema.js";
 import type { Field, Schema } from "../model/data-type.js";
 import { AlluviumError, invariant, itemAt } from "../model/errors.js";
 import { groupBy } from "../model/groups.js";
 import { type Footer, readFooters } from "./footers.js";
 import { findPart, logicalValueSql, type Reading, readingOf, readSchemaSql, type StoredName } from "./readings.js";
 import type { Session } from "./session.js";
+import { withoutVariantMarks } from "./variant/annotation.js";
 
 /** How a file stores the table's fields. */
 export interface FileLayout {
@@ -32,6 +33,21 @@ export async function footersOf(
     knownFooters.set(file, footer);
     return footer;
   });
+}
+
+/** The files' own paths, or those of copies where DuckDB would misread these fields. */
+export async function pathsToRead(
+  session: Session,
+  fields: Schema,
+  files: readonly AddFile[],
+  localPaths: readonly string[],
+): Promise<readonly string[]> {
+  if (!fields.some(holdsVariant)) return localPaths;
+  const paths: string[] = [];
+  for (const footer of await footersOf(session, files, localPaths)) {
+    paths.push(await withoutVariantMarks(session, footer, itemAt(localPaths, paths.length)));
+  }
+  return paths;
 }
 
 /** The files in groups that one call of the reader can read these fields from. Numbers index `files`. */

@@ -9,6 +9,7 @@ import {
   type StructType,
   sameName,
   structOf,
+  VARIANT_PARTS,
 } from "../model/data-type.js";
 import { itemAt } from "../model/errors.js";
 import type { StoredPart } from "./footers.js";
@@ -47,6 +48,7 @@ export function readingOf(
   const reading = { stored, alias, type, found, parts: [] };
   const partAt = (index: number, usual: string, as: string, partType: DataType): Reading =>
     readingOf(found?.parts[index]?.name ?? usual, as, partType, found?.parts[index], storedName);
+  if (type.kind === "variant") return readingOf(stored, alias, VARIANT_PARTS, found, ({ name }) => name);
   if (type.kind === "struct") {
     const parts = type.fields.map((member) => {
       const name = storedName(member);

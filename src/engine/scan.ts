@@ -9,7 +9,7 @@ import { type DataType, type Field, INTEGER, LONG, type Schema } from "../model/
 import { itemAt } from "../model/errors.js";
 import type { Store } from "../storage/store.js";
 import { phantomRowsSql } from "./duckdb-internals.js";
-import { type FileLayout, layoutsOf, readingIn } from "./file-layouts.js";
+import { type FileLayout, layoutsOf, pathsToRead, readingIn } from "./file-layouts.js";
 import { loadPositions } from "./positions.js";
 import { logicalValueSql, type Reading, readSchemaSql } from "./readings.js";
 import { columnName, type Relation } from "./relation.js";
@@ -51,9 +51,10 @@ export async function scanTable(
   if (scanned.length === 0) return { sql: `${placeholdersSql("NULL", schema, options)} WHERE false`, schema };
 
   const read = scanned.map(({ file }) => file);
-  const { localPaths, release } = await table.store.checkOut(read.map(storePathOf));
+  const { localPaths: checkedOut, release } = await table.store.checkOut(read.map(storePathOf));
   session.atEnd(release);
   const fields = options.columns?.map((index) => itemAt(schema, index)) ?? schema;
+  const localPaths = await pathsToRead(session, fields, read, checkedOut);
   const layouts = await layoutsOf(session, table.definition, fields, read, localPaths);
   const stored = layouts
     .map(({ layout, members }) => layoutSql(table.definition, layout, members, scanned, localPaths, options))

@@ -52,5 +52,5 @@ export async function runDropFeature(context: ScriptContext, name: Name, feature
     context.output.progress?.(task, doneRows, totalRows),
   );
   context.notice(`${task}: version ${version}, dropped ${feature} and rewrote ${rewrittenFiles} files`);
-  context.notice("the table now has the writer feature checkpointProtection, so delta-rs reads it but cannot write it");
+  context.notice("the table now has the writer feature checkpointProtection, which older writers refuse");
 }

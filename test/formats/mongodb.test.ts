@@ -22,7 +22,7 @@ test("each of Extended JSON's types gets a column that holds it whole", async ()
   expect(types).toEqual({
     ...{ _id: "STRING", big: "BIGINT", whole: "DOUBLE", nan: "DOUBLE", word: "STRING", low: "DOUBLE", total: "STRING" },
     ...{ at: "TIMESTAMP", bin: "BINARY", uuid: "STRING", re: "STRUCT<`$regex`: STRING, `$options`: STRING>" },
-    lines: "ARRAY<STRUCT<n: BIGINT, due: TIMESTAMP>>",
+    lines: "ARRAY<STRUCT<due: TIMESTAMP, n: BIGINT>>",
   });
   expect(rows[0]).toMatchObject({
     ...{ _id: "650000000000000000000001", big: 9007199254740993n, nan: Number.NaN, word: "NaN", low: -Infinity },

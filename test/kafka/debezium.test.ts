@@ -37,7 +37,8 @@ test("tables fed by PostgreSQL, Debezium and Kafka equal their sources, value fo
   const [kafka, postgres] = await Promise.all([sharedKafka(), startPostgres()]);
   onTestFinished(() => postgres.stop());
   const dice = new Dice("postgres");
-  await postgres.sql(SCHEMA + workload(dice, 150));
+  await postgres.sql(SCHEMA);
+  await postgres.sql(workload(dice, 150));
   const { name, config } = await connectorFor(postgres.port);
   const connector = await (await sharedConnect()).add(name, config);
   onTestFinished(connector.remove);

@@ -224,8 +224,10 @@ describe("a table that Spark made", () => {
       [5, 70000],
     ]);
     await expectBothRead(lake, `SELECT sum(id) FROM {t} VERSION AS OF ${masked}`, [[11]]);
+    expect(writerFeaturesOf((await lake.snapshot()).definition.protocol)).toContain("checkpointProtection");
     const append = "deltalake.write_deltalake(path, pyarrow.table({'id': [6]}), mode='append', schema_mode='merge')";
-    await expect(runDeltaRs(append, { path: join(lake.folder, "t") })).rejects.toThrow(/checkpointProtection/i);
+    await runDeltaRs(append, { path: join(lake.folder, "t") });
+    await expectBothRead(lake, "SELECT max(id) FROM {t}", [[6]]);
   });
 
   test("we and Spark take turns to number rows", async () => {

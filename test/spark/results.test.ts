@@ -54,7 +54,7 @@ const EXPECTED = [...DOCS.map((doc, id) => [id, doc, doc, doc]), [99, null, null
 test.each([
   ["Alluvium", "'delta.columnMapping.mode' = 'name'"],
   ["Spark", "'delta.enableDeletionVectors' = 'false'"],
-  ["Spark", "'delta.enableVariantShredding' = 'true'"],
+  ["Spark", "'delta.columnMapping.mode' = 'id'"],
 ])("both read the variants that %s wrote under %s, and after Alluvium has rewritten them", async (writer, property) => {
   const [spark, lake] = [await sharedSpark(), await warehouse()];
   const table = `delta.\`${lake.folder}/t\``;

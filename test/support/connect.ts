@@ -2,7 +2,7 @@ import { mkdir, mkdtemp, rm, symlink, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { converterPlugin } from "./apicurio.js";
-import { debeziumPlugin } from "./debezium.js";
+import { debeziumPlugin, mongoPlugin } from "./debezium.js";
 import { sharedKafka } from "./kafka.js";
 import { type Broker, kafkaClasspath, printProperties, QUICK_JVM } from "./kafka-broker.js";
 import { freePort, type Running, startProcess } from "./processes.js";
@@ -35,6 +35,7 @@ export async function startConnect(kafka: Pick<Broker, "brokers">, { fast = fals
   const folder = await mkdtemp(join(tmpdir(), "alluvium-connect-"));
   await mkdir(join(folder, "plugins"));
   await symlink(await debeziumPlugin(), join(folder, "plugins/debezium"));
+  await symlink(await mongoPlugin(), join(folder, "plugins/mongodb"));
   await symlink(await converterPlugin(), join(folder, "plugins/apicurio"));
   const url = `http://127.0.0.1:${await freePort()}`;
   const settings = {

@@ -34,12 +34,17 @@ export const ADVISED = {
   mariadb: { ...ADVISED_FOR_BINLOGS, "driver.useServerPrepStmts": "true" },
 };
 
-/** The connectors, as one plugin of Kafka Connect. */
+/** All three connectors, as one plugin of Kafka Connect. */
 export function debeziumPlugin(): Promise<string> {
-  const coordinates = [...Object.keys(CLASSES), "mongodb"].map(
+  const coordinates = Object.keys(CLASSES).map(
     (kind) => `io.debezium:debezium-connector-${kind}:${DEBEZIUM_VERSION}`,
   );
   return jarFolder("debezium", coordinates);
+}
+
+/** It is of an older release, and so a plugin of its own. */
+export function mongoPlugin(): Promise<string> {
+  return jarFolder("debezium-mongodb", ["io.debezium:debezium-connector-mongodb:3.3.1.Final"]);
 }
 
 let replicaIds = 100_000;

@@ -128,6 +128,5 @@ export function wireOf(types: Types): WireType {
   const typed = parts.map(([name, part]) => [name, wireOf(part)] as const).filter(([, wire]) => wire !== UNTYPED);
   const [first] = typed;
   if (!first) return UNTYPED;
-  // With no type of its own, a struct gains its fields in the document's order.
-  return "items" in types ? arrayWire(first[1]) : { ...structWire(new Map(typed)), type: undefined };
+  return "items" in types ? arrayWire(first[1]) : structWire(new Map(typed));
 }

@@ -11,6 +11,7 @@ import { verify } from "./verify.js";
 const LOOK_EVERY_MS = 60_000;
 const FIRST_LOOK_MS = 1000;
 const AFTER_FAILURE_MS = 600_000;
+const FIRST_BATCH_MS = 10_000;
 /** Instances are due at different times within this share of the interval, so that one finds the other's outcome. */
 const SPREAD = 0.1;
 
@@ -30,6 +31,7 @@ export async function verifyRoutinely(
 
 class Routine {
   private tables: readonly LinkedTable[] = [];
+  private readonly startedAtMs: number;
   private listedAtMs = Number.NEGATIVE_INFINITY;
   private readonly failedAtMs = new Map<TableReport, number>();
 
@@ -37,7 +39,9 @@ class Routine {
     private readonly context: PipelineContext,
     private readonly database: DatabaseSettings,
     private readonly everyMs: number,
-  ) {}
+  ) {
+    this.startedAtMs = context.runtime.clock.now();
+  }
 
   async look(): Promise<void> {
     const { context, database } = this;
@@ -70,7 +74,9 @@ class Routine {
   private isBehind(): boolean {
     const { reports, settings } = this.context;
     const lags = reports.all().flatMap(({ lagRecords }) => lagRecords ?? []);
-    return lags.length === 0 || lags.reduce((sum, lag) => sum + lag) > settings.batch.maxRecords;
+    // A routed pipeline tells of no lag until its first batch, which may never come.
+    if (lags.length === 0) return !this.hasPassed(settings.batch.maxWaitMs + FIRST_BATCH_MS, this.startedAtMs);
+    return lags.reduce((sum, lag) => sum + lag) > settings.batch.maxRecords;
   }
 
   private async attempt(location: string, work: () => Promise<void>): Promise<void> {
