@@ -36,9 +36,7 @@ export const ADVISED = {
 
 /** All three connectors, as one plugin of Kafka Connect. */
 export function debeziumPlugin(): Promise<string> {
-  const coordinates = Object.keys(CLASSES).map(
-    (kind) => `io.debezium:debezium-connector-${kind}:${DEBEZIUM_VERSION}`,
-  );
+  const coordinates = Object.keys(CLASSES).map((kind) => `io.debezium:debezium-connector-${kind}:${DEBEZIUM_VERSION}`);
   return jarFolder("debezium", coordinates);
 }
 

@@ -25,10 +25,18 @@ const UNMATCHED =
   "another partition. Otherwise the stored row has other values than the source's, as after a new column with a " +
   "default, and it stays.";
 
+const TRUNCATED =
+  "A table without a key was truncated. If its topic has several partitions, rows can now be wrong: compare the " +
+  "table with its source.";
+
 type Known<T> = T & { readonly digest: string };
 
 export const keylessPlanner: ModePlanner = {
-  plan: (context, changes) => (changes.truncates ? planTruncate(context, changes) : planCopies(context, changes)),
+  plan(context, changes) {
+    if (!changes.truncates) return planCopies(context, changes);
+    context.warnings.add(TRUNCATED);
+    return planTruncate(context, changes);
+  },
 };
 
 async function planCopies(context: BatchContext, changes: Changes): Promise<Effect | Rejected> {
