@@ -14,7 +14,7 @@ export async function expandFlow(loaded: LoadedTarget): Promise<void> {
   if (!sql || !MODES[apply.mode].storesRecords || !/\b(CHANGES|CDC)\b/i.test(sql)) return;
   const { parseAutoCdc } = await import("../sql/parse/auto-cdc.js");
   const flow = loaded.attempt("apply.sql", () => parseAutoCdc(sql));
-  if (!flow || (apply.mode !== "sql" && loaded.isGiven("apply.mode"))) return;
+  if (!flow || (!MODES[apply.mode].ownSettings.includes("sql") && loaded.isGiven("apply.mode"))) return;
 
   const spelt = settingsOf(flow);
   for (const [key, value] of Object.entries(spelt)) {

@@ -11,6 +11,7 @@ import { startUnity } from "../catalogs/unity-stand-in.js";
 import { change, eventually, testProject } from "../support/project.js";
 
 const DAY_MS = 86_400_000;
+const NEEDS_DATABASE = /^alluvium_verify_/;
 
 /** Every declared series, by name and further label, with its value. */
 async function seriesOf(metrics: Metrics) {
@@ -25,7 +26,7 @@ async function seriesOf(metrics: Metrics) {
   return [...series, ...unserved.map(([, name]) => [name, 0] as const)];
 }
 
-test("a running daemon can move every series that it declares", async () => {
+test("a running daemon can move every series that needs no database", async () => {
   const unity = { url: (await startUnity()).url, token: "dummy-token" };
   const project = await testProject({
     table: { path: "t", properties: { "delta.checkpointInterval": "1" }, catalog: { unity: "main.shop.t" } },
@@ -47,7 +48,7 @@ test("a running daemon can move every series that it declares", async () => {
   const unmoved = async () => {
     const series = await seriesOf(metrics);
     for (const [name, value] of series) if (value > 0) moved.add(name);
-    return [...new Set(series.map(([name]) => name))].filter((name) => !moved.has(name));
+    return [...new Set(series.map(([name]) => name))].filter((name) => !moved.has(name) && !NEEDS_DATABASE.test(name));
   };
   const stopping = new AbortController();
   // Only Kafka has a retention, so the file stands in for a topic.

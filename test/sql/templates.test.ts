@@ -35,6 +35,8 @@ const VALUES = [
   "array(struct(1, 2))",
   "map(1, 2)",
   "struct(1)",
+  "parse_json('1')",
+  "'$'",
 ].map(bind);
 /** Calls that only their own syntax leads to. */
 const SPECIAL = [

@@ -20,3 +20,5 @@ to_json(CAST('{"a": 1}' AS VARIANT)); to_json(CAST(1.50 AS VARIANT)); to_json(CA
 to_json(CAST(X'00FF' AS VARIANT)); to_json(CAST(DATE '0001-02-03' AS VARIANT)); to_json(CAST(TIMESTAMP '1969-12-31 23:59:59.25' AS VARIANT));
 to_json(CAST(TIMESTAMP_NTZ '2030-03-17 10:00:00' AS VARIANT)); CAST(CAST(TIMESTAMP '2030-03-17 10:00:00' AS VARIANT) AS DATE);
 CAST(CAST(TIMESTAMP '1969-12-31 23:59:59.25' AS VARIANT) AS BIGINT); parse_json('1') = parse_json('1');
+to_json(parse_json('[]')); to_json(parse_json('{}')); to_json(parse_json('[[1],[2]]')); to_json(parse_json('false'));
+is_variant_null(parse_json('[null]')); is_variant_null(parse_json('0')); is_variant_null(parse_json('"null"'));
