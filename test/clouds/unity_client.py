@@ -10,7 +10,6 @@ from unitycatalog import client as main
 # The release has the Delta API's models, but lacks its ApiClient and the file that would import this.
 from unitycatalog.delta.internal.serde import delta_data_type_module  # noqa: F401
 from unitycatalog.delta.models.delta_load_table_response import DeltaLoadTableResponse
-from unitycatalog.delta.models.delta_update_table_request import DeltaUpdateTableRequest
 
 url, calls = sys.argv[1], json.loads(sys.argv[2])
 
@@ -35,7 +34,7 @@ def load_table():
 
 async def check():
     # The client drops a key that it does not know, so what comes back shows a misspelt one.
-    requests = [REQUESTS.get(call["path"], DeltaUpdateTableRequest).from_dict(call["body"]) for call in calls]
+    requests = [REQUESTS[call["path"]].from_dict(call["body"]) for call in calls]
     loaded = load_table()
     async with connect() as api:
         table = await main.TablesApi(api).get_table("main.shop.pots")
