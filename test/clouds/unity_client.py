@@ -10,6 +10,11 @@ from unitycatalog import client as main
 # The release has the Delta API's models, but lacks its ApiClient and the file that would import this.
 from unitycatalog.delta.internal.serde import delta_data_type_module  # noqa: F401
 from unitycatalog.delta.models.delta_load_table_response import DeltaLoadTableResponse
+from unitycatalog.delta.models.delta_data_type import DeltaDataType
+from unitycatalog.delta.models.delta_struct_type import DeltaStructType
+
+# The generated parser of a struct drops its fields. The client's parser of any type does not.
+DeltaStructType.from_dict = DeltaDataType.from_dict
 
 url, calls = sys.argv[1], json.loads(sys.argv[2])
 
