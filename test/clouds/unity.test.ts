@@ -87,8 +87,9 @@ test("a reader needs only SELECT, and the makers' client accepts the stand-in an
   expect(seen.columns.at(-1)).toMatchObject({
     name: "parts",
     type: { "key-type": "string", "value-type": { "element-type": "decimal(8,2)" } },
-    metadata: { comment: "by name" },
   });
+  // The comment does not come back through the client's models, so it is read from the request.
+  expect(JSON.stringify(unity.calls.filter(({ body }) => body?.requirements))).toContain('"comment":"by name"');
 
   unity.vend = () => undefined;
   expect(await sql("SELECT id FROM main.shop.pots")).toMatchObject({
