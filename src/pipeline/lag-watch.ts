@@ -8,6 +8,8 @@ type Extents = SourceExtents["extents"];
 /** A source that drops records by itself is watched closely. For a file, the extents cost a whole read. */
 const CLOSE_WATCH_MS = 30_000;
 const LOOSE_WATCH_MS = 3_600_000;
+/** An instance that has had no lane for longer than a rebalance takes is a spare: the others have them all. */
+const SPARE_AFTER_MS = 120_000;
 
 /** Measures how far each table is behind in the lanes that this instance reads. */
 export class LagWatch {
@@ -16,6 +18,7 @@ export class LagWatch {
   private readonly open = new Map<string, number>();
   private readonly dropsRecords: boolean;
   private connected = false;
+  private changedAt = 0;
   private extentsAskedAt: number;
 
   constructor(
@@ -28,13 +31,16 @@ export class LagWatch {
   }
 
   notice(event: SourceEvent): void {
+    if (event.kind === "connected" || event.kind === "closed") this.changedAt = this.context.runtime.clock.now();
     if (event.kind === "opened") this.open.set(event.lane.id, event.after);
     if (event.kind === "closed") this.open.delete(event.lane.id);
     if (event.kind === "connected" || event.kind === "outage") this.connected = event.kind === "connected";
   }
 
   get isIdle(): boolean {
-    return this.connected && this.open.size > 0 && this.lagOf(this.destination) === 0;
+    if (!this.connected) return false;
+    if (this.open.size === 0) return this.context.runtime.clock.now() - this.changedAt > SPARE_AFTER_MS;
+    return this.lagOf(this.destination) === 0;
   }
 
   afterBatch(): void {
