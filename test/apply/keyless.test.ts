@@ -27,14 +27,37 @@ test.each([1, 2, 3, 4])(
   },
 );
 
-test.each([1, 2])("seed %i ends with them too when partitions overtake each other", async (seed) => {
+test.each([1, 2, 3, 4, 5, 6])("seed %i ends with them too when partitions overtake each other", async (seed) => {
   const dice = new Dice(`overtaking/${seed}`);
-  const { changes, rows } = trade(dice, 100, someRow(dice));
+  const fewRows = () => dice.pick([A, B]);
+  const { changes, rows } = trade(dice, 60, seed > 2 ? fewRows : someRow(dice), seed % 2 ? 0.04 : 0);
   const lanes = changes.map(() => dice.between(0, 2));
   const sent = [2, 0, 1].flatMap((lane) => changes.filter((_, at) => lanes[at] === lane));
   const subject = keyless();
   await feedInCuts(dice, subject, sent);
   expect(inAnyOrder(await subject.rows())).toEqual(inAnyOrder(rows));
+});
+
+test.each([
+  ["a delete takes a row from before a truncate that it has overtaken", "+1 +3 -4 T2", 0],
+  ["that delete's own row comes last", "+1 -4 T2 +3", 0],
+  ["a delete from before a truncate meets only a row from after it", "+4 -2 T3 +1", 1],
+  ["the later delete has taken the earlier one's row", "+1 -4 -2 +3", 0],
+])("%s", async (_, arrivals, count) => {
+  const subject = keyless();
+  for (const [kind, at] of arrivals.split(" ")) {
+    const change = logged(kind === "-" ? A : null, kind === "+" ? A : null, Number(at));
+    await subject.feed([kind === "T" ? { ...change, op: "t" } : change]);
+  }
+  expect(await subject.rows()).toEqual(Array(count).fill(A));
+});
+
+test("after a failover, a delete takes a row that has a higher position", async () => {
+  const subject = keyless();
+  const at = (change, ts_ms) => ({ ...change, source: { ...change.source, ts_ms } });
+  await subject.feed([at(logged(null, A, 900), 1000)]);
+  await subject.feed([at(logged(A, null, 5), 2000)]);
+  expect(await subject.rows()).toEqual([]);
 });
 
 test("a change with no whole before image is bad, and one that finds no row is warned of", async () => {

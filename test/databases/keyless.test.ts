@@ -6,7 +6,7 @@ import { Dice } from "../support/dice.js";
 import { printedTables, testCopy } from "./copy.js";
 
 test.each(["postgres", "mysql"] as const)(
-  "a table of %s that has no key stays equal on one partition, through a truncate and a resend",
+  "a table of %s that has no key stays equal on three partitions, through a truncate and a resend",
   async (kind) => {
     const database = await testDatabase(kind);
     const dice = new Dice(`keyless/${kind}`);
@@ -32,7 +32,7 @@ test.each(["postgres", "mysql"] as const)(
     INSERT INTO kept VALUES (1); INSERT INTO visits VALUES ('a', 1), ('a', 1), (NULL, 2)`);
     const capture = await testCapture(database, {
       ...ADVISED[kind],
-      "topic.creation.default.partitions": "1",
+      "topic.creation.default.partitions": "3",
       "topic.creation.default.replication.factor": "1",
       ...(kind === "postgres" && { "lsn.flush.mode": "manual" }),
     });

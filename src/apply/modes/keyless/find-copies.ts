@@ -37,6 +37,11 @@ export function digestSql(context: BatchContext): string {
   return `md5(concat(${["''", ...sorted.map(({ sql }) => sql)].join(", ")}))`;
 }
 
+/** The fields of a `Copy` but its id, from a row with `digest` and the order. */
+export function placedSql({ order }: BatchContext): string {
+  return `digest, ${order.bySource ? "seq" : "NULL"} AS "position", epoch_us(source_time)::DOUBLE AS time, snapshot`;
+}
+
 /**
  * A table of stored rows, with `file`, `pos`, the order, `digest` and a negative `id`. Of equal rows it has as many as
  * `steps` could remove, and those that it may be sending again.
@@ -65,6 +70,6 @@ export async function storedCopies(
     SELECT *, (-row_number() OVER ())::INTEGER AS id FROM (
       SELECT stored.* FROM ${stored} AS stored
       JOIN (SELECT digest, count_if(${IS_DELETE}) AS removals, min(seq) AS least FROM ${sought} GROUP BY digest) USING (digest)
-      QUALIFY row_number() OVER (PARTITION BY digest ORDER BY seq, file, pos) <= removals OR (seq >= least AND NOT snapshot))`);
+      QUALIFY row_number() OVER (PARTITION BY digest ORDER BY NOT snapshot, seq NULLS FIRST, file, pos) <= removals OR (seq >= least AND NOT snapshot))`);
   return { files, copies };
 }

@@ -24,8 +24,15 @@ export function remembersDeletes({ layout, settings }: BatchContext): boolean {
   return layout.sequence.kind !== "arrival" || settings.errors.deadLetter !== undefined;
 }
 
-/** Removes the rows that the truncate beats, unless a newer truncate came first. */
-export async function planTruncate(context: BatchContext, changes: Changes): Promise<Effect | Rejected> {
+/**
+ * Removes the rows that the truncate beats, unless a newer truncate came first. Of the rows that it spares, `pickMore`
+ * may give the `file` and `pos` of some that go as well.
+ */
+export async function planTruncate(
+  context: BatchContext,
+  changes: Changes,
+  pickMore?: (spared: string) => Promise<string>,
+): Promise<Effect | Rejected> {
   const { session, snapshot, layout, order } = context;
   const truncate = `(SELECT ${ORDER_COLUMNS}, source_name FROM ${changes.rows}) AS truncating`;
   // Most files hold nothing newer than the truncate. Leaving them unread lets it win its race with other instances.
@@ -48,7 +55,9 @@ export async function planTruncate(context: BatchContext, changes: Changes): Pro
   if (await hasRows(session, `${stored}, ${truncate} WHERE ${goes} AND ${order.restartsSql("truncating", "stored")}`)) {
     order.noteRestart(changes.least.time ?? 0);
   }
-  const judged = `(SELECT stored.*, ${goes} AS goes FROM ${stored}, ${truncate})`;
+  const more = await pickMore?.(`(SELECT stored.* FROM ${stored}, ${truncate} WHERE (${goes}) IS NOT TRUE)`);
+  const isPicked = more ? ` OR (stored.file, stored.pos) IN (SELECT file, pos FROM ${more})` : "";
+  const judged = `(SELECT stored.*, ${goes}${isPicked} AS goes FROM ${stored}, ${truncate})`;
   const marker = remembersDeletes(context)
     ? `(SELECT ${markedOrder(context)}, source_name FROM ${changes.rows})`
     : undefined;
