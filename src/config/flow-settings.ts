@@ -47,7 +47,9 @@ export async function expandFlow(loaded: LoadedTarget): Promise<void> {
 function settingsOf(flow: AutoCdc): Partial<LoadedTarget["values"]["apply"]> {
   const { keys, sequence, deleteWhen, truncateWhen, tracked } = flow;
   return {
-    ...{ keys: [...keys], deleteWhen, truncateWhen },
+    keys: [...keys],
+ deleteWhen,
+ truncateWhen,
     sequenceBy: typeof sequence === "string" ? [SEQUENCE] : [...sequence],
     ignoreNullUpdates: flow.ignoresNullUpdates || undefined,
     trackHistoryExcept: tracked.names.length > 0 ? [...tracked.names] : undefined,
