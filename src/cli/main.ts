@@ -1,9 +1,21 @@
 #!/usr/bin/env node
+import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
 import { exitStatusOf, reportFailure } from "./failure.js";
 import { createProgram } from "./program.js";
+import { stopping } from "./run/signals.js";
+
+const LAST_OUTPUT_MS = 3000;
 
 function flush(stream: NodeJS.WriteStream): Promise<void> {
   return new Promise((resolve) => stream.write("", () => resolve()));
+}
+
+/** A reader that has stopped reading must not keep a process that was told to stop. */
+async function giveUpOnOutput(): Promise<void> {
+  if (!stopping.aborted) await once(stopping, "abort");
+  await sleep(LAST_OUTPUT_MS);
+  process.stderr.write("Exiting with output unread. Nothing is missing from the tables.\n");
 }
 
 function fail(error: unknown): void {
@@ -26,6 +38,6 @@ process.on("uncaughtException", (error) => {
 });
 
 await createProgram().parseAsync().catch(fail);
-await Promise.all([flush(process.stdout), flush(process.stderr)]);
+await Promise.race([Promise.all([flush(process.stdout), flush(process.stderr)]), giveUpOnOutput()]);
 // Client libraries leave idle sockets and timers behind, which would hold the process open.
 process.exit();

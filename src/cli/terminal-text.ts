@@ -5,7 +5,13 @@ export interface TextOutput {
   write(text: string, written?: (error?: Error | null) => void): unknown;
 }
 
-/** Spells out control characters, so that text from a record cannot drive the terminal. Lines and tabs stay. */
+/** Control characters but lines and tabs, and those that turn the direction of the text around them. */
+const UNPRINTABLE = /(?![\n\t])[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
+
+/** Spells those out, so that text from a record can neither drive the terminal nor disguise its line. */
 export function printable(text: string): string {
-  return text.replace(/(?![\n\t])\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, "0")}`);
+  return text.replace(UNPRINTABLE, (control) => {
+    const hex = control.charCodeAt(0).toString(16).padStart(2, "0");
+    return `\\${hex.length > 2 ? "u" : "x"}${hex}`;
+  });
 }

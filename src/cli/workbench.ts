@@ -7,6 +7,7 @@ import type { PipelineScope } from "../pipeline/context.js";
 import { dryRunStores } from "../storage/dry-run.js";
 import { createStores } from "../storage/stores.js";
 import { openRuntime } from "../table/runtime.js";
+import { chosenPipelines } from "./chosen-pipelines.js";
 import { createLogger } from "./logger.js";
 import { printable } from "./terminal-text.js";
 
@@ -31,12 +32,7 @@ export class Workbench {
 
   static async use(path: string, options: WorkbenchOptions, work: (bench: Workbench) => Promise<void>): Promise<void> {
     const config = await loadConfig(path, process.env);
-    const chosen = config.pipelines.filter(({ name }) => name === (options.pipeline ?? name));
-    if (chosen.length === 0) {
-      const hint = `It has ${config.pipelines.map(({ name }) => name).join(", ")}.`;
-      const reason = `the config has no pipeline ${options.pipeline}`;
-      throw new AlluviumError("config", reason, { place: "--pipeline", hint });
-    }
+    const chosen = chosenPipelines(config.pipelines, options.pipeline === undefined ? [] : [options.pipeline]);
     const logger = createLogger("warn");
     const { vendorFor } = new Catalogs(config, logger);
     const stores = options.dryRun ? await dryRunStores(createStores(config, vendorFor)) : undefined;

@@ -48,8 +48,8 @@ function settingsOf(flow: AutoCdc): Partial<LoadedTarget["values"]["apply"]> {
   const { keys, sequence, deleteWhen, truncateWhen, tracked } = flow;
   return {
     keys: [...keys],
- deleteWhen,
- truncateWhen,
+    deleteWhen,
+    truncateWhen,
     sequenceBy: typeof sequence === "string" ? [SEQUENCE] : [...sequence],
     ignoreNullUpdates: flow.ignoresNullUpdates || undefined,
     trackHistoryExcept: tracked.names.length > 0 ? [...tracked.names] : undefined,

@@ -10,6 +10,9 @@ import { catchInvalid, InvalidValue, type Problems, placeWithin } from "./proble
 import { isList, isMapping, type RawValue } from "./raw-value.js";
 import { type ConfigScope, substituteAll } from "./substitution.js";
 
+/** With more, the mapping is not a misspelt section but something else. */
+const MAX_UNKNOWN_KEYS = 20;
+
 export interface LoadScope extends ConfigScope {
   readonly problems: Problems;
 }
@@ -72,8 +75,13 @@ export class MergedLayers {
   }
 
   #checkKeys(section: Section, { value, place }: Layer): void {
-    for (const key of isMapping(value) ? value.keys() : []) {
-      if (Object.hasOwn(section, key)) continue;
+    const unknown = [...(isMapping(value) ? value.keys() : [])].filter((key) => !Object.hasOwn(section, key));
+    if (unknown.length > MAX_UNKNOWN_KEYS) {
+      const known = Object.keys(section).join(", ");
+      this.scope.problems.error(place, `has ${unknown.length} unknown keys. The keys here are ${known}.`);
+      return;
+    }
+    for (const key of unknown) {
       // In `{ password:secret }` all of that is the key.
       const [shown = ""] = key.split(/[:=\s]/);
       const advice = shown === key ? adviseOnUnknownKey(key, section, this.root) : 'Write it as "key: value".';
@@ -101,11 +109,20 @@ export class MergedLayers {
     for (const layer of given) {
       this.given.set(path, layer);
       if (switchable && typeof layer.value === "string")
-        layers = this.#parse(flag, layer) ? [...layers, { ...layer, value: null }] : [];
+        layers = this.#isSwitchedOn(section, layer) ? [...layers, { ...layer, value: null }] : [];
       else if (layer.value !== null || !switchable) layers.push(layer);
     }
     if (layers.length === 0 && optional) this.off.push(path);
     else this.#mergeSection(section, layers, path);
+  }
+
+  /** Any other text is the section written on one line, and so may hold its password. */
+  #isSwitchedOn(section: Section, { value, place }: Layer): boolean {
+    const outcome = catchInvalid(() => flag.parse(substituteAll(value, this.scope), this.scope.folder));
+    if (!(outcome instanceof InvalidValue)) return outcome;
+    const keys = Object.keys(section).join(", ");
+    this.scope.problems.invalid(place, outcome.message.replace(/[^.]$/, `$&, or a mapping with the keys ${keys}`));
+    return false;
   }
 
   #mergeEntries(format: Setting, identity: (key: string) => string, given: readonly Layer[], path: string): unknown {

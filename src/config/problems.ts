@@ -1,5 +1,9 @@
 import { AlluviumError } from "../model/errors.js";
 
+const MAX_PROBLEMS_SHOWN = 100;
+/** What may be an address with a password or a token in it, or a connection string. */
+const MAY_HOLD_SECRET = /[@=]/;
+
 /** Gathers what is wrong with a config, so that one run reports all of it. A repeat is kept once. */
 export class Problems {
   readonly #errors = new Set<string>();
@@ -13,7 +17,8 @@ export class Problems {
 
   /** Shows the text as it was written, since what a variable or file brought may be a secret. */
   invalid(place: string, message: string, written?: unknown): void {
-    const ending = typeof written === "string" ? `, but is ${JSON.stringify(written.slice(0, 80))}.` : ".";
+    const isShown = typeof written === "string" && !MAY_HOLD_SECRET.test(written);
+    const ending = isShown ? `, but is ${JSON.stringify(written.slice(0, 80))}.` : ".";
     this.error(place, message.endsWith(".") ? message : message + ending);
   }
 
@@ -32,7 +37,9 @@ export class Problems {
   throwIfAny(configName: string): void {
     const count = this.#errors.size;
     if (count === 0) return;
-    const lines = [...this.#errors].map((line) => `\n  ${line}`).join("");
+    const shown = [...this.#errors].slice(0, MAX_PROBLEMS_SHOWN);
+    if (count > shown.length) shown.push(`and ${count - shown.length} more`);
+    const lines = shown.map((line) => `\n  ${line}`).join("");
     throw new AlluviumError("config", `${configName} has ${count === 1 ? "a problem" : `${count} problems`}:${lines}`);
   }
 }

@@ -7,7 +7,7 @@ import { type Problems, placeWithin } from "./problems.js";
 export type RawValue = string | null | readonly RawValue[] | RawMapping;
 export type RawMapping = ReadonlyMap<string, RawValue>;
 
-const MAX_DEPTH = 16;
+export const MAX_DEPTH = 16;
 
 export function isMapping(value: RawValue | undefined): value is RawMapping {
   return value instanceof Map;

@@ -1,10 +1,11 @@
 import { once } from "node:events";
-import { appendFileSync, readdirSync, writeFileSync } from "node:fs";
+import { appendFileSync, existsSync, readdirSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { folderWith, ORDERS } from "../config/configs.js";
-import { progressIn, runCli, startCli } from "../support/cli.js";
+import { cliCommand, progressIn, runCli, startCli } from "../support/cli.js";
+import { loggedActions } from "../support/project.js";
 
 function pipeline(name, rest = {}) {
   const source = { file: { path: `${name}.jsonl` } };
@@ -100,4 +101,38 @@ test("a second signal ends a run that is stuck in a request", async () => {
   await cli.until(() => asked);
   await cli.until(() => !cli.child.kill("SIGINT"));
   expect(await cli.ended).toMatchObject({ signal: "SIGINT", stderr: expect.stringContaining("finishing the batch") });
+});
+
+test("--pipeline runs only those that it names, and refuses one that the config lacks", async () => {
+  const inputs = Object.fromEntries(["a", "b", "c"].map((name) => [`${name}.jsonl`, '{"id":1}\n']));
+  const cwd = folderWith({ "c.json": configText(["a", "b", "c"].map((name) => pipeline(name))), ...inputs });
+  const run = (...names) => runCli(["run", "c.json", "--once", ...names.map((name) => `--pipeline=${name}`)], { cwd });
+  expect(await run("a", "d")).toMatchObject({ status: 2, stderr: expect.stringContaining("no pipeline d") });
+  await run("a", "c");
+  expect(readdirSync(join(cwd, "lake"))).toEqual(["a", "c"]);
+});
+
+test("SIGTERM ends a daemon whose output nobody reads", async () => {
+  const cwd = folderWith({ "c.json": configText([pipeline("a")]), "a.jsonl": '{"id":1}\n' });
+  const [program, main] = cliCommand();
+  // A megabyte is more than the pipe and its reader's buffer hold.
+  const fill = `--import=data:text/javascript,process.stdout.write("x".repeat(2**20))`;
+  const cli = startCli(["run", "c.json"], { cwd, command: [program, fill, main] });
+  cli.child.stdout.pause();
+  await cli.until(() => existsSync(join(cwd, "lake/a/_delta_log/00000000000000000000.json")));
+  cli.child.kill("SIGTERM");
+  expect(await once(cli.child, "exit")).toEqual([0, null]);
+  cli.child.stdout.resume();
+  expect((await cli.ended).stderr).toContain("output unread");
+});
+
+test("a secret in a statement stays out of the Delta log", async () => {
+  const sql = `MERGE INTO target t USING batch s ON t.id = s.id AND s.v <> '\${file:salt}'
+    WHEN NOT MATCHED AND s.v <> '\${file:salt}' THEN INSERT *`;
+  const config = configText([pipeline("a", { apply: { mode: "sql", sql } })]);
+  const cwd = folderWith({ "c.json": config, "a.jsonl": '{"id":1,"v":"x"}\n', salt: "hunter2" });
+  await runCli(["run", "c.json", "--once"], { cwd });
+  const commits = await loggedActions(join(cwd, "lake/a"), "commitInfo");
+  expect(commits).toMatchObject([{ operation: "MERGE" }]);
+  expect(JSON.stringify(commits)).not.toContain("hunter2");
 });

@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { measureColumns, padCells } from "../../src/cli/columns.js";
 import { createLogger } from "../../src/cli/logger.js";
 import { ProgressDisplay } from "../../src/cli/run/progress-display.js";
+import { printable } from "../../src/cli/terminal-text.js";
 import { AlluviumError } from "../../src/model/errors.js";
 import { StatusBoard } from "../../src/monitoring/status-board.js";
 import { batchEvent, stateEvent } from "../monitoring/events.js";
@@ -57,4 +58,8 @@ test("columns line up on a terminal, where CJK text and emoji are wide and an ac
     "e\u0301     |🙂",
   ]);
   expect(padCells(["too long"], [3])).toEqual(["too long"]);
+});
+
+test("a direction override is spelt out", () => {
+  expect(printable("a\u202eb\u2066c\x1b שלום")).toBe("a\\u202eb\\u2066c\\x1b שלום");
 });

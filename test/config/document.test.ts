@@ -1,7 +1,7 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: this is the config's own syntax.
 import { describe, expect, test } from "vitest";
 import { loadConfig } from "../../src/config/load.js";
-import { folderWith, loadText, ORDERS, problemsOf } from "./configs.js";
+import { configWith, folderWith, kafka, loadText, ORDERS, problemsOf } from "./configs.js";
 
 const YAML = `pipelines:
   - name: orders
@@ -161,4 +161,34 @@ pipelines:
     expect(problems).toHaveLength(9);
     expect(problems.join()).not.toContain("hunter2");
   });
+});
+
+test.each([
+  kafka({ sasl: "ann hunter2" }),
+  kafka({ schemaRegistry: "https://ann:hunter2@registry" }),
+  kafka({ startFrom: "postgres://ann:hunter2@db/shop" }),
+  { format: "Server=db;Password=hunter2" },
+])("a secret that is written in the wrong place is not shown: %j", async (pipeline) => {
+  const problems = await problemsOf(configWith(pipeline));
+  expect(problems).toEqual([expect.stringContaining("must be")]);
+  expect(problems.join()).not.toContain("hunter2");
+});
+
+test.each([20, 500, 50_000])("a config that is nested %i deep is told the limit", async (depth) => {
+  for (const [open, close] of ["[]", ["{a: ", "}"]]) {
+    const problems = await problemsOf(loadText(`pipelines: ${open.repeat(depth)}1${close.repeat(depth)}`));
+    expect(problems).toEqual([expect.stringContaining("nested more than 16 deep")]);
+  }
+});
+
+test("thousands of problems are summed up", async () => {
+  const keys = Object.fromEntries(Array.from({ length: 50_000 }, (_, at) => [`k${at}`, 1]));
+  expect(await problemsOf(configWith(keys))).toEqual([expect.stringContaining("has 50000 unknown keys")]);
+  const repeats = await problemsOf(loadText("a: 1\n".repeat(500)));
+  expect([repeats.length, repeats.at(-1)]).toEqual([101, expect.stringMatching(/^and \d+ more$/)]);
+});
+
+test("lines may end in CR alone", async () => {
+  const text = "pipelines:\r  - name: a\r    source: { file: { path: in } }\r    table: { path: t }\r";
+  expect((await loadText(text)).pipelines).toMatchObject([{ name: "a" }]);
 });

@@ -130,3 +130,9 @@ test.each(["t", "lake/{table}"])("a batch for %s of nothing but bad records brin
   await project.runOnce();
   expect(project.warnings).toEqual([expect.stringMatching(/^Every record of a batch was rejected.*JSON/)]);
 });
+
+test("a file whose lines end in CR alone stops its table with that cause", async () => {
+  const project = await testProject({ format: "json" });
+  await project.feed(['{"id":1}\r{"id":2}\r']);
+  expect((await project.runOnce()).error()).toContain("end in CR alone");
+});

@@ -161,9 +161,24 @@ describe("CSV", () => {
     ["unterminated quote", { a: 'a;b\n1;"2\n3;4\n' }],
     ["b: the header differs", { a: "a;b\n", b: "b;a\n" }],
     ["the file is empty", { a: "\n" }],
+    ["mixes LF, CRLF and CR", { a: "a;b\r\n1;2\n3;4\r\n" }],
+    ["mixes LF, CRLF and CR", { a: "a;b\n1;2\r\n3;4\n" }],
   ])("skips nothing: %s", async (message, files) => {
     const { lake } = await withFiles(files);
     await lake.refuses("FROM csv.`{dir}` WITH (header = true, sep = ';')", message);
+  });
+
+  test.each([
+    [";", "';'"],
+    ["\t", "'\\t'"],
+    ["|", "'|'"],
+  ])("names the separator %j, and reads with it", async (separator, spelling) => {
+    const { lake } = await withFiles({ a: "x_1,5_z\ry_2,5_z\r".replaceAll("_", separator) });
+    await lake.refuses("FROM csv.`{dir}/a`", `sep = ${spelling}`);
+    expect(await lake.rows(`csv.\`{dir}/a\` WITH (sep = ${spelling})`)).toEqual([
+      ["x", "1,5", "z"],
+      ["y", "2,5", "z"],
+    ]);
   });
 });
 

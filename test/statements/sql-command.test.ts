@@ -41,6 +41,8 @@ test("CSV tells null from empty, and keeps formulas as text unless told not to",
     stderr: expect.stringContaining("--raw-csv"),
   });
   expect((await sql(query, { format: "csv", rawCsv: true })).stdout).toContain(",=1+1\n");
+  const inner = await sql("SELECT 'x;=1+1' AS a, array('y;@z') AS b", { format: "csv" });
+  expect(inner.stdout).toBe(`a,b\nx;'=1+1,"[""y;'@z""]"\n`);
 });
 
 test("a large result streams whole and in order", async () => {

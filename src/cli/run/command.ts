@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import type { RunOptions } from "./run-config.js";
 import { stopOnSignal } from "./signals.js";
 
 export function register(program: Command): void {
@@ -7,6 +8,10 @@ export function register(program: Command): void {
     .description("Run every pipeline in a config until stopped.")
     .argument("<config>", "a YAML or JSON config file")
     .option("--once", "apply what the sources hold now, then exit: with 1 if any table stopped")
+    .option("--pipeline <name>", "only this pipeline; give it again for more", (name, names: string[] = []) => [
+      ...names,
+      name,
+    ])
     .addHelpText(
       "after",
       `
@@ -18,11 +23,11 @@ Examples:
   alluvium run pipelines.yaml
   alluvium run backfill.yaml --once > batches.jsonl`,
     )
-    .action(async (path: string, options: { readonly once?: boolean }): Promise<void> => {
+    .action(async (path: string, options: RunOptions): Promise<void> => {
       // Before the slow imports, so that a signal during start-up is handled like any other.
       const stopping = stopOnSignal();
       if (!options.once) process.on("SIGHUP", () => undefined);
       const { runConfig } = await import("./run-config.js");
-      await runConfig(path, options.once ?? false, stopping);
+      await runConfig(path, options, stopping);
     });
 }

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { concatMap, filter, fromEvent, type Observable, startWith } from "rxjs";
-import { type Config, loadConfig } from "../../config/load.js";
+import type { Config } from "../../config/load.js";
 import { messageOf } from "../../model/errors.js";
 import type { Logger } from "../../model/logger.js";
 import type { PipelineSettings } from "../../model/settings.js";
@@ -20,20 +20,24 @@ const NEED_A_RESTART = {
 
 /** The config's pipelines: now, and again after each SIGHUP that finds the file valid. */
 export function pipelinesOnHangup(
-  path: string,
+  load: () => Promise<Config>,
   first: Config,
   logger: Logger,
 ): Observable<readonly PipelineSettings[]> {
   return fromEvent(process, "SIGHUP").pipe(
-    concatMap(() => reload(path, first, logger)),
+    concatMap(() => reload(load, first, logger)),
     filter((pipelines) => pipelines !== undefined),
     startWith(first.pipelines),
   );
 }
 
-async function reload(path: string, first: Config, logger: Logger): Promise<readonly PipelineSettings[] | undefined> {
+async function reload(
+  load: () => Promise<Config>,
+  first: Config,
+  logger: Logger,
+): Promise<readonly PipelineSettings[] | undefined> {
   try {
-    const config = await loadConfig(path, process.env);
+    const config = await load();
     for (const warning of config.warnings) logger.warn({}, warning);
     for (const [name, key] of Object.entries(NEED_A_RESTART)) {
       if (!isDeepStrictEqual(config[key], first[key])) logger.warn({}, `the change to ${name} needs a restart`);

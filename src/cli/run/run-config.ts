@@ -7,11 +7,22 @@ import { StatusBoard } from "../../monitoring/status-board.js";
 import type { PipelineContext } from "../../pipeline/context.js";
 import { runPipelines } from "../../pipeline/daemon.js";
 import { openRuntime } from "../../table/runtime.js";
+import { chosenPipelines } from "../chosen-pipelines.js";
 import { createLogger } from "../logger.js";
 import { pipelinesOnHangup } from "./reload.js";
 
-export async function runConfig(path: string, once: boolean, stopping: AbortSignal): Promise<void> {
-  const config = await loadConfig(path, process.env);
+export interface RunOptions {
+  readonly once?: boolean;
+  readonly pipeline?: readonly string[];
+}
+
+export async function runConfig(path: string, options: RunOptions, stopping: AbortSignal): Promise<void> {
+  const { once = false, pipeline: names = [] } = options;
+  const load = async (): Promise<Config> => {
+    const whole = await loadConfig(path, process.env);
+    return { ...whole, pipelines: chosenPipelines(whole.pipelines, names) };
+  };
+  const config = await load();
   const board = new StatusBoard();
   const terminal = process.stdout.isTTY ? await import("./progress-display.js") : undefined;
   const display = terminal && new terminal.ProgressDisplay(board, process.stdout);
@@ -25,7 +36,7 @@ export async function runConfig(path: string, once: boolean, stopping: AbortSign
   const isEngineBound = config.pipelines.some(({ apply }) => MODES[apply.mode].isEngineBound);
   const runtime = await openRuntime(config, logger, { spareCores: isEngineBound ? 0 : 1 });
   try {
-    const pipelines = once ? config.pipelines : pipelinesOnHangup(path, config, logger);
+    const pipelines = once ? config.pipelines : pipelinesOnHangup(load, config, logger);
     await runPipelines(runtime, pipelines, { once, signal: stopping, beside: verifyIfAsked }).forEach((absolute) => {
       const event = withShortLocation(absolute, config.folder);
       board.record(event);

@@ -1,9 +1,13 @@
 /** Under npm or npx, one Ctrl-C arrives twice: from the terminal, and passed on by the parent. */
 const ECHO_WINDOW_MS = 200;
 
-/** The first SIGTERM or SIGINT aborts the result. A second ends the process: a commit lands whole or not at all. */
+const controller = new AbortController();
+
+/** Aborted only in a command that has called `stopOnSignal`. */
+export const stopping: AbortSignal = controller.signal;
+
+/** The first SIGTERM or SIGINT aborts `stopping`. A second ends the process: a commit lands whole or not at all. */
 export function stopOnSignal(): AbortSignal {
-  const controller = new AbortController();
   let firstMs = 0;
   const onSignal = (signal: NodeJS.Signals): void => {
     if (!controller.signal.aborted) {

@@ -18,6 +18,8 @@ export interface OutputOptions {
 
 const CLEAR_LINE = "\r\x1b[2K";
 const FORMULA = /^[=+\-@\t\r]/;
+/** A spreadsheet that separates by semicolons or tabs heeds none of our quotes, and starts a cell at each of these. */
+const INNER_FORMULA = /[;\t\r\n](?="*[=+\-@])/g;
 
 /** Rows go to standard output, and nothing else does. */
 export class TerminalOutput implements ScriptOutput {
@@ -64,9 +66,9 @@ export class TerminalOutput implements ScriptOutput {
     const cell = (text: string | null, isText: boolean): string => {
       // An empty string is quoted, which tells it from null.
       if (text === null) return "";
-      const guards = isText && !this.options.rawCsv && FORMULA.test(text);
-      if (guards) guarded++;
-      const safe = guards ? `'${text}` : text;
+      const guard = isText && FORMULA.test(text) ? "'" : "";
+      const safe = this.options.rawCsv ? text : guard + text.replace(INNER_FORMULA, "$&'");
+      if (safe !== text) guarded++;
       return /^$|[",\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
     };
     const isText = schema.map(({ type }) => type.kind === "string" || type.kind === "binary");
@@ -78,7 +80,7 @@ export class TerminalOutput implements ScriptOutput {
     yield heading;
     if (guarded > 0)
       this.notice(
-        `${guarded} cells that a spreadsheet would run as formulas now start with '; --raw-csv leaves them as they are`,
+        `${guarded} cells that a spreadsheet would run as formulas now have a ' before them; --raw-csv leaves them as they are`,
       );
   }
 }

@@ -21,6 +21,13 @@ const HINT = "Each line needs as many cells as the first, and the same line end,
 
 const MAX_FIRST_ROW_LINES = 100;
 
+/** What spreadsheets and databases also call CSV, and how SQL spells each. */
+const OTHER_SEPARATORS = new Map([
+  [";", "';'"],
+  ["\t", "'\\t'"],
+  ["|", "'|'"],
+]);
+
 const WHOLE = "[+-]?(0|[1-9]\\d*)";
 const DAY = "\\d{4}-\\d\\d-\\d\\d";
 
@@ -39,7 +46,8 @@ export async function readCsv(session: Session, files: readonly LocalFile[], opt
   const quote = options.get("quote") ?? '"';
   const escaper = options.get("escape") ?? quote;
   const dialect = `delim = ${quoteText(separator)}, quote = ${quoteText(quote)}, escape = ${quoteText(escaper)}, allow_quoted_nulls = false`;
-  const width = await widthOf(session, itemAt(files, 0), { separator, quote, escaper });
+  const isChosen = options.has("sep") || options.has("delimiter");
+  const width = await widthOf(session, itemAt(files, 0), { separator, quote, escaper }, isChosen);
   const columns = Array.from({ length: width }, (_, index) => columnName(index));
   const cells = await session.createTable(
     `SELECT ${columns.map((name) => `'' AS ${name}`).join(", ")}, 0 AS file LIMIT 0`,
@@ -85,11 +93,19 @@ function countCells(text: string, { separator, quote, escaper }: Marks): number 
   return count;
 }
 
-async function widthOf(session: Session, file: LocalFile, marks: Marks): Promise<number> {
+async function widthOf(session: Session, file: LocalFile, marks: Marks, isChosen: boolean): Promise<number> {
   const lines = await reading(file, HINT, () =>
     session.rows<{ line: string }>(`FROM (${linesSql(file)}) WHERE line IS NOT NULL LIMIT ${MAX_FIRST_ROW_LINES}`),
   );
-  const width = lines.length > 0 ? countCells(lines.map(({ line }) => line).join("\n"), marks) : 0;
+  const text = lines.map(({ line }) => line).join("\n");
+  const width = lines.length > 0 ? countCells(text, marks) : 0;
+  for (const [separator, spelling] of isChosen ? [] : OTHER_SEPARATORS) {
+    if (countCells(text, { ...marks, separator }) <= width) continue;
+    throw new AlluviumError("data", `the first line has more cells with the separator ${spelling} than with commas`, {
+      place: file.location,
+      hint: `Say which it is, with the option sep = ${spelling} or sep = ','.`,
+    });
+  }
   if (width > 0 && width <= MAX_COLUMNS) return width;
   throw new AlluviumError("data", width === 0 ? "the file is empty" : `the file has more than ${MAX_COLUMNS} columns`, {
     errorClass: "UNABLE_TO_INFER_SCHEMA",

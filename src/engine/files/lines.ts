@@ -12,6 +12,7 @@ import { quotePath } from "../sql-text.js";
 import type { LocalFile } from "./find.js";
 
 const MAX_LINE_BYTES = 16 * 1024 * 1024;
+const MIXED_LINE_ENDS = "the file mixes LF, CRLF and CR as line ends";
 
 /** DuckDB reads UTF-8, so a file in UTF-16 is copied into that first. */
 export function inUtf8(session: Session, file: LocalFile): Promise<LocalFile> {
@@ -53,7 +54,8 @@ export async function reading<T>({ location }: LocalFile, hint: string, work: ()
     if (!hasKind(error, "data")) throw error;
     const line = /CSV Error on Line: (\d+)/.exec(error.reason)?.[1];
     const known = /^(?:Expected Number of Columns|Invalid unicode|Value with unterminated quote|Maximum line size).*/m;
-    throw new AlluviumError("data", known.exec(error.reason)?.[0] ?? "the file cannot be read", {
+    const other = error.reason.includes("reached an invalid state") ? MIXED_LINE_ENDS : "the file cannot be read";
+    throw new AlluviumError("data", known.exec(error.reason)?.[0] ?? other, {
       errorClass: "MALFORMED_RECORD_IN_PARSING",
       place: line ? `${location}, line ${line}` : location,
       hint,

@@ -28,7 +28,11 @@ let scannedKind: number = NULL;
 /** Fills the tape from text that must be exactly one JSON value (RFC 8259). */
 export function scanJson(tape: tapes.Tape, bytes: Buffer, start: number, end: number): void {
   const rest = scanJsonValue(tape, bytes, start, end, 0);
-  if (rest < end) throw syntaxFault(rest, end, "the end of the record");
+  if (rest >= end) return;
+  if (bytes[rest - 1] === "\r".charCodeAt(0)) {
+    throw new RecordFault("it holds several lines that end in CR alone", "Save the file with LF or CRLF line ends.");
+  }
+  throw syntaxFault(rest, end, "the end of the record");
 }
 
 /** Fills the tape from the value at `start`, which is `outerDepth` deep. Returns where the next thing starts. */

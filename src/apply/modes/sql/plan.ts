@@ -47,7 +47,7 @@ async function planStatementBatch(context: BatchContext, changes: Changes): Prom
   if (!statement)
     return proposeWrite(context, (await batchWriter?.plan(session, table, snapshot, rows)) ?? NO_WRITE, began);
   try {
-    return await proposeWrite(context, await runStatement(context, statement, rows), began);
+    return await proposeWrite(context, withoutConditions(await runStatement(context, statement, rows)), began);
   } catch (error) {
     if (!hasKind(error, "data", "unsupported")) throw error;
     if (ROW_FAULTS.has(error.errorClass)) return halveBatch(context, changes, error);
@@ -72,6 +72,12 @@ function runStatement(context: BatchContext, statement: RowStatement, rows: Rela
     relations,
     definition,
   });
+}
+
+/** The history would quote them, and the config may have put a secret into the statement. */
+function withoutConditions(write: StatementWrite): StatementWrite {
+  const kept = Object.entries(write.parameters).filter(([name]) => !/predicate/i.test(name));
+  return { ...write, parameters: Object.fromEntries(kept) };
 }
 
 async function proposeWrite(context: BatchContext, write: StatementWrite, beganAt: number): Promise<PlanOutcome> {
