@@ -11,6 +11,7 @@ import { shared } from "./shared.js";
 export type ConnectorConfig = Readonly<Record<string, string>>;
 
 export interface Connect {
+  readonly url: string;
   /** Starts a connector, and gives it once its task runs. Its snapshot may not have begun. */
   add(name: string, config: ConnectorConfig): Promise<Connector>;
   stop(): Promise<void>;
@@ -54,6 +55,7 @@ export async function startConnect(kafka: Pick<Broker, "brokers">, { fast = fals
   const worker = startProcess("java", [...java, main, "worker.properties"], { cwd: folder });
   await worker.until("Kafka Connect started", async () => (await fetch(`${url}/health`)).ok);
   return {
+    url,
     add: (name, config) => addConnector(worker, `${url}/connectors/${name}`, config),
     async stop() {
       await worker.stop();
