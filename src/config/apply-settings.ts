@@ -10,12 +10,18 @@ export type LoadedTarget = LoadedSection<typeof TARGET>;
 /** Outside its modes, each of these promises rows that the table would not get. */
 const MODE_SETTINGS = new Set(Object.values(MODES).flatMap((mode) => mode.ownSettings));
 
-export function buildApplySettings(loaded: LoadedTarget, format: Format): ApplySettings {
+export function buildApplySettings(loaded: LoadedTarget, format: Format, isFromDelta: boolean): ApplySettings {
   const { rememberDeletes, ...apply } = loaded.values.apply;
   if (!loaded.isFaulty("apply.mode")) checkMode(loaded);
   checkNames(loaded);
   if (Array.isArray(apply.sequenceBy) && apply.sequenceBy.length === 0) {
     loaded.error("apply.sequenceBy", "is empty. Name columns, or write source or arrival.");
+  }
+  // Where records have operations of their own, an update would take its row out twice.
+  const hasOperations = format !== "json" || isFromDelta;
+  if (MODES[apply.mode].countsRows && apply.deleteWhen !== undefined && hasOperations) {
+    const advice = "To leave out flagged rows, write the opposite condition in keepWhere.";
+    loaded.error("apply.deleteWhen", `serves only plain json records in ${apply.mode} mode. ${advice}`);
   }
   if (apply.sequenceBy === "source" && format === "json" && loaded.isOwn("apply.sequenceBy")) {
     loaded.warn("apply.sequenceBy", "json records have no log position, so the later arrival wins.");

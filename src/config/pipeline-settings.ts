@@ -118,7 +118,7 @@ async function buildTargetSettings(loaded: LoadedTarget, input: PipelineInput): 
   }
   checkTableProperties(loaded);
   await expandFlow(loaded);
-  const apply = buildApplySettings(loaded, input.format);
+  const apply = buildApplySettings(loaded, input.format, Boolean(input.delta));
   if (input.delta && MODES[apply.mode].usesKeys && apply.keys.length === 0 && !loaded.isFaulty("apply.keys")) {
     loaded.error("apply.keys", `is required in ${apply.mode} mode, since the rows of a Delta table carry no key.`);
   }

@@ -96,7 +96,8 @@ export interface Database {
   copy(sql: string, rows: TextRows): Promise<void>;
   tables(): Promise<ListedTable[]>;
   describe(name: ListedTable): Promise<TableDescription>;
-  audit(tables: readonly ListedTable[]): Promise<Finding[]>;
+  /** `counted` are those of them whose deletes must carry whole rows. */
+  audit(tables: readonly ListedTable[], counted?: readonly ListedTable[]): Promise<Finding[]>;
   isReplica(): Promise<boolean>;
   mark(): Promise<LogMark>;
   close(): Promise<void>;

@@ -25,7 +25,11 @@ export class ChangeColumns {
   private readonly named: readonly CdcValues[];
   private readonly beforeImages: BeforeImages | undefined;
 
-  constructor(expectedLength: number, cdcColumns: readonly CdcColumn[] = []) {
+  constructor(
+    expectedLength: number,
+    cdcColumns: readonly CdcColumn[] = [],
+    private readonly isKeyedByTopic = false,
+  ) {
     // These grow only with the user's columns, whose limit therefore serves.
     const space = new ColumnSpace(Number.POSITIVE_INFINITY);
     const column = (name: string, type: DataType, length = expectedLength): Column =>
@@ -70,7 +74,8 @@ export class ChangeColumns {
   ): void {
     const { kind, position, sourceMicros, isMarkedSnapshot } = event;
     if (unchanged.length > 0) this.markUnchanged(unchanged);
-    this.sourceTable.values.appendInteger(this.tables.indexOf(event.sourceTable(), this.length));
+    const topic = this.isKeyedByTopic ? record.lane.topicOf(record) : undefined;
+    this.sourceTable.values.appendInteger(this.tables.indexOf(event.sourceTable(), topic, this.length));
     for (const values of this.named) values.append({ record, event, op, unchanged });
     this.beforeImages?.append(hasImage);
     this.change.values.appendInteger(this.change.values.length);

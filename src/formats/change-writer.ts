@@ -19,7 +19,7 @@ import { RecordFault, shown } from "./record-fault.js";
 import { RecordKeyWriter } from "./record-key.js";
 import { UNTYPED } from "./schemas/wire-type.js";
 import { Kind, MISSING, type Tape, type Token } from "./tape/tape.js";
-import { findUnloggedColumns } from "./unlogged-columns.js";
+import { findUnloggedColumns, holdsOnlyKey } from "./unlogged-columns.js";
 
 const NO_NAMES: readonly string[] = [];
 const ROWLESS_OPS = { truncate: Op.truncate, drop: Op.drop, create: Op.create } as const;
@@ -139,6 +139,8 @@ export class ChangeWriter {
       const mayLack = event.wire !== UNTYPED || event.isDocument || adapter.omitsNulls || adapter.isPlain;
       const [lacking] = mayLack ? [] : rows.unnamed();
       if (lacking) throw partialImage(`a before image without ${shown(lacking.name)}`);
+      const key = !isUpdate && event.mayHaveUnloggedColumns && this.context.payloads.structuredKey(record);
+      if (key && holdsOnlyKey(tape, image, key.tape.size(key.root))) this.warnings.push(KEY_ONLY_DELETE);
       this.endChange(record, index, isUpdate ? Op.moveOut : Op.delete, tape, image);
     }
     if (!event.leavesRow) return;
@@ -374,6 +376,10 @@ function partialImage(what: string): RecordFault {
       "If the source has dropped a column, add it to apply.exceptColumns.",
   );
 }
+
+const KEY_ONLY_DELETE =
+  "A delete holds nothing but its key. Unless the row was really so, its values have not been taken out, and the " +
+  "table is wrong. Set REPLICA IDENTITY FULL on the source table, and fill a new table.";
 
 const KEYLESS_TOMBSTONE =
   "A null record has no key, so it names no row to delete and was skipped. " +

@@ -6,12 +6,17 @@ export class SourceTables {
   private readonly indexes = new Map<string, number>();
   /** Adapters give the same object while the table stays the same. */
   private last: SourceTable | undefined = undefined;
+  private lastTopic: string | undefined = undefined;
   private lastIndex = 0;
 
-  indexOf(table: SourceTable, change: number): number {
-    if (table === this.last) return this.lastIndex;
+  /** `topic` is given where it tells shards apart, and stands for the server if the record names none. */
+  indexOf(named: SourceTable, topic: string | undefined, change: number): number {
+    if (named === this.last && topic === this.lastTopic) return this.lastIndex;
+    // A dot parts the pieces of a source table's name, and no topic has a colon.
+    const table = topic === undefined || named.server ? named : { ...named, server: topic.replaceAll(".", ":") };
     const id = JSON.stringify([table.server, table.db, table.schema, table.table]);
-    this.last = table;
+    this.last = named;
+    this.lastTopic = topic;
     this.lastIndex = this.indexes.get(id) ?? this.entries.push({ id, table, firstChange: change }) - 1;
     this.indexes.set(id, this.lastIndex);
     return this.lastIndex;

@@ -44,6 +44,16 @@ export function findUnloggedColumns<Column extends { readonly name: string }>(
   return { names, isDoubtful: hasValues && !hasEpoch };
 }
 
+/** Whether all but so many of its values are null or zero, as where only a key of that many columns was logged. */
+export function holdsOnlyKey(tape: Tape, image: Token, keySize: number): boolean {
+  let values = 0;
+  for (let name = tape.first(image); name < tape.next(image); name = tape.nextName(name)) {
+    const value = tape.valueNamedBy(name);
+    if (!tape.isNull(value) && !isZero(tape, value) && !holds(tape, value, EPOCH_TEXT)) values++;
+  }
+  return values <= keySize && tape.size(image) > keySize;
+}
+
 function isZero(tape: Tape, token: Token): boolean {
   const kind = tape.kind(token);
   const length = tape.end(token) - tape.start(token);

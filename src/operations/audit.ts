@@ -1,3 +1,4 @@
+import { MODES } from "../apply/modes/modes.js";
 import { withDatabase } from "../database/connect.js";
 import { type Finding, fullName } from "../database/database.js";
 import type { DatabaseSettings } from "../model/settings.js";
@@ -16,6 +17,9 @@ export async function auditDatabase(scope: PipelineScope, settings: DatabaseSett
       problem: "the records name it, but the database has no such table that this user may see",
       cure: "If it was renamed or dropped, name today's tables in database.table.",
     }));
-  const found = await withDatabase(settings, scope.runtime.clock, (database) => database.audit([...sources.values()]));
+  const counted = linked.flatMap((each) => (MODES[each.settings.apply.mode].countsRows ? each.sources : []));
+  const found = await withDatabase(settings, scope.runtime.clock, (database) =>
+    database.audit([...sources.values()], counted),
+  );
   return [...found, ...absent];
 }

@@ -1,9 +1,10 @@
 import { expect, test } from "vitest";
 import { configWith, kafka, problemsOf } from "../config/configs.js";
+import { keyed } from "../formats/decoding.js";
 import { Dice } from "../support/dice.js";
 import { testProject } from "../support/project.js";
 import { feedInCuts, inAnyOrder, logged, trade } from "./counted-rows.js";
-import { usePipelines } from "./harness.js";
+import { event, usePipelines } from "./harness.js";
 
 const pipeline = usePipelines();
 const aggregate = (sql: string, more = {}) => pipeline({ apply: { mode: "aggregate", sql }, ...more });
@@ -129,4 +130,19 @@ test.each([
       { k: "c", n: 1, v: 8 },
     ]),
   );
+});
+
+test("a delete that holds only its key brings a warning, and deleteWhen serves only plain records", async () => {
+  const apply = { mode: "aggregate", sql: "SELECT sum(v) AS total FROM batch" };
+  const subject = pipeline({ apply });
+  const warned = async (image) => {
+    const changes = [event("c", { id: 1, v: 5 }, 10), event("d", image, 20)].map((change) => keyed({ id: 1 }, change));
+    return (await subject.feed(changes)).warnings.join().includes("nothing but its key");
+  };
+  expect([await warned({ id: 1, v: 5 }), await warned({ id: 1, v: null }), await warned({ id: 1, v: 0 })]).toEqual([
+    false,
+    true,
+    true,
+  ]);
+  await expect(pipeline({ apply: { ...apply, deleteWhen: "v < 0" } }).feed([])).rejects.toThrow("keepWhere");
 });

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { keyed } from "../formats/decoding.js";
+import { testProject } from "../support/project.js";
 import { event, keyHeader, PLACEHOLDER, usePipelines } from "./harness.js";
 
 const pipeline = usePipelines();
@@ -62,6 +63,50 @@ describe.each(["upsert", "history"])("in %s", (mode) => {
     expect(await values(subject)).toEqual(["5 a"]);
     await subject.feed([ddl("drop", "pots", 6), row(7), ddl("create", "pots", 8)]);
     expect(await values(subject)).toEqual(["5 a", "7 a"]);
+  });
+
+  describe("where rows and DDL overtake each other", () => {
+    const row = (id, es) => ({ database: "yard", table: "pots", type: "INSERT", es, data: [{ id, v: "a" }] });
+    const ddl = (type, es) => ({ database: "yard", table: "pots", type, isDdl: true, es });
+    const subject = () => pipeline({ format: "canal", apply: { mode } });
+
+    test("a CREATE that comes after a new row still removes the old ones", async () => {
+      const own = subject();
+      await own.feed([row("old", 1000), ddl("ERASE", 10_000), row("new", 12_000)]);
+      await own.restarted().feed([ddl("CREATE", 11_000)]);
+      expect(await values(own)).toEqual(["new a"]);
+    });
+
+    test.each([
+      ["from before the source table", [ddl("ERASE", 10_000), ddl("CREATE", 11_000), row("old", 1000)]],
+      ["its own time", [row("either", 10_000), ddl("TRUNCATE", 10_000)]],
+    ])("what cannot be settled is warned of: %s", async (text, records) => {
+      expect((await subject().feed(records)).warnings).toEqual([expect.stringContaining(text)]);
+    });
+  });
+
+  test("where only the topic tells shards apart, a truncate concerns its own", async () => {
+    const line = (topic, offset, change) =>
+      JSON.stringify({
+        topic,
+        partition: 0,
+        offset,
+        key: null,
+        payload: JSON.stringify({ database: "d", table: "t", ...change }),
+      });
+    const project = await testProject({
+      source: { file: { path: "in.jsonl", framing: "kcat" } },
+      format: "canal",
+      apply: { mode, keys: ["shard", "id"], set: { shard: "_cdc_topic" } },
+    });
+    const insert = { type: "INSERT", es: 1000, data: [{ id: "1" }] };
+    await project.feed([
+      line("east", 0, insert),
+      line("us.east", 0, insert),
+      line("east", 1, { type: "TRUNCATE", es: 9000 }),
+    ]);
+    await project.runOnce();
+    expect(await live(project)).toMatchObject([{ shard: "us.east" }]);
   });
 
   describe("where shards share a table", () => {
@@ -135,4 +180,15 @@ test.each([
   await subject.feed([at("c", { id: 1 }, 10)]);
   await expect(subject.restarted({ apply: { mode } }).feed([at("c", { id: 1 }, 20)])).rejects.toThrow("apply.mode");
   expect((await subject.snapshot()).version).toBe(0);
+});
+
+test("a truncate that a statement does not test for brings a warning", async () => {
+  const warningsUnder = async (condition) => {
+    const subject = pipeline({
+      apply: { mode: "sql", sql: `INSERT INTO target SELECT id FROM batch WHERE ${condition}` },
+    });
+    return (await subject.feed([at("c", { id: 1 }, 10), at("t", undefined, 20)])).warnings;
+  };
+  expect(await warningsUnder("_cdc_op = 'upsert'")).toEqual([expect.stringContaining("was truncated")]);
+  expect(await warningsUnder("_cdc_op NOT IN ('delete', 'truncate')")).toEqual([]);
 });

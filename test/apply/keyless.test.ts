@@ -54,10 +54,31 @@ test.each([
 
 test("after a failover, a delete takes a row that has a higher position", async () => {
   const subject = keyless();
-  const at = (change, ts_ms) => ({ ...change, source: { ...change.source, ts_ms } });
-  await subject.feed([at(logged(null, A, 900), 1000)]);
-  await subject.feed([at(logged(A, null, 5), 2000)]);
+  const at = (before, after, pos, ts_ms) => logged(before, after, pos, { ts_ms });
+  await subject.feed([at(null, A, 50, 1000), at(A, null, 100, 2000), at(null, A, 200, 3000), at(null, B, 900, 4000)]);
+  await subject.feed([at(A, null, 60, 5000), at(B, null, 70, 6000)]);
   expect(await subject.rows()).toEqual([]);
+});
+
+test("equal rows at one position that are not numbered bring a warning", async () => {
+  const { warnings } = await keyless().feed([event("c", A, 20), event("c", A, 20)]);
+  expect(warnings).toEqual([expect.stringContaining("provide.transaction.metadata")]);
+});
+
+test("each shard has its own snapshot, repeated snapshot and truncate", async () => {
+  const subject = keyless({ set: { shard: "_cdc_db" } });
+  const read = (db, lsn, ts_ms) => event("r", A, lsn, { db, ts_ms });
+  const shards = async () => (await subject.rows()).map(({ shard }) => shard).sort();
+  expect((await subject.feed([read("east", 10, 1000), read("west", 200, 1000)])).bad).toEqual([]);
+  const [{ hint }] = (await subject.feed([read("west", 200, 61_000)])).bad;
+  await subject.sql(hint.split("run: ")[1]);
+  expect((await subject.feed([read("west", 200, 61_000)])).bad).toEqual([]);
+  expect(await shards()).toEqual(["east", "west"]);
+  await subject.feed([
+    event("t", undefined, 300, { db: "west", ts_ms: 70_000 }),
+    event("c", A, 20, { db: "east", ts_ms: 2000 }),
+  ]);
+  expect(await shards()).toEqual(["east", "east"]);
 });
 
 test("a change with no whole before image is bad, and one that finds no row is warned of", async () => {

@@ -203,3 +203,24 @@ test("a connector that has not been tried brings a warning", async () => {
   const subject = pipeline({ apply: { sequenceBy: "arrival" } });
   expect((await subject.feed([event("c", { id: 1 }, 1, { connector: "db2" })])).warnings.join()).toContain("db2");
 });
+
+describe.each(["upsert", "history"])("a truncate and a statement that wait for each other's lock, in %s", (mode) => {
+  const truncate = (pos, seconds) => ({ op: "t", source: binlog("", 1, pos, seconds).source });
+  const live = async (changes) => {
+    const subject = pipeline({ apply: { mode } });
+    const { warnings } = await subject.feed(changes);
+    return [(await subject.rows()).filter((row) => !row.__END_AT).map(({ v }) => v), warnings.length];
+  };
+
+  test("go by their positions, whichever is read first", async () => {
+    expect(await live([binlog("first", 1, 50, 1), truncate(200, 5), binlog("gone", 1, 100, 7)])).toEqual([[], 0]);
+    expect(await live([binlog("kept", 1, 300, 8), truncate(200, 9)])).toEqual([["kept"], 0]);
+  });
+
+  test("are not mistaken for a log that has restarted", async () => {
+    expect(await live([binlog("first", 1, 50, 1), truncate(200, 5), binlog("anew", 1, 100, 900)])).toEqual([
+      ["anew"],
+      1,
+    ]);
+  });
+});

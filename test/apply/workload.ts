@@ -32,7 +32,10 @@ const FORMATS = {
     const [change, record] = FORMATS.debezium(draft, row, tick, time);
     const place = { file: `bin.00000${Math.floor(tick / 40)}`, pos: tick, row: dice.between(0, 11) };
     const source = { connector: "mysql", ts_ms: time, snapshot: record.source.snapshot, ...(tick !== null && place) };
-    return [change, { ...record, source }];
+    return [
+      { ...change, file: source.file },
+      { ...record, source },
+    ];
   },
   json({ op }, row) {
     return [

@@ -32,6 +32,7 @@ test.each(["postgres", "mysql"] as const)(
     INSERT INTO kept VALUES (1); INSERT INTO visits VALUES ('a', 1), ('a', 1), (NULL, 2)`);
     const capture = await testCapture(database, {
       ...ADVISED[kind],
+      "provide.transaction.metadata": "true",
       "topic.creation.default.partitions": "3",
       "topic.creation.default.replication.factor": "1",
       ...(kind === "postgres" && { "lsn.flush.mode": "manual" }),
@@ -48,6 +49,7 @@ test.each(["postgres", "mysql"] as const)(
     const offsets = await capture.offsets();
     await trade(15);
     await database.sql("TRUNCATE visits");
+    if (kind === "postgres") await database.sql("COPY visits FROM PROGRAM 'yes d,9 | head -n 3' (FORMAT csv)");
     await trade(15);
     await expectEqual();
 

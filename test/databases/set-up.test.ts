@@ -118,6 +118,14 @@ describe("check --connect", () => {
     expect(await findings(project)).toEqual({ status: 0, lines: [expect.stringContaining("the generated twice")] });
   });
 
+  test("asks for whole rows where a mode takes them out again", async () => {
+    const database = await testDatabase("postgres");
+    await database.sql(`${createNotes("notes", 1)}; CREATE PUBLICATION feed FOR ALL TABLES`);
+    const project = await linkedProject(database, "notes", { apply: { mode: "keyless" } });
+    await project.feed([]);
+    expect((await findings(project)).lines).toEqual([expect.stringContaining("REPLICA IDENTITY FULL")]);
+  });
+
   test.each([
     ["mysql", "binlog_row_value_options", "'PARTIAL_JSON'", []],
     ["mariadb", "log_bin_compress", "ON", [/can hold 0000-00-00/, /its foreign key/]],

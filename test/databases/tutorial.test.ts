@@ -10,7 +10,8 @@ import { sharedKafka } from "../support/kafka.js";
 import { postgresBin } from "../support/postgres.js";
 
 const TUTORIAL = readFileSync(join(ROOT, "docs/tutorial.md"), "utf8");
-const blocksOf = (language) => [...TUTORIAL.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, "gms"))].map(([, text]) => text);
+const blocksOf = (language) =>
+  [...TUTORIAL.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, "gms"))].map(([, text]) => text);
 
 test("the tutorial's commands run as they are written, and print what it shows", async () => {
   const [database, kafka, connect] = await Promise.all([testDatabase("postgres"), sharedKafka(), sharedConnect()]);

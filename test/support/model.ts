@@ -19,6 +19,8 @@ export interface Change {
   /** In that record: the key that the row had. */
   readonly oldKey?: Row;
   readonly position?: number | bigint | null;
+  /** MySQL's binlog, which has the times at which statements began. */
+  readonly file?: string;
   readonly time?: number | null;
   readonly snapshot?: boolean;
 }
@@ -51,6 +53,7 @@ export interface ModelSettings {
 }
 
 interface Order {
+  readonly file?: string;
   readonly sequence: readonly unknown[] | null;
   readonly time: number | null;
   readonly snapshot: boolean;
@@ -84,6 +87,16 @@ const isLater = (left: Order, right: Order) => left.time !== null && right.time 
 /** A snapshot row without a position was read before a truncate that has arrived already. */
 const wasTruncated = (change: Order, truncate: Order) =>
   change.snapshot && !change.sequence && isLater(truncate, change);
+
+/** Of a truncate and a change, the second waited for the first's lock. */
+const heldUp = (first: Order, second: Order) =>
+  Boolean(first.file) &&
+  first.file === second.file &&
+  !first.snapshot &&
+  !second.snapshot &&
+  isAbove(second, first) &&
+  isLater(first, second) &&
+  first.time - second.time <= 300_000;
 
 const mapValues = (row, change) =>
   Object.fromEntries(Object.entries(row).map(([name, value]) => [name, change(value, name)]));
@@ -184,7 +197,7 @@ export class Model {
     const events = this.timelines.get(key) ?? [];
     const last = events.at(-1);
     if (last?.row) {
-      const order = { sequence: last.order.sequence, time: time ?? last.order.time, snapshot: false };
+      const order = { ...last.order, time: time ?? last.order.time, snapshot: false };
       this.timelines.set(key, this.withRisingTimes([...events, { order }]));
     }
     if (this.settings.mode !== "upsert") return;
@@ -204,7 +217,7 @@ export class Model {
     const stored = this.latest.get(key);
     const holder = stored?.order ?? this.deletes.get(key);
     const isOvertaken = [holder, this.floor()].some((opponent) => opponent && !this.beats(given, opponent));
-    if (isOvertaken || (this.floor() && wasTruncated(given, this.floor()))) {
+    if (isOvertaken || (this.floor() && (wasTruncated(given, this.floor()) || heldUp(given, this.floor())))) {
       this.stale++;
       return undefined;
     }
@@ -234,13 +247,16 @@ export class Model {
       return undefined;
     }
     const events = this.timelines.get(key) ?? [];
-    const at = this.placeOf(events, order, this.beats);
+    const waiting = this.truncates.filter((truncate) => heldUp(order, truncate));
+    const beats = (later, earlier) =>
+      waiting.every((truncate) => isAbove(truncate, earlier)) && this.beats(later, earlier);
+    const at = this.placeOf(events, order, beats);
     const previous = events[at]?.row;
     const row = rowFrom(previous);
     const next = this.withEvent(events, at, { order, row });
     const after = next.length > events.length ? at + 2 : at + 1;
     const [truncate] = this.truncates
-      .filter((candidate) => !this.beats(order, candidate))
+      .filter((candidate) => waiting.includes(candidate) || !this.beats(order, candidate))
       .sort((a, b) => compare(a.sequence, b.sequence) || a.time - b.time);
     const endsFirst = row && truncate && !(next[after] && this.removes(truncate, next[after].order));
     this.timelines.set(key, this.withRisingTimes(endsFirst ? next.toSpliced(after, 0, { order: truncate }) : next));
@@ -394,12 +410,17 @@ export class Model {
     return (formula ? this.evaluate(formula, asNull(given)) : asNull(given)[name]) ?? null;
   }
 
-  private orderOf({ row = {}, position = null, time = null, snapshot = false }: Change): Order {
+  private orderOf({ row = {}, position = null, time = null, snapshot = false, file }: Change): Order {
     const { sequenceBy } = this.settings;
     const parts = Array.isArray(sequenceBy)
       ? sequenceBy.map((name) => this.valueOf(name, row))
       : [sequenceBy === "source" ? position : null];
-    return { sequence: sequenceOf(parts), time, snapshot: snapshot && sequenceBy === "source" };
+    return {
+      sequence: sequenceOf(parts),
+      time,
+      snapshot: snapshot && sequenceBy === "source",
+      file: sequenceBy === "source" ? file : undefined,
+    };
   }
 
   private boundOf({ sequence, time }: Order): unknown {
@@ -420,7 +441,7 @@ export class Model {
   private removes(truncate: Order, row: Order): boolean {
     const isUnordered = !truncate.sequence || !row.sequence || (row.snapshot && isAbove(row, truncate));
     if (this.settings.sequenceBy === "source" && isUnordered && isLater(row, truncate)) return false;
-    return this.beats(truncate, row);
+    return !heldUp(truncate, row) && this.beats(truncate, row);
   }
 }
 

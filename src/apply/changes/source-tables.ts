@@ -4,7 +4,7 @@ import { type ChangeBatch, Op, type SourceTable } from "../../model/change-batch
 import type { BatchContext } from "../context.js";
 import { storedColumn } from "../layout/layout.js";
 import { SOURCE_TABLE } from "../layout/own-columns.js";
-import type { DroppedTable } from "../state/state.js";
+import { Drops } from "./drops.js";
 
 export interface TrackedSources {
   /** With what the batch adds to the state. */
@@ -49,37 +49,33 @@ export function trackSources(context: BatchContext, batch: ChangeBatch): Tracked
   const { state, mode, layout, warnings } = context;
   const names = (batch.sourceTables ?? []).map(sourceName);
   const seen = new Set(state.sourceTables);
-  const dropped = new Map(state.dropped?.map((table) => [table.name, table]));
+  const drops = new Drops(context, seen);
   const recreations: number[] = [];
   const ops: Int8Array = batch.rows.getChild("op")?.toArray() ?? new Int8Array();
-  if (dropped.size > 0 || ops.includes(Op.drop) || ops.includes(Op.create)) {
+  if (names.some((name) => drops.concern(name)) || ops.includes(Op.drop) || ops.includes(Op.create)) {
     const [tables, times] = ["source_table", "source_time"].map((name) => batch.rows.getChild(name));
     for (const [change, op] of ops.entries()) {
       const name = names[tables?.get(change) ?? 0];
       if (name === undefined) continue;
       const timeMs = times?.get(change) ?? null;
-      // A topic of schema changes tells of every table, so only those that have sent rows count.
-      if (op === Op.drop && [...seen].some((known) => isSameName(known, name))) dropped.set(name, { name, timeMs });
-      if (op === Op.drop && seen.size === 0 && context.snapshot?.files.length) warnings.add(unknownDropWarning(name));
-      if (op === Op.create && dropped.delete(name)) recreations.push(change);
-      if (op === Op.drop || op === Op.create) continue;
-      seen.add(name);
-      // The table exists again, so a later CREATE TABLE IF NOT EXISTS must remove nothing.
-      if (!isBefore(timeMs, dropped.get(name))) dropped.delete(name);
+      if (op === Op.drop)
+        drops.drop(
+          name,
+          timeMs,
+          [...seen].some((known) => isSameName(known, name)),
+        );
+      else if (op !== Op.create) drops.noteRow(name, timeMs);
+      else if (drops.create(name, timeMs)) recreations.push(change);
     }
   } else for (const name of names) if (name !== undefined) seen.add(name);
 
-  for (const { name } of dropped.values()) {
-    if (state.dropped?.some((table) => table.name === name)) continue;
-    warnings.add(`The source table ${name} was dropped. Its rows are kept, unless it is created again.`);
-  }
   const sourceTables = distinctSources([...seen]).sort();
   const next = {
     ...context,
     state: {
       ...state,
       sourceTables: sourceTables.length > 0 ? sourceTables : undefined,
-      dropped: dropped.size > 0 ? [...dropped.values()] : undefined,
+      ...drops.finish(),
     },
   };
   const known = knownSources(next);
@@ -93,16 +89,4 @@ export function trackSources(context: BatchContext, batch: ChangeBatch): Tracked
     );
   }
   return { context: next, recreations };
-}
-
-function unknownDropWarning(name: string): string {
-  return (
-    `The source table ${name} was dropped, and nothing tells whether this table's rows came from it. ` +
-    "They are kept, even if it is created again. If they did, DELETE them."
-  );
-}
-
-/** A row from another partition may be read after the drop that followed it. */
-function isBefore(timeMs: number | null, drop: DroppedTable | undefined): boolean {
-  return timeMs !== null && timeMs < (drop?.timeMs ?? timeMs);
 }

@@ -8,6 +8,10 @@ import { hasRows, oneRow } from "../sql-parts.js";
 import type { Changes } from "./interpret.js";
 import { isSameName, knownSources, sameSourceSql } from "./source-tables.js";
 
+const SAME_TIME =
+  "A truncate removed rows that have its own time, and no position tells which came first. If the topic has several " +
+  "partitions, they may have been written after it. Compare the table with the database.";
+
 type Sourced = { readonly source: string | null };
 
 export function isSameSource(left: Sourced, right: Sourced): boolean {
@@ -53,6 +57,9 @@ export async function refuseUnclearTruncate(
             "_cdc_table. Or DELETE the truncated rows yourself, and set errors.deadLetter to get past the record.",
     );
   }
+
+  const tied = `${pairs} WHERE ${inScopeSql(context)} AND stored.source_time = truncating.source_time`;
+  if (!order.bySource && layout.sequence.isDated && (await hasRows(session, tied))) context.warnings.add(SAME_TIME);
 
   const undated = `${pairs} WHERE ${inScopeSql(context)} AND stored.snapshot
     AND ${order.isAfterSql("stored", "truncating")} AND (stored.source_time IS NULL OR truncating.source_time IS NULL)`;

@@ -106,7 +106,10 @@ export async function layoutOf(context: TableContext, decoded: RecordShape): Pro
   const sequenceField = storesSequence && columnsType ? [field(SEQUENCE, columnsType)] : [];
   const isDated = kind === "source" || (mode.ordersChanges && DATED_FORMATS.includes(context.format));
   const orderFields = kind === "source" ? SOURCE_FIELDS : [...sequenceField, ...(isDated ? [SOURCE_TIME_FIELD] : [])];
-  const sourceField = mode.ordersChanges && tellsSourcesApart(shape, formulas) ? [SOURCE_TABLE_FIELD] : [];
+  const sourceField =
+    (mode.ordersChanges || (mode.countsRows && mode.storesRecords)) && tellsSourcesApart(shape, formulas)
+      ? [SOURCE_TABLE_FIELD]
+      : [];
   const ownFields = mode.ownFields([...orderFields, ...sourceField], apply, columnsType);
   const own = ownFields.map((wanted) => growField(stored, wanted, pickWider));
 

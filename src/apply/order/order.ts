@@ -5,7 +5,7 @@ import { type Layout, storedColumn } from "../layout/layout.js";
 import { DELETED, POSITION, SEQUENCE, SNAPSHOT, SOURCE_TIME } from "../layout/own-columns.js";
 import { includesName } from "../layout/shape.js";
 import { allSql, anySql } from "../sql-parts.js";
-import { atOrAfterSql, isAtOrAfter, isSamePlace } from "./positions.js";
+import { atOrAfterSql, binlogSql, isAtOrAfter, isSameBinlog, isSamePlace } from "./positions.js";
 import { sortKeySql } from "./text-sequences.js";
 
 const LOG_RESTART_WARNING =
@@ -14,6 +14,9 @@ const LOG_RESTART_WARNING =
 
 /** No statement is taken to wait for a lock longer than this. */
 const LONGEST_WAIT_MICROS = 3600e6;
+
+/** A truncate holds up its whole table while it waits, so it does not wait longer, and no restore is quicker. */
+const TRUNCATE_WAIT_MICROS = 300e6;
 
 export const ORDER_COLUMNS = "seq, source_time, snapshot";
 
@@ -92,7 +95,26 @@ export class ChangeOrder {
   removes(truncate: RankedOrder, row: RankedOrder): boolean {
     const isBelow = this.isAtOrAfter(truncate, row);
     const isUnordered = isBelow === undefined || (row.snapshot && !isBelow);
-    return !(this.bySource && isUnordered && elapsed(row, truncate) > 0) && this.beats(truncate, row);
+    if (this.bySource && isUnordered && elapsed(row, truncate) > 0) return false;
+    return !this.heldUp(truncate, row) && this.beats(truncate, row);
+  }
+
+  /**
+   * Of a truncate and a change, whether the second waited for the first's lock. A binlog has the time at which a
+   * statement began, so the first then has a lower position and a later time, though no log has restarted.
+   */
+  heldUp(first: RankedOrder, second: RankedOrder): boolean {
+    if (this.form !== "binlog" || first.position === null || second.position === null) return false;
+    const fall = elapsed(first, second);
+    const isNear = fall > 0 && fall <= TRUNCATE_WAIT_MICROS && isSameBinlog(first.position, second.position);
+    return isNear && !first.snapshot && !second.snapshot && this.isAtOrAfter(first, second) === false;
+  }
+
+  heldUpSql(first: string, second: string): string {
+    if (this.form !== "binlog") return "false";
+    return `(epoch_us(${first}.source_time) - epoch_us(${second}.source_time) BETWEEN 1 AND ${TRUNCATE_WAIT_MICROS}
+      AND ${binlogSql(`${first}.seq`)} = ${binlogSql(`${second}.seq`)}
+      AND NOT ${first}.snapshot AND NOT ${second}.snapshot AND NOT ${this.atOrAfterSql(first, second)}) IS TRUE`;
   }
 
   /** Whether a truncate that arrived first removed this snapshot row, which has no position but was read before it. */
@@ -168,7 +190,7 @@ export class ChangeOrder {
     const isUnordered = `coalesce(${row}.snapshot AND NOT ${this.atOrAfterSql(truncate, row)}, false)
       OR ${row}.seq IS NULL OR ${truncate}.seq IS NULL`;
     const spares = this.layout.sequence.isDated ? `((${isUnordered}) AND ${isLater}) IS TRUE` : "false";
-    return `(NOT (${spares}) AND ${this.beatsSql(truncate, row)})`;
+    return `(NOT (${spares}) AND NOT (${this.heldUpSql(truncate, row)}) AND ${this.beatsSql(truncate, row)})`;
   }
 
   private atOrAfterSql(later: string, earlier: string): string {

@@ -36,6 +36,14 @@ export function isSamePlace(form: PositionForm | undefined, left: string, right:
   return isSameGtid && (one.place === other.place || one.file !== other.file);
 }
 
+export function isSameBinlog(left: string, right: string): boolean {
+  return FILE.exec(left)?.[0] === FILE.exec(right)?.[0];
+}
+
+export function binlogSql(position: string): string {
+  return `regexp_extract(${position}, '${FILE.source}')`;
+}
+
 /** True both ways round where nothing orders the two. */
 export function isAtOrAfter(form: PositionForm | undefined, later: Positioned, earlier: Positioned): boolean {
   const [one, other] = [partsOf(form, later.position), partsOf(form, earlier.position)];
@@ -56,14 +64,13 @@ export function atOrAfterSql(form: PositionForm | undefined, later: string, earl
   if (form === undefined) return `(${whole})`;
   if (form === "commitLsn") return `(${compare((position) => `left(${position}, ${LSN_DIGITS})`, ">=")})`;
 
-  const file = (position: string): string => `regexp_extract(${position}, '${FILE.source}')`;
   const place = (position: string): string => `regexp_replace(${position}, '(${FILE_AND_POS.source}).*', '\\1')`;
   const origin = (position: string): string => `split_part(${position}, ' ', 2)`;
   const number = (position: string): string => `split_part(${position}, ' ', 3)`;
   const isHigher = `(CASE WHEN ${whole} THEN true ELSE ${compare(place, ">=")} END)`;
   const time = (operator: string): string => `(${later}.source_time ${operator} ${earlier}.source_time)`;
   return `(CASE WHEN (contains(${later}.seq, ' ') AND contains(${earlier}.seq, ' ')) IS NOT TRUE THEN ${isHigher}
-    WHEN ${compare(origin, "<>")} THEN (${isHigher} AND ${compare(file, "=")}) OR ${time(">=")} IS NOT FALSE
-    WHEN ${compare(number, "=")} THEN ${isHigher} OR ${compare(file, "<>")}
+    WHEN ${compare(origin, "<>")} THEN (${isHigher} AND ${compare(binlogSql, "=")}) OR ${time(">=")} IS NOT FALSE
+    WHEN ${compare(number, "=")} THEN ${isHigher} OR ${compare(binlogSql, "<>")}
     ELSE ${compare(number, ">")} OR (${isHigher} AND ${time(">")} IS TRUE) END)`;
 }

@@ -66,6 +66,8 @@ interface RememberedDeletes {
 export interface DroppedTable {
   readonly name: string;
   readonly timeMs: number | null;
+  /** The time of its earliest row since. */
+  readonly refilledMs?: number;
 }
 
 interface RememberedSources {
@@ -73,6 +75,8 @@ interface RememberedSources {
   readonly sourceTables?: readonly string[] | undefined;
   /** Those that the stream has dropped and not yet created again. */
   readonly dropped?: readonly DroppedTable[] | undefined;
+  /** The latest drops of tables that had sent no row by then. */
+  readonly unmatchedDrops?: readonly DroppedTable[] | undefined;
 }
 
 export type State = SchemaMemory & RememberedDeletes & RememberedSources;

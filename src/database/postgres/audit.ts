@@ -11,7 +11,11 @@ type Query = Database["query"];
 const MARKED_ELEMENTS = "'text', 'varchar', 'bpchar', 'json', 'jsonb', 'bytea', 'int4', 'int8', 'date', 'uuid'";
 const ACTIONS = ["insert", "update", "delete", "truncate"];
 
-export async function audit(query: Query, tables: readonly ListedTable[]): Promise<Finding[]> {
+export async function audit(
+  query: Query,
+  tables: readonly ListedTable[],
+  counted: readonly ListedTable[],
+): Promise<Finding[]> {
   const { level } = itemAt(await query("SELECT current_setting('wal_level') AS level"), 0);
   const findings: Finding[] = [];
   if (level !== "logical") {
@@ -20,7 +24,10 @@ export async function audit(query: Query, tables: readonly ListedTable[]): Promi
   }
   for (const table of tables) {
     const quoted = `${escapeIdentifier(table.schema)}.${escapeIdentifier(table.table)}`;
-    const found = [...(await auditTable(query, quoted)), ...(await auditPublications(query, table, quoted))];
+    const found = [
+      ...(await auditTable(query, quoted, counted.includes(table))),
+      ...(await auditPublications(query, table, quoted)),
+    ];
     findings.push(...found.map((finding) => ({ ...finding, place: fullName(table) })));
   }
   return findings;
@@ -32,7 +39,7 @@ function treeSql(quoted: string): string {
   return `(SELECT ${oid} UNION SELECT relid FROM pg_partition_tree(${oid}))`;
 }
 
-async function auditTable(query: Query, quoted: string): Promise<Omit<Finding, "place">[]> {
+async function auditTable(query: Query, quoted: string, isCounted: boolean): Promise<Omit<Finding, "place">[]> {
   const names = (condition: string): string => `(SELECT string_agg(attname, ', ' ORDER BY attnum)
     FROM pg_attribute WHERE attrelid = own.oid AND attnum > 0 AND NOT attisdropped AND ${condition})`;
   const leaves = await query(`
@@ -46,7 +53,8 @@ async function auditTable(query: Query, quoted: string): Promise<Omit<Finding, "
     FROM pg_class AS own WHERE oid IN ${treeSql(quoted)} AND relkind = 'r' ORDER BY name`);
   return leaves.flatMap(({ name, relpersistence, relreplident, has_key, holds_key, generated, unmarked }) => {
     const full = `Run ALTER TABLE ${name} REPLICA IDENTITY FULL.`;
-    const namesRows = { f: true, d: has_key === "t", i: holds_key !== "f" }[`${relreplident}`];
+    const namesRows =
+      relreplident === "f" || (!isCounted && { d: has_key === "t", i: holds_key !== "f" }[`${relreplident}`]);
     return [
       relpersistence === "u" && {
         isCertain: true,

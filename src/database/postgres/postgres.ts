@@ -63,7 +63,7 @@ export async function connect(settings: DatabaseSettings, clock: Clock): Promise
     copy: (sql, rows) => copy(client, sql, rows).catch(fail),
     tables: () => listTables(query),
     describe: (name) => describeTable(query, name),
-    audit: (tables) => audit(query, tables),
+    audit: (tables, counted = []) => audit(query, tables, counted),
     isReplica: async () => (await query("SELECT 1 WHERE pg_is_in_recovery()")).length > 0,
     mark: () => marker.mark(),
     close: () => client.end(),

@@ -46,8 +46,11 @@ export class KeyHistory {
     if (order.replay && this.cannotTell(change)) return { kind: "stale" };
     if (op === Op.loneTombstone) return this.endLast(change);
     const isTruncate = op === Op.truncate;
+    const heldUp = this.truncatesOf(change).find((truncate) => order.heldUp(change, truncate));
     const beats = (event: HistoryEvent): boolean =>
-      isTruncate ? order.removes(change, event) : order.beats(change, event);
+      isTruncate
+        ? order.removes(change, event)
+        : (!heldUp || order.isAfter(heldUp, event)) && order.beats(change, event);
     // Without a position, it has no place before the truncate.
     if (this.truncatesOf(change).some((truncate) => order.wasTruncated(change, truncate))) return { kind: "stale" };
     const at = this.originalOf(change) ?? events.findLastIndex((event) => order.ties(change, event) || beats(event));
@@ -112,7 +115,8 @@ export class KeyHistory {
   private closeByTruncate(at: number, change: HistoryEvent): void {
     const { order } = this.context;
     const truncate = this.truncatesOf(change).find(
-      (candidate) => !order.ties(change, candidate) && !order.beats(change, candidate),
+      (candidate) =>
+        !order.ties(change, candidate) && (order.heldUp(change, candidate) || !order.beats(change, candidate)),
     );
     const next = this.events[at + 1];
     if (!truncate || (next && (order.ties(truncate, next) || order.removes(truncate, next)))) return;

@@ -89,10 +89,13 @@ export class EqualRows {
       ...this.remaining.toSorted((left, right) => compare(placeOf(left), placeOf(right))),
     ];
     let paired = 0;
+    // After a failover a new delete sorts below old ones, and may take over the row of one. That one then acts for it.
+    let time: number | null = null;
     for (const change of deletes) {
       const place = gone[paired];
       const isPaired = place !== undefined && place <= change.position;
-      const took = isPaired ? place : this.takeBefore(change);
+      if (change.time !== null) time = Math.max(change.time, time ?? change.time);
+      const took = isPaired ? place : this.takeBefore({ ...change, time });
       if (isPaired) paired++;
       if (took === null) this.newDebts++;
       if (!change.isStored || took !== change.took) {

@@ -1,26 +1,29 @@
 /** A row is known by all its values, and a change by those and its log position. */
-import { quoteText } from "../../../engine/sql-text.js";
-import { stringSql, tableSql } from "../../../model/advice-text.js";
 import { type Changes, rejectionsOf } from "../../changes/interpret.js";
 import { IS_UPSERT, writesSql } from "../../changes/row-sql.js";
+import { sameSourceSql } from "../../changes/source-tables.js";
 import type { BatchContext } from "../../context.js";
 import type { Effect } from "../../effect.js";
-import { POSITION } from "../../layout/own-columns.js";
 import { lastTruncateIn } from "../../markers/lookup.js";
 import type { Rejected } from "../../outcome.js";
-import { addColumns, hasRows, importNumbers, tableColumns } from "../../sql-parts.js";
-import { scanStored } from "../../stored-rows.js";
+import { hasRows, importNumbers, tableColumns } from "../../sql-parts.js";
 import { withPlaceholderFaults } from "../append/plan.js";
 import type { ModePlanner } from "../mode.js";
 import type { Copy, Marker } from "./equal-rows.js";
 import { digestSql, placedSql, storedCopies } from "./find-copies.js";
 import { type Known, markersFrom, newMarkers, RowsByDigest } from "./markers.js";
+import { refuseSecondSnapshot } from "./second-snapshot.js";
 import { truncateCopies } from "./truncate.js";
 
 const UNMATCHED =
   "A change takes out a row that the table does not hold. That is harmless if its insert is still on its way in " +
   "another partition. Otherwise the stored row has other values than the source's, as after a new column with a " +
   "default, and it stays.";
+
+const UNNUMBERED =
+  "A change was left out as a resend, since it has the values and the log position of an earlier one. But equal rows " +
+  "of one COPY or compressed transaction look the same. To tell them apart, set the connector's " +
+  "provide.transaction.metadata to true.";
 
 export const keylessPlanner: ModePlanner = {
   plan: (context, changes) => (changes.truncates ? truncateCopies : planCopies)(context, changes),
@@ -50,7 +53,9 @@ async function planCopies(context: BatchContext, changes: Changes): Promise<Effe
     `SELECT change AS id, ${placed}, ${IS_UPSERT} AS adds, is_truncated FROM ${steps} ORDER BY change`,
   )) {
     const rows = byDigest.like(step);
-    if (step.is_truncated || !(step.adds ? rows.add(step) : rows.delete(step))) stale++;
+    if (!step.is_truncated && (step.adds ? rows.add(step) : rows.delete(step))) continue;
+    stale++;
+    if (!step.is_truncated && !step.position?.includes("#")) context.warnings.add(UNNUMBERED);
   }
   const all = [...byDigest.values()];
   for (const rows of all) rows.settle();
@@ -82,22 +87,7 @@ async function isTruncatedSql(context: BatchContext): Promise<string> {
   const { order, state } = context;
   if (!order.bySource || state.truncates.length === 0) return "false";
   const truncates = await lastTruncateIn(context, state.truncates);
-  return `EXISTS (FROM ${truncates} AS known WHERE ${order.isAfterSql("known", "step")}
-    AND (step.source_time > known.source_time) IS NOT TRUE)`;
-}
-
-/** Nothing tells which of its rows the table has already. */
-async function refuseSecondSnapshot(context: BatchContext, written: string): Promise<Rejected | undefined> {
-  const { session, snapshot, order, table } = context;
-  if (!order.bySource) return undefined;
-  const [read] = await session.rows<{ record: number; seq: string }>(
-    `SELECT record, seq FROM ${written} WHERE snapshot AND seq IS NOT NULL ORDER BY seq DESC, change LIMIT 1`,
-  );
-  if (!read) return undefined;
-  const stored = addColumns(await scanStored(context, snapshot?.files ?? []), order.storedOrder());
-  const earlier = `(SELECT seq FROM ${stored} UNION ALL SELECT seq FROM ${written} WHERE record < ${read.record})`;
-  if (!(await hasRows(session, `${earlier} WHERE seq < ${quoteText(read.seq)}`))) return undefined;
-  const reason = "the record is of a new snapshot, whose rows would be added to those that the table has";
-  const hint = `To let it replace them, run: DELETE FROM ${tableSql(table.location)} WHERE ${POSITION} < ${stringSql(read.seq)}`;
-  return { kind: "rejected", rejections: [{ record: read.record, reason, hint }] };
+  return `EXISTS (FROM ${truncates} AS known WHERE ${sameSourceSql("known.source_name", "step.source_name")}
+    AND ${order.isAfterSql("known", "step")}
+    AND ((step.source_time > known.source_time) IS NOT TRUE OR ${order.heldUpSql("step", "known")}))`;
 }

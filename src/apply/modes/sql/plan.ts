@@ -6,6 +6,7 @@ import { parseRowStatement } from "../../../sql/parse/parse.js";
 import type { RowStatement } from "../../../sql/statements.js";
 import { stageAliasedStatement } from "../../../statements/stage-statement.js";
 import { type Changes, rejectionsOf } from "../../changes/interpret.js";
+import { Action } from "../../changes/row-sql.js";
 import type { BatchContext } from "../../context.js";
 import { NO_COUNTS } from "../../effect.js";
 import { inSetting } from "../../layout/expressions.js";
@@ -17,7 +18,7 @@ import type { SchemaMemory } from "../../state/state.js";
 import type { ModePlanner } from "../mode.js";
 import { batchRelation, faultyRows } from "./batch-relation.js";
 import { halveBatch } from "./halve.js";
-import { cdcUseOf } from "./statement-names.js";
+import { cdcUseOf, mentionsTruncates } from "./statement-names.js";
 
 const NO_WRITE: StatementWrite = { operation: "STREAMING UPDATE", parameters: {}, metrics: {} };
 
@@ -28,6 +29,10 @@ const ROW_FAULTS: ReadonlySet<string | undefined> = new Set([
   "DELTA_EXCEED_CHAR_VARCHAR_LIMIT",
   "DELTA_CAST_OVERFLOW_IN_TABLE_WRITE",
 ]);
+
+const UNHEEDED_TRUNCATE =
+  "The source table was truncated, but apply.sql does not test for 'truncate', so the rows may have stayed. DELETE " +
+  "them, or use the mode upsert, which heeds truncates.";
 
 export const statementPlanner: ModePlanner = {
   plan: planStatementBatch,
@@ -41,6 +46,14 @@ async function planStatementBatch(context: BatchContext, changes: Changes): Prom
   const { named, read } = statement ? cdcUseOf(statement) : { named: asked, read: asked };
   const faulty = faultyRows(context, changes, read);
   if (await hasRows(session, faulty)) return rejectionsOf(context, faulty);
+
+  if (
+    statement &&
+    !mentionsTruncates(statement) &&
+    (await hasRows(session, `${changes.rows} WHERE action = ${Action.truncate}`))
+  ) {
+    context.warnings.add(UNHEEDED_TRUNCATE);
+  }
 
   const began = performance.now();
   const rows = batchRelation(context, changes, named);

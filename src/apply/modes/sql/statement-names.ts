@@ -22,6 +22,14 @@ export function cdcUseOf(statement: RowStatement): CdcUse {
   };
 }
 
+export function mentionsTruncates(statement: RowStatement): boolean {
+  let found = false;
+  visitSyntax(statement, ({ kind, value }) => {
+    found ||= kind === "string" && value === "truncate";
+  });
+  return found;
+}
+
 /** The columns of `batch` that a MERGE holds equal to the table's, followed back through its subqueries. */
 export function keysOfStatement(statement: RowStatement): string[] {
   if (statement.kind !== "merge") return [];

@@ -138,7 +138,7 @@ function fold(
   for (const step of steps.slice(truncates.length)) {
     const holder = holders.get(step.k);
     const floors = step.change < 0 ? [] : truncates.filter((truncate) => isSameSource(truncate, step));
-    const wasTruncated = floors.some((truncate) => order.wasTruncated(step, truncate));
+    const wasTruncated = floors.some((truncate) => order.wasTruncated(step, truncate) || order.heldUp(step, truncate));
     if (wasTruncated || !order.beats(step, ...floors, ...(holder ? [holder] : []))) {
       stale.push(step);
       continue;
