@@ -80,3 +80,10 @@ import { e } from "../model/e.js";`;
   const found = importsIn("src/delta/log.ts", text);
   expect([found.length, found.filter(pointsUp).length, found.filter(trespasses).length]).toEqual([5, 2, 2]);
 });
+
+test("an exported type's name means one thing", () => {
+  const declared = /(?<=^export (?:interface|type|class) )\w+/gm;
+  const names = globSync("src/**/*.ts").flatMap((file) => readFileSync(file, "utf8").match(declared) ?? []);
+  expect(names.length).toBeGreaterThan(100);
+  expect(names.filter((name, at) => names.indexOf(name) !== at)).toEqual([]);
+});

@@ -15,7 +15,7 @@ import { type Field, foldName } from "../model/data-type.js";
 import { AlluviumError, asError } from "../model/errors.js";
 import type { GlueSettings } from "../model/settings.js";
 import { silenceNodeNotice, statusOf } from "../storage/aws.js";
-import type { Verdict } from "../storage/requests.js";
+import type { FailureMeaning } from "../storage/requests.js";
 import type { CatalogClient, CatalogEntry, CatalogName } from "./client.js";
 import { listedColumns, locationOfUri, typeText, uriOf } from "./spelling.js";
 
@@ -108,7 +108,7 @@ function unlessMissing(error: unknown): undefined {
   throw error;
 }
 
-function verdictOn({ name, message }: Error, status: number | undefined): Verdict {
+function verdictOn({ name, message }: Error, status: number | undefined): FailureMeaning {
   if (/^(AlreadyExists|ConcurrentModification)/.test(name)) return ["conflict", "Try again."];
   if (name === "CredentialsProviderError")
     return ["config", "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, a profile or a role."];

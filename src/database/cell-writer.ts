@@ -5,7 +5,7 @@ import { writeDigits } from "../formats/values/digits.js";
 export type Value = null | boolean | number | bigint | string | Uint8Array | { readonly [field: string]: Value };
 
 /** Turns the bytes that the database printed for a value, which are on the tape already, into that value's tokens. */
-export type Conversion = (writer: CellWriter, start: number, end: number) => void;
+export type CellConversion = (writer: CellWriter, start: number, end: number) => void;
 
 const LONGEST_NUMBER = 24;
 
@@ -39,7 +39,7 @@ export class CellWriter {
   }
 
   /** Converts text that is not on the tape yet, such as an element of an array. */
-  convert(conversion: Conversion, text: string): void {
+  convert(conversion: CellConversion, text: string): void {
     const start = this.free;
     this.free += this.reserve(Buffer.byteLength(text)).write(text, start);
     conversion(this, start, this.free);
@@ -63,13 +63,13 @@ export class CellWriter {
   }
 }
 
-export const AS_STRING: Conversion = ({ tape }, start, end) => void tape.add(Kind.string, start, end);
+export const AS_STRING: CellConversion = ({ tape }, start, end) => void tape.add(Kind.string, start, end);
 
 /** For the rarer types, whose values are worth a string each. */
-export function fromText(convert: (text: string) => Value): Conversion {
+export function fromText(convert: (text: string) => Value): CellConversion {
   return (writer, start, end) => writer.put(convert(writer.textOf(start, end)));
 }
 
-export function fromBytes(convert: (bytes: Buffer) => Value): Conversion {
+export function fromBytes(convert: (bytes: Buffer) => Value): CellConversion {
   return (writer, start, end) => writer.put(convert(Buffer.from(writer.tape.bytes.subarray(start, end))));
 }

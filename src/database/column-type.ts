@@ -15,11 +15,11 @@ import { Span } from "../formats/tape/span.js";
 import { Kind } from "../formats/tape/tape.js";
 import { MICROS_A_DAY, type Moment, parseMoment } from "../formats/values/time-text.js";
 import type { IntegralKind } from "../model/data-type.js";
-import { AS_STRING, type CellWriter, type Conversion, fromText } from "./cell-writer.js";
+import { AS_STRING, type CellConversion, type CellWriter, fromText } from "./cell-writer.js";
 
 export interface ColumnType {
   readonly wire: WireType;
-  readonly convert: Conversion;
+  readonly convert: CellConversion;
   /** What to select, where the database would not print the column itself in full. */
   readonly select?: (column: string) => string;
   /** The same, for the value by which it is ordered. */
@@ -56,7 +56,7 @@ export function floating(kind: "float" | "double"): ColumnType {
 }
 
 /** `convert` is for the finite values. */
-export function numeric(wire: WireType, convert: Conversion): ColumnType {
+export function numeric(wire: WireType, convert: CellConversion): ColumnType {
   return {
     wire,
     convert(writer, start, end) {
@@ -68,7 +68,7 @@ export function numeric(wire: WireType, convert: Conversion): ColumnType {
   };
 }
 
-export const AS_NUMBER: Conversion = ({ tape }, start, end) => void tape.add(Kind.number, start, end);
+export const AS_NUMBER: CellConversion = ({ tape }, start, end) => void tape.add(Kind.number, start, end);
 
 export function fixedDecimal(precision: number, scale: number): ColumnType {
   return numeric(decimalWire(precision, scale), AS_NUMBER);
@@ -80,7 +80,7 @@ export type OddTime = (writer: CellWriter, text: string) => string | undefined;
 const span = new Span();
 
 function timeType(wire: WireType, odd: OddTime, write: (writer: CellWriter, moment: Moment) => void): ColumnType {
-  const convert: Conversion = (writer, start, end) => {
+  const convert: CellConversion = (writer, start, end) => {
     const moment = parseMoment(span.point(writer.tape.bytes, start, end));
     if (moment) return write(writer, moment);
     const text = writer.textOf(start, end);
@@ -116,7 +116,7 @@ const UPPER_Z = 0x5a;
 
 /** From a time that is printed in UTC, to ISO 8601 with so many digits after the point. */
 export function zonedTimestamp(digits: number, odd: OddTime): ColumnType {
-  const convert: Conversion = (writer, start, end) => {
+  const convert: CellConversion = (writer, start, end) => {
     const bytes = writer.reserve(SECONDS_END + digits + 2);
     const isUsual = bytes[start + 4] === MINUS && bytes[start] !== ZERO && isDigit(bytes[end - 1] as number);
     if (!isUsual) {

@@ -57,7 +57,7 @@ export interface LogMark {
 }
 
 /** The pieces of SQL that differ between databases. */
-export interface Dialect {
+export interface SqlDialect {
   quoteName(name: string): string;
   /** A condition: these columns, taken together, sort after these values. */
   isAfter(columns: readonly string[], values: readonly string[]): string;
@@ -88,7 +88,7 @@ export type PrintedRow = Readonly<Record<string, string | null>>;
 /** One read-only connection. Each statement is a transaction of its own. */
 export interface Database {
   readonly product: "postgres" | "mysql" | "mariadb";
-  readonly dialect: Dialect;
+  readonly dialect: SqlDialect;
   /** Where a table's name gives none. */
   readonly defaultSchema: string;
   query(sql: string): Promise<PrintedRow[]>;

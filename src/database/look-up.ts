@@ -2,7 +2,7 @@
 import { type DataType, isIntegral } from "../model/data-type.js";
 import { itemAt } from "../model/errors.js";
 import { packInOrder } from "../model/groups.js";
-import type { DatabaseColumn, Dialect, TableDescription } from "./database.js";
+import type { DatabaseColumn, SqlDialect, TableDescription } from "./database.js";
 import type { Stretch } from "./scan.js";
 
 /** MySQL stops using an index for a list that is much longer. */
@@ -26,7 +26,7 @@ export interface KeyPart {
  * in hex. Nothing, if the database's index cannot find them all.
  */
 export function stretchesWith(
-  dialect: Dialect,
+  dialect: SqlDialect,
   table: TableDescription,
   parts: readonly KeyPart[],
   keys: readonly (readonly (string | null)[])[],
@@ -39,7 +39,7 @@ export function stretchesWith(
   return runs.map((run) => ({ table: table.name, where: dialect.isAmong(names, run) }));
 }
 
-function literalOf(dialect: Dialect, { column, type }: KeyPart, text: string | null): string | undefined {
+function literalOf(dialect: SqlDialect, { column, type }: KeyPart, text: string | null): string | undefined {
   if (text === null || !column.type) return undefined;
   const { keyKind, wire } = column.type;
   const isAsSent = type.kind === wire.type?.kind;

@@ -8,7 +8,7 @@ import { Kind, ROOT, Tape } from "../formats/tape/tape.js";
 import { ABSENT, ByteBlock, packedRecord } from "../model/byte-block.js";
 import { invariant, itemAt } from "../model/errors.js";
 import { type Lane, type RecordPlace, recordsOf, type SourceRecord } from "../model/record.js";
-import { CellWriter, type Conversion } from "./cell-writer.js";
+import { type CellConversion, CellWriter } from "./cell-writer.js";
 import { fullName } from "./database.js";
 import type { Piece } from "./scan.js";
 import { BACKSLASH, NEWLINE, NULL_LETTER, TAB, TRUE_LETTER, UNESCAPED } from "./text-rows.js";
@@ -21,7 +21,7 @@ const NO_DETAILS = {};
 class PieceLane implements Lane {
   readonly id: string;
   readonly wire: WireType;
-  readonly conversions: readonly Conversion[];
+  readonly conversions: readonly CellConversion[];
   readonly position: Buffer;
   /** The columns' names, end to end, and then room for a row's values. */
   readonly bytes: Buffer;
@@ -107,7 +107,7 @@ export class PieceFormat extends PayloadReader {
       }
       cells.free = to;
       this.column = column;
-      (conversions[column] as Conversion)(cells, start, to);
+      (conversions[column] as CellConversion)(cells, start, to);
     }
     tape.close(row);
     return payload;

@@ -21,12 +21,12 @@ export interface Stretch {
 }
 
 /** Where a piece starts: in which stretch, and after which key, as the hex of what the database printed. */
-export interface Cursor {
+export interface ScanCursor {
   readonly stretch: number;
   readonly after?: readonly string[] | undefined;
 }
 
-export const START: Cursor = { stretch: 0 };
+export const START: ScanCursor = { stretch: 0 };
 
 export interface Piece {
   readonly table: TableDescription;
@@ -35,14 +35,14 @@ export interface Piece {
   readonly rows: TextRows;
   /** Unless it is settled, each row's last cell says whether an open transaction may have changed the row. */
   readonly mark: LogMark | undefined;
-  readonly next: Cursor | undefined;
+  readonly next: ScanCursor | undefined;
   /** Where a piece would start that begins with this row, which is not the first. */
-  cursorAt(row: number): Cursor;
+  cursorAt(row: number): ScanCursor;
   /** A row's key, for messages. */
   keyAt(row: number): string;
 }
 
-export interface ScanOptions {
+export interface DatabaseScanOptions {
   /** Throws if the table has a column that is needed and cannot be read. */
   columnsOf(table: TableDescription): readonly ReadColumn[];
   readonly maxPieceBytes: number;
@@ -51,7 +51,7 @@ export interface ScanOptions {
   readonly signal: AbortSignal | undefined;
 }
 
-export interface ReadOptions {
+export interface PieceOptions {
   /** Takes a mark first, which rows need if they are to be written. */
   readonly marked?: boolean;
   /** Reads only about this share of the rows, at random. */
@@ -71,7 +71,7 @@ export class Scanner {
 
   constructor(
     private readonly database: Database,
-    private readonly options: ScanOptions,
+    private readonly options: DatabaseScanOptions,
   ) {}
 
   /** Waits as long as the rate limit asks. A read does so too, but its caller may hold others up by then. */
@@ -82,7 +82,7 @@ export class Scanner {
   }
 
   /** Each piece is read while the one before it is in use. */
-  async *pieces(stretches: readonly Stretch[], options: ReadOptions = {}): AsyncGenerator<Piece> {
+  async *pieces(stretches: readonly Stretch[], options: PieceOptions = {}): AsyncGenerator<Piece> {
     let reading = stretches.length > 0 ? this.read(stretches, START, options) : undefined;
     while (reading) {
       const piece: Piece = await reading;
@@ -95,8 +95,8 @@ export class Scanner {
 
   async read(
     stretches: readonly Stretch[],
-    cursor: Cursor,
-    { marked, sample, maxRows }: ReadOptions = {},
+    cursor: ScanCursor,
+    { marked, sample, maxRows }: PieceOptions = {},
   ): Promise<Piece> {
     const { database, options } = this;
     const { dialect } = database;
@@ -129,7 +129,7 @@ export class Scanner {
     const keyOf = (row: number, encoding: BufferEncoding): string[] =>
       order.map((sql) => `${rows.cellsAt(row)[cells.indexOf(sql)]?.toString(encoding)}`);
     const isLast = rows.length < limit && !rows.hasDropped;
-    const cursorAt = (row: number): Cursor => ({ ...cursor, after: keyOf(row - 1, "hex") });
+    const cursorAt = (row: number): ScanCursor => ({ ...cursor, after: keyOf(row - 1, "hex") });
     const next = isLast ? { stretch: cursor.stretch + 1 } : cursorAt(rows.length);
     return {
       ...{ table, columns, rows, mark, cursorAt },

@@ -6,7 +6,7 @@ import type { TableDefinition } from "./definition.js";
 import { identityOf } from "./identity.js";
 import { NAMED_READER_VERSION, NAMED_WRITER_VERSION, READER_FEATURES, supports, WRITER_FEATURES } from "./protocol.js";
 import { allFields, atomicTypeNamed, holdsVariant } from "./schema.js";
-import { canWiden, type TypeChange, typeChangesOf } from "./type-widening.js";
+import { canWiden, type RecordedWidening, typeChangesOf } from "./type-widening.js";
 
 const NEED_MORE = { READ: "read", WRITE: "write to" } as const;
 
@@ -27,7 +27,7 @@ export function assertReadableProtocol({ minReaderVersion, readerFeatures = [] }
   if (unknown.length > 0) throw refusal("READ", `the table feature ${unknown.join(", ")}`, place);
 }
 
-function isKnownChange({ fromType, toType }: TypeChange): boolean {
+function isKnownChange({ fromType, toType }: RecordedWidening): boolean {
   const from = atomicTypeNamed(String(fromType));
   const to = atomicTypeNamed(String(toType));
   return (

@@ -4,7 +4,7 @@ import { AlluviumError } from "../model/errors.js";
 import { COLUMN_ID, PHYSICAL_NAME } from "./column-mapping.js";
 import { MAPPING_ADVICE, WIDENING_ADVICE } from "./readers.js";
 import { typeJson } from "./schema.js";
-import { canWiden, TYPE_CHANGES, type TypeChange, typeChangesOf } from "./type-widening.js";
+import { canWiden, type RecordedWidening, TYPE_CHANGES, typeChangesOf } from "./type-widening.js";
 
 export interface EvolutionRules {
   /** Whether the old schema was mapped, so that its fields can be renamed and dropped. */
@@ -88,7 +88,7 @@ export class SchemaEvolution {
     wanted: DataType,
     path: readonly string[],
     steps: readonly string[],
-    changes: TypeChange[],
+    changes: RecordedWidening[],
   ): DataType {
     // A void column is in no file, so it may become anything.
     const before = stored?.kind === "void" ? undefined : stored;

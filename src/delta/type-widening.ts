@@ -2,7 +2,7 @@ import { type DataType, type DecimalType, type Field, isIntegral, sameType } fro
 
 export const TYPE_CHANGES = "delta.typeChanges";
 
-export interface TypeChange {
+export interface RecordedWidening {
   readonly fromType: unknown;
   readonly toType: unknown;
   readonly fieldPath?: string;
@@ -31,7 +31,7 @@ export function widensAutomatically(from: DataType, to: DataType): boolean {
   return canWiden(from, to) && isIntegral(from) === isIntegral(to);
 }
 
-export function typeChangesOf(field: Field): readonly TypeChange[] {
+export function typeChangesOf(field: Field): readonly RecordedWidening[] {
   const changes = field.metadata[TYPE_CHANGES];
   return Array.isArray(changes) ? changes : [];
 }

@@ -6,7 +6,14 @@ import type { Field, Schema } from "../model/data-type.js";
 import { AlluviumError, invariant, itemAt } from "../model/errors.js";
 import { groupBy } from "../model/groups.js";
 import { type Footer, readFooters } from "./footers.js";
-import { findPart, logicalValueSql, type Reading, readingOf, readSchemaSql, type StoredName } from "./readings.js";
+import {
+  type ColumnReading,
+  findPart,
+  logicalValueSql,
+  readingOf,
+  readSchemaSql,
+  type StoredName,
+} from "./readings.js";
 import type { Session } from "./session.js";
 import { withoutVariantMarks } from "./variant/annotation.js";
 
@@ -78,7 +85,7 @@ export async function layoutsOf(
   }));
 }
 
-export function readingIn(layout: FileLayout, stored: string, alias: string, type: Field["type"]): Reading {
+export function readingIn(layout: FileLayout, stored: string, alias: string, type: Field["type"]): ColumnReading {
   return readingOf(stored, alias, type, findPart(layout.footer?.columns, stored), layout.storedName);
 }
 

@@ -8,7 +8,7 @@ import { type DataType, isIntegral } from "../model/data-type.js";
 import { itemAt } from "../model/errors.js";
 import { footersOf, layoutOf, readingIn } from "./file-layouts.js";
 import type { Footer } from "./footers.js";
-import type { Reading } from "./readings.js";
+import type { ColumnReading } from "./readings.js";
 import type { TableView } from "./scan.js";
 import type { Session } from "./session.js";
 import { sqlType } from "./sql-text.js";
@@ -57,7 +57,7 @@ function isNarrower(stored: string, type: DataType): boolean {
   return (isIntegral(type) || type.kind === "double" || type.kind === "decimal") && stored !== sqlType(type);
 }
 
-function widens({ found, type, parts }: Reading): boolean {
+function widens({ found, type, parts }: ColumnReading): boolean {
   return found?.type === undefined ? parts.some(widens) : isNarrower(found.type, type);
 }
 

@@ -19,11 +19,11 @@ import { nullOf, quoteText, rebuildList, rebuildMap, rebuildStruct, sqlType, str
 export type StoredName = (field: Field) => string;
 
 /** What to ask DuckDB's reader for, to get one column or a part of one. */
-export interface Reading {
+export interface ColumnReading {
   readonly stored: string;
   readonly alias: string;
   readonly type: DataType;
-  readonly parts: readonly Reading[];
+  readonly parts: readonly ColumnReading[];
   /** What the file holds there, where its footer was read. */
   readonly found: StoredPart | undefined;
   /** The alias of the struct field that a list's elements stand for, where DuckDB has lost the struct. */
@@ -44,9 +44,9 @@ export function readingOf(
   type: DataType,
   found: StoredPart | undefined,
   storedName: StoredName,
-): Reading {
+): ColumnReading {
   const reading = { stored, alias, type, found, parts: [] };
-  const partAt = (index: number, usual: string, as: string, partType: DataType): Reading =>
+  const partAt = (index: number, usual: string, as: string, partType: DataType): ColumnReading =>
     readingOf(found?.parts[index]?.name ?? usual, as, partType, found?.parts[index], storedName);
   if (type.kind === "variant") return readingOf(stored, alias, VARIANT_PARTS, found, ({ name }) => name);
   if (type.kind === "struct") {
@@ -61,7 +61,11 @@ export function readingOf(
     return { ...reading, type: mapOf(key.type, value.type), parts: [key, value] };
   }
   if (type.kind !== "array") return reading;
-  const list = (element: Reading): Reading => ({ ...reading, type: arrayOf(element.type), parts: [element] });
+  const list = (element: ColumnReading): ColumnReading => ({
+    ...reading,
+    type: arrayOf(element.type),
+    parts: [element],
+  });
   const only = found?.onlyField;
   if (only === undefined || type.element.kind !== "struct") return list(partAt(0, "list", "element", type.element));
   const member = type.element.fields.find((candidate) => sameName(storedName(candidate), only));
@@ -74,8 +78,8 @@ export function readingOf(
  * The `schema` argument of `read_parquet`. Without it the first file's types would be forced on the others. With it
  * each file is widened by itself, and a missing field is null.
  */
-export function readSchemaSql(columns: readonly Reading[]): string {
-  const entry = ({ stored, alias, type, parts }: Reading, typeSql: string = sqlType(type)): string => {
+export function readSchemaSql(columns: readonly ColumnReading[]): string {
+  const entry = ({ stored, alias, type, parts }: ColumnReading, typeSql: string = sqlType(type)): string => {
     const children = parts.length > 0 ? `MAP {${parts.map((part) => entry(part)).join(", ")}}` : "NULL";
     const members = `name: ${quoteText(alias)}, type: ${quoteText(typeSql)}, default_value: NULL, children: ${children}`;
     return `${quoteText(stored)}: {${members}}`;
@@ -85,17 +89,17 @@ export function readSchemaSql(columns: readonly Reading[]): string {
 }
 
 /** The value of a column that was read through `readSchemaSql`. */
-export function logicalValueSql(reading: Reading, type: DataType): string {
+export function logicalValueSql(reading: ColumnReading, type: DataType): string {
   // A cast would go through the calendar, at fifteen times the cost.
   if (type.kind === "timestamp") return `make_timestamp(epoch_us(${reading.alias}))`;
   return withLostStructs(reading.alias, reading, type);
 }
 
-function losesStructs({ onlyField, parts }: Reading): boolean {
+function losesStructs({ onlyField, parts }: ColumnReading): boolean {
   return onlyField !== undefined || parts.some(losesStructs);
 }
 
-export function withLostStructs(sql: string, reading: Reading, type: DataType, depth = 0): string {
+export function withLostStructs(sql: string, reading: ColumnReading, type: DataType, depth = 0): string {
   if (!losesStructs(reading)) return sql;
   const part = (index: number, partSql: string, partType: DataType): string =>
     withLostStructs(partSql, itemAt(reading.parts, index), partType, depth + 1);

@@ -11,7 +11,7 @@ import type { Store } from "../storage/store.js";
 import { phantomRowsSql } from "./duckdb-internals.js";
 import { type FileLayout, layoutsOf, pathsToRead, readingIn } from "./file-layouts.js";
 import { loadPositions } from "./positions.js";
-import { logicalValueSql, type Reading, readSchemaSql } from "./readings.js";
+import { type ColumnReading, logicalValueSql, readSchemaSql } from "./readings.js";
 import { columnName, type Relation } from "./relation.js";
 import type { Session } from "./session.js";
 import { quotePath, quoteText, sqlType } from "./sql-text.js";
@@ -103,7 +103,7 @@ function layoutSql(
   const perFile = (type: DataType, valueIn: (scanned: ScannedFile) => string): string =>
     lookUpSql(files.map(valueIn), type);
   // Stored columns get our names inside the reader, so a user's `file_row_number` cannot shadow DuckDB's.
-  const read: Reading[] = [];
+  const read: ColumnReading[] = [];
   const readValue = (stored: string, type: DataType): string => {
     const reading = readingIn(layout, stored, `stored${read.length}`, type);
     read.push(reading);

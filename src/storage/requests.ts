@@ -3,7 +3,7 @@ import { AlluviumError, type ErrorKind, messageOf } from "../model/errors.js";
 import { type Backoff, retry } from "../model/retry.js";
 import { withoutSecrets } from "../model/secrets.js";
 
-export type Verdict = readonly [kind: ErrorKind, hint: string];
+export type FailureMeaning = readonly [kind: ErrorKind, hint: string];
 
 /** An SDK's error, in terms that all stores share. */
 export interface Failure {
@@ -11,13 +11,13 @@ export interface Failure {
   readonly status: number | undefined;
   readonly code: string;
   /** Where the store means more by it than HTTP does. */
-  readonly verdict: Verdict | undefined;
+  readonly verdict: FailureMeaning | undefined;
   /** The SDK has already sent the request as often as we would. */
   readonly wasRetried?: boolean;
 }
 
 /** What is particular to one kind of store. */
-export interface Dialect {
+export interface StoreDialect {
   failureOf(error: unknown, hasSignedIn: boolean): Failure;
   /** For a refusal that nothing else explains. */
   readonly addressHint: string;
@@ -31,7 +31,7 @@ export interface Renewable {
 }
 
 export const SENDS = 4;
-export const WAIT_IT_OUT: Verdict = ["transient", "Check that the store is up and within reach."];
+export const WAIT_IT_OUT: FailureMeaning = ["transient", "Check that the store is up and within reach."];
 
 /** The waits add up to over a second, in which Google allows one write to a name. */
 const BACKOFF: Backoff = { firstMs: 300, longestMs: 1200 };
@@ -44,7 +44,7 @@ export class Requests {
   #hasSignedIn = false;
 
   constructor(
-    private readonly dialect: Dialect,
+    private readonly dialect: StoreDialect,
     private readonly credentials: Renewable | undefined,
   ) {}
 
@@ -91,7 +91,7 @@ function mayBeExpiry({ status, code }: Failure): boolean {
   return status === 401 || status === 403 || code === "ExpiredToken";
 }
 
-function usualVerdict({ status, code }: Failure): Verdict | undefined {
+function usualVerdict({ status, code }: Failure): FailureMeaning | undefined {
   if (UNTRUSTED.test(code)) return ["config", "Name the store's certificate authority in NODE_EXTRA_CA_CERTS."];
   if (status === undefined || status < 300 || status >= 500 || status === 408 || status === 429) return WAIT_IT_OUT;
   if (status !== 401 && status !== 403) return undefined;

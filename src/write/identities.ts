@@ -6,7 +6,7 @@ import type { Session } from "../engine/session.js";
 import { sparkName } from "../model/data-type.js";
 import { AlluviumError } from "../model/errors.js";
 
-export interface NumberedRows {
+export interface RowsWithIdentities {
   readonly rows: Relation;
   /** With the new high water marks. Of two writers that both move one, the later conflicts and plans again. */
   readonly definition: TableDefinition;
@@ -17,7 +17,7 @@ export async function numberRows(
   session: Session,
   definition: TableDefinition,
   rows: Relation,
-): Promise<NumberedRows | undefined> {
+): Promise<RowsWithIdentities | undefined> {
   const schema = [...definition.schema];
   const values: string[] = [];
   for (const [index, column] of definition.schema.entries()) {

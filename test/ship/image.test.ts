@@ -1,83 +1,62 @@
-import { cpSync, mkdirSync, readFileSync, renameSync } from "node:fs";
-import { delimiter, join } from "node:path";
-import { DockerfileParser } from "dockerfile-ast";
+import { chownSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { validate } from "dockerfile-utils";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { startCli } from "../support/cli.js";
-import { condaBin } from "../support/conda.js";
 import { temporaryFolder } from "../support/folders.js";
-import { freePort, runProcess } from "../support/processes.js";
-import { EXAMPLE_QUERY, EXAMPLE_ROWS, shell, userEnv } from "./checkout.js";
+import { sharedKafka } from "../support/kafka.js";
+import { freePort } from "../support/processes.js";
+import { makeNodeImage, testBuildah } from "./buildah.js";
+import { EXAMPLE_QUERY, EXAMPLE_ROWS } from "./checkout.js";
 
 const DOCKERFILE = readFileSync("docker/Dockerfile", "utf8");
-const ALLOWED_IN_CONTEXT = readFileSync("docker/Dockerfile.dockerignore", "utf8").match(/(?<=^!).*/gm);
-
-/** Moves the image's absolute paths into a folder. */
-function under(root, text) {
-  return text.replace(/(?<=^|[\s=])\/(?=app|usr|var|etc)/g, `${root}/`);
-}
-
-/** Follows the Dockerfile with a folder for each stage's file system, and the base image's Node from conda-forge. */
-async function buildOutsideDocker() {
-  const roots = new Map();
-  let stage = {};
-  for (const instruction of DockerfileParser.parse(DOCKERFILE).getInstructions()) {
-    const keyword = instruction.getKeyword();
-    const words = instruction.getArguments().map((argument) => argument.getValue());
-    if (keyword === "FROM") {
-      const root = temporaryFolder();
-      const node = await condaBin(`nodejs=${/^node:(\d+)/.exec(words[0])[1]}`);
-      const PATH = [join(root, "usr/local/bin"), node, userEnv().PATH].join(delimiter);
-      mkdirSync(join(root, "usr/local/bin"), { recursive: true });
-      stage = { root, env: { ...userEnv(), PATH } };
-      roots.set(words[2], root);
-    } else if (keyword === "WORKDIR") {
-      stage.cwd = join(stage.root, words[0]);
-      mkdirSync(stage.cwd);
-    } else if (keyword === "COPY") {
-      const from = roots.get(instruction.getFromFlag()?.getValue());
-      const target = words.pop();
-      for (const source of words) {
-        const destination = join(stage.cwd, target, target.endsWith("/") ? source : "");
-        // Moved rather than copied, for speed: no later step reads an earlier stage.
-        if (from) renameSync(join(from, source), destination);
-        else {
-          expect(ALLOWED_IN_CONTEXT).toContain(source);
-          cpSync(source, destination, { recursive: true });
-        }
-      }
-    } else if (keyword === "RUN") {
-      // Only root may give files away.
-      await shell(under(stage.root, words.join(" ").replace(/ -[og] 1000/g, "")), stage.cwd, stage.env);
-    } else if (keyword === "ENV") {
-      Object.assign(stage.env, Object.fromEntries(words.map((pair) => under(stage.root, pair).split("="))));
-    } else stage[keyword] = words.join(" ");
-  }
-  return stage;
-}
 
 test("the linter finds nothing in the Dockerfile, as it does in a faulty one", () => {
   expect(validate(DOCKERFILE)).toEqual([]);
   expect(validate(DOCKERFILE.replace("--timeout", "--timeot"))).toHaveLength(1);
 });
 
-test("the image's steps make a daemon that passes its health check, and stops on SIGTERM", async () => {
-  const image = await buildOutsideDocker();
-  expect(image.USER).toMatch(/^[1-9]\d*:[1-9]\d*$/);
-  expect(image.env.ALLUVIUM_CACHE_PATH).toBe(under(image.root, image.VOLUME));
+test("the image merges from Kafka into a volume, passes its health check, and stops on SIGTERM", async () => {
+  const buildah = testBuildah();
+  await makeNodeImage(buildah, /^FROM node:(\d+)/m.exec(DOCKERFILE)[1]);
+  const files = ["--file=docker/Dockerfile", "--ignorefile=docker/Dockerfile.dockerignore"];
+  await buildah.run("bud", "--pull-never", "--format=docker", "--isolation=chroot", ...files, "--tag=alluvium", ".");
+  const image = JSON.parse(await buildah.run("inspect", "--type=image", "alluvium")).Docker.config;
+  const container = await buildah.run("from", "--pull-never", "localhost/alluvium");
+  onTestFinished(() => buildah.run("rm", "--all"));
 
-  const config = join(image.root, "etc/alluvium");
-  cpSync("config/example/orders.jsonl", join(config, "orders.jsonl"));
-  cpSync("config/example/alluvium.yaml", join(config, "config.yaml"));
-  const env = { ...image.env, ALLUVIUM_HTTP_HOST: "127.0.0.1", ALLUVIUM_HTTP_PORT: String(await freePort()) };
-  const args = JSON.parse(image.CMD).map((word) => under(image.root, word));
-  const daemon = startCli(args, { command: JSON.parse(image.ENTRYPOINT), cwd: image.cwd, env });
+  const kafka = await sharedKafka();
+  const topic = await kafka.createTopic();
+  const events = readFileSync("config/example/orders.jsonl", "utf8").trim().split("\n");
+  await kafka.produce(
+    topic,
+    events.map((value) => ({ value })),
+  );
+  const volume = temporaryFolder();
+  chownSync(volume, 1000, 1000);
+  const source = { kafka: { brokers: kafka.brokers, topics: [topic] } };
+  const pipeline = {
+    name: "orders",
+    source,
+    table: { path: "lake/orders", columns: { total: "DECIMAL(8,2)" } },
+    apply: { keys: ["id"] },
+  };
+  writeFileSync(join(volume, "config.yaml"), JSON.stringify({ pipelines: [pipeline] }));
+
+  // Under chroot the container has the host's network, so it must not listen on every address.
+  const env = ["--env=ALLUVIUM_HTTP_HOST=127.0.0.1", `--env=ALLUVIUM_HTTP_PORT=${await freePort()}`];
+  const inside = ["run", "--isolation=chroot", `--volume=${volume}:/etc/alluvium`, ...env, container, "--"];
+  // It prints its own id, since buildah would answer a signal by killing it.
+  const start = ["sh", "-c", 'echo "pid $$" >&2; exec "$@"', "sh", ...image.Entrypoint, ...image.Cmd];
+  const daemon = startCli([...inside, ...start], { command: buildah.command });
   await daemon.until(() => daemon.batches().length > 0);
+  expect(await buildah.run(...inside, "id", "-u")).toBe("1000");
+  const checkHealth = () => buildah.run(...inside, ...image.Healthcheck.Test.slice(1));
+  await checkHealth();
 
-  const [program, ...healthArgs] = JSON.parse(image.HEALTHCHECK.replace(/^CMD /, ""));
-  await runProcess(program, healthArgs, { env });
-  daemon.child.kill("SIGTERM");
+  process.kill(Number(/^pid (\d+)/m.exec(daemon.output.stderr)[1]), "SIGTERM");
   expect((await daemon.ended).status).toBe(0);
-  await expect(runProcess(program, healthArgs, { env })).rejects.toThrow("ECONNREFUSED");
-  expect(await shell(`alluvium sql --warehouse lake --format csv '${EXAMPLE_QUERY}'`, config, env)).toBe(EXAMPLE_ROWS);
+  await expect(checkHealth()).rejects.toThrow("ECONNREFUSED");
+  const query = ["sql", "--warehouse=/etc/alluvium/lake", "--format=csv", EXAMPLE_QUERY];
+  expect(await buildah.run(...inside, "alluvium", ...query)).toBe(EXAMPLE_ROWS.trim());
 });

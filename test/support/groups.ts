@@ -10,6 +10,7 @@ export const TOOLS = {
   openssl: { name: "OpenSSL (openssl)", find: () => programOnPath("openssl") },
   apt: { name: "apt-get, to download Debian's MariaDB", find: () => programOnPath("apt-get") },
   git: { name: "Git (git)", find: () => programOnPath("git") },
+  buildah: { name: "buildah, run as root", find: () => process.getuid?.() === 0 && programOnPath("buildah") },
   // It needs system libraries, so it cannot live in the cache.
   chromium: {
     name: "Chromium (chromium, or its path in CHROMIUM)",
@@ -28,5 +29,15 @@ export const GROUPS = {
   databases: [TOOLS.java, TOOLS.maven, TOOLS.python, TOOLS.conda, TOOLS.openssl, TOOLS.apt],
   clouds: [TOOLS.go, TOOLS.java, TOOLS.maven, TOOLS.python, TOOLS.conda, TOOLS.openssl],
   spark: [TOOLS.java, TOOLS.maven, TOOLS.python],
-  ship: [TOOLS.conda, TOOLS.git, TOOLS.chromium, TOOLS.prometheus],
+  ship: [
+    TOOLS.conda,
+    TOOLS.java,
+    TOOLS.maven,
+    TOOLS.openssl,
+    TOOLS.apt,
+    TOOLS.buildah,
+    TOOLS.git,
+    TOOLS.chromium,
+    TOOLS.prometheus,
+  ],
 };

@@ -6,14 +6,14 @@ import { clientCredentialsToken, whyUnreached } from "../../model/oauth.js";
 import { withoutSecrets } from "../../model/secrets.js";
 import type { UnitySettings } from "../../model/settings.js";
 import { VERSION } from "../../model/version.js";
-import type { Verdict } from "../../storage/requests.js";
+import type { FailureMeaning } from "../../storage/requests.js";
 import { Expiring } from "./expiring.js";
 
 const ROOT = "/api/2.1/unity-catalog";
 const MAX_MESSAGE_LENGTH = 500;
 const URL_HINT = "Check unity.url, which is the address of the server or of the Databricks workspace.";
 
-export interface Call {
+export interface UnityRequest {
   /** Completes "cannot …". */
   readonly action: string;
   readonly path: string;
@@ -55,7 +55,7 @@ function isUnknownCall(status: number, code: string): boolean {
   return status === 501 || status === 405 || (status === 404 && ["", "ENDPOINT_NOT_FOUND"].includes(code));
 }
 
-function verdictOn(status: number, code: string): Verdict {
+function verdictOn(status: number, code: string): FailureMeaning {
   if (status < 400 || isUnknownCall(status, code)) return ["config", URL_HINT];
   // The open-source server says this with a 400.
   if (status === 409 || code.endsWith("ALREADY_EXISTS")) return ["conflict", "Try again."];
@@ -94,7 +94,7 @@ export class UnityApi {
     this.#oauth = new Expiring(issue, logger, clock);
   }
 
-  async send<Reply>(call: Call): Promise<Reply> {
+  async send<Reply>(call: UnityRequest): Promise<Reply> {
     let token = (await this.#oauth?.current()) ?? this.#token;
     let { status, body } = await this.#exchange(call, token);
     if (status === 401 && this.#oauth) {
@@ -108,7 +108,10 @@ export class UnityApi {
     throw new UnityRefusal(reason, status, String(error_code ?? error?.type ?? ""));
   }
 
-  async #exchange(call: Call, token: string | undefined): Promise<{ status: number; body: object | undefined }> {
+  async #exchange(
+    call: UnityRequest,
+    token: string | undefined,
+  ): Promise<{ status: number; body: object | undefined }> {
     try {
       const response = await fetch(this.#server + ROOT + call.path, {
         method: call.body ? "POST" : "GET",

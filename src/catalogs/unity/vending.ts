@@ -2,7 +2,7 @@ import type { Clock } from "../../model/clock.js";
 import { hasKind } from "../../model/errors.js";
 import type { Logger } from "../../model/logger.js";
 import type { CredentialVendor, VendedCredentials } from "../../storage/vended-credentials.js";
-import type { Call, UnityApi } from "./api.js";
+import type { UnityApi, UnityRequest } from "./api.js";
 import { Expiring, type Issued } from "./expiring.js";
 
 const TIMEOUT_MS = 30_000;
@@ -71,7 +71,7 @@ export class UnityVendor implements CredentialVendor {
   }
 
   /** A managed table is written only through its catalog, so no right to write one is asked for. */
-  #requests(): Pick<Call, "path" | "body">[] {
+  #requests(): Pick<UnityRequest, "path" | "body">[] {
     const { table, location } = this;
     const byId = (operation: string) => ({
       path: "/temporary-table-credentials",

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { RunOptions } from "./run-config.js";
+import type { RunFlags } from "./run-config.js";
 import { stopOnSignal } from "./signals.js";
 
 export function register(program: Command): void {
@@ -23,7 +23,7 @@ Examples:
   alluvium run pipelines.yaml
   alluvium run backfill.yaml --once > batches.jsonl`,
     )
-    .action(async (path: string, options: RunOptions): Promise<void> => {
+    .action(async (path: string, options: RunFlags): Promise<void> => {
       // Before the slow imports, so that a signal during start-up is handled like any other.
       const stopping = stopOnSignal();
       if (!options.once) process.on("SIGHUP", () => undefined);

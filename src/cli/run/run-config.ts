@@ -11,12 +11,12 @@ import { chosenPipelines } from "../chosen-pipelines.js";
 import { createLogger } from "../logger.js";
 import { pipelinesOnHangup } from "./reload.js";
 
-export interface RunOptions {
+export interface RunFlags {
   readonly once?: boolean;
   readonly pipeline?: readonly string[];
 }
 
-export async function runConfig(path: string, options: RunOptions, stopping: AbortSignal): Promise<void> {
+export async function runConfig(path: string, options: RunFlags, stopping: AbortSignal): Promise<void> {
   const { once = false, pipeline: names = [] } = options;
   const load = async (): Promise<Config> => {
     const whole = await loadConfig(path, process.env);

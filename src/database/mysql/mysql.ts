@@ -7,11 +7,11 @@ import type { DatabaseSettings } from "../../model/settings.js";
 import {
   CONNECT_TIMEOUT_MS,
   type Database,
-  type Dialect,
   databaseError,
   type FailureCause,
   LOCK_TIMEOUT_S,
   type PrintedRow,
+  type SqlDialect,
 } from "../database.js";
 import { audit } from "./audit.js";
 import { describeTable, listTables, quoteName } from "./catalog.js";
@@ -22,7 +22,7 @@ const SESSION = [
   `SET NAMES utf8mb4, autocommit = 1, time_zone = '+00:00', sql_mode = '', lock_wait_timeout = ${LOCK_TIMEOUT_S}`,
 ];
 
-const DIALECT: Dialect = {
+const DIALECT: SqlDialect = {
   quoteName,
   // Spelt out, since MySQL reads the whole index to compare rows.
   isAfter: (columns, values) =>

@@ -4,16 +4,16 @@ import type { DatabaseSettings } from "../../model/settings.js";
 import {
   CONNECT_TIMEOUT_MS,
   type Database,
-  type Dialect,
   databaseError,
   type FailureCause,
   LOCK_TIMEOUT_S,
   type PrintedRow,
+  type SqlDialect,
 } from "../database.js";
 import type { TextRows } from "../text-rows.js";
 import { audit } from "./audit.js";
 import { describeTable, listTables } from "./catalog.js";
-import { Marker } from "./marker.js";
+import { MarkTaker } from "./mark-taker.js";
 
 /** Values are printed in one known way. Row security would hide rows, so a table that has it fails instead. */
 const SETTINGS = {
@@ -27,7 +27,7 @@ const PREAMBLE = [
   ...Object.entries(SETTINGS).map(([name, value]) => `SET LOCAL ${name} = '${value}';`),
 ].join(" ");
 
-const DIALECT: Dialect = {
+const DIALECT: SqlDialect = {
   quoteName: pg.escapeIdentifier,
   isAfter: (columns, values) => `(${columns}) > (${values})`,
   isAmong: (columns, lists) => `(${columns}) IN (VALUES ${lists.map((values) => `(${values})`)})`,
@@ -54,7 +54,7 @@ export async function connect(settings: DatabaseSettings, clock: Clock): Promise
   const query = (sql: string): Promise<PrintedRow[]> =>
     client.query(PREAMBLE + sql).then((results) => [results].flat().at(-1)?.rows ?? [], fail);
   await client.connect().catch(fail);
-  const marker = new Marker(query, clock);
+  const marker = new MarkTaker(query, clock);
   return {
     product: "postgres",
     dialect: DIALECT,

@@ -1,7 +1,7 @@
 /** PostgreSQL's types, as Debezium's connector for it sends them. */
 import { arrayWire, decimalWire, scalarWire } from "../../formats/schemas/wire-type.js";
 import { Kind } from "../../formats/tape/tape.js";
-import { type Conversion, fromText, type Value } from "../cell-writer.js";
+import { type CellConversion, fromText, type Value } from "../cell-writer.js";
 import {
   AS_NUMBER,
   type ColumnType,
@@ -47,7 +47,7 @@ const oddTime: OddTime = (_, text) => {
 };
 
 const toNumber =
-  (clean: (text: string) => string): Conversion =>
+  (clean: (text: string) => string): CellConversion =>
   (writer, start, end) =>
     writer.convert(AS_NUMBER, clean(writer.textOf(start, end)));
 

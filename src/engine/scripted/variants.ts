@@ -1,7 +1,7 @@
 /** Spark's functions and casts of variants. */
 import { decodeVariant } from "../variant/decode.js";
 import { encodeVariant } from "../variant/encode.js";
-import { type Scalar, scalarText, variantJson } from "../variant/text.js";
+import { scalarText, type VariantScalar, variantJson } from "../variant/text.js";
 import { asDecimal, asExactNumber, type Variant } from "../variant/variant.js";
 import { divide, parseDecimal, parseDouble, printDecimal, rescale } from "./decimals.js";
 import { type Json, readStrictJson } from "./json-tree.js";
@@ -68,7 +68,7 @@ function fromScalar(text: string, kind: string): Variant | undefined {
 }
 
 /** Text whose cast to a type of this kind gives what a cast of the scalar would. A binary is given in hex. */
-function textToCast(scalar: Scalar, to: string): string {
+function textToCast(scalar: VariantScalar, to: string): string {
   const { kind } = scalar;
   if (to === "binary")
     return kind === "binary" || kind === "string" ? Buffer.from(scalar.value).toString("hex") : NO_CAST;
@@ -87,7 +87,7 @@ function textToCast(scalar: Scalar, to: string): string {
 }
 
 /** A timestamp counts seconds. */
-function numberIn(scalar: Scalar): string | undefined {
+function numberIn(scalar: VariantScalar): string | undefined {
   if (scalar.kind === "boolean") return scalar.value ? "1" : "0";
   if (scalar.kind === "timestamp") return printDecimal({ unscaled: scalar.value, scale: 6 });
   if (scalar.kind === "nanos") return printDecimal({ unscaled: divide(scalar.value, 1000n, "floor"), scale: 6 });

@@ -3,7 +3,7 @@ import { divide, printDecimal, printDouble } from "../scripted/decimals.js";
 import { quoteJson } from "../scripted/json-tree.js";
 import type { Variant } from "./variant.js";
 
-export type Scalar = Exclude<Variant, { kind: "null" | "array" | "object" }>;
+export type VariantScalar = Exclude<Variant, { kind: "null" | "array" | "object" }>;
 
 const MICROS_A_DAY = 86_400_000_000n;
 /** The calendar repeats every 400 years, which lets a Date stand in for any year. */
@@ -32,7 +32,7 @@ export function variantJson(variant: Variant): string {
   }
 }
 
-export function scalarText(scalar: Scalar): string {
+export function scalarText(scalar: VariantScalar): string {
   switch (scalar.kind) {
     case "decimal":
       return printDecimal(scalar.value).replace(/\.0*$|(?<=\.\d*[1-9])0+$/, "");

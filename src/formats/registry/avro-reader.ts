@@ -5,7 +5,7 @@ import type { Payload } from "../schemas/wrapped-json.js";
 import { tooDeep } from "../tape/json-scanner.js";
 import { Kind, ROOT, Tape } from "../tape/tape.js";
 import { writeDigits } from "../values/digits.js";
-import { addText, type Words } from "./words.js";
+import { addText, type SchemaWords } from "./words.js";
 
 const Code = {
   null: 0,
@@ -55,7 +55,7 @@ export class AvroReader {
   constructor(
     private readonly root: AvroStep,
     private readonly wire: WireType,
-    private readonly words: Words,
+    private readonly words: SchemaWords,
   ) {}
 
   read(source: Buffer, start: number, end: number, into: Payload): void {

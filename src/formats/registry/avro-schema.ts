@@ -19,7 +19,7 @@ import {
   withNotes,
 } from "../schemas/wire-type.js";
 import { AvroCode, AvroReader, type AvroStep } from "./avro-reader.js";
-import { Words } from "./words.js";
+import { SchemaWords } from "./words.js";
 import type { WriterSchema } from "./writer-schemas.js";
 
 const PRIMITIVES: ReadonlyMap<unknown, readonly [number, WireType]> = new Map([
@@ -61,7 +61,7 @@ export function compileAvro(schema: string, references: ReadonlyMap<string, stri
 }
 
 class AvroCompiler {
-  readonly words = new Words();
+  readonly words = new SchemaWords();
   private readonly named = new Map<string, Compiled>();
 
   compile(node: unknown, namespace: string): Compiled {

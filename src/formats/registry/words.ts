@@ -6,7 +6,7 @@ export type Bounds = readonly [start: number, end: number];
 const USUAL_BYTES = 8192;
 
 /** A schema's field names and enum symbols, end to end. A tape's bytes start with them, for tokens to point into. */
-export class Words {
+export class SchemaWords {
   length = 0;
   private readonly words: Buffer[] = [];
   /** One a tape, since a record's key and value may have the same schema. */

@@ -1,5 +1,5 @@
 import { fullName } from "../../database/database.js";
-import type { Cursor } from "../../database/scan.js";
+import type { ScanCursor } from "../../database/scan.js";
 import { backfillAppId } from "../../pipeline/positions.js";
 import { txnVersion } from "../../write/proposal.js";
 import { type Conversion, withConversion } from "./conversion.js";
@@ -28,7 +28,7 @@ interface Bookmark {
   /** The version of the backfill's `txn` by then. A table that was restored may be behind it. */
   readonly pieces: number;
   readonly rows: number;
-  readonly cursor: Cursor;
+  readonly cursor: ScanCursor;
 }
 
 /** Loads every row of the source tables. It removes none. */

@@ -1,26 +1,26 @@
 /** Commits a database's rows to a table that the daemon may be writing too. docs/verify.md says why that is safe. */
 import type { Planned } from "../../apply/outcome.js";
 import { recordsIn } from "../../database/piece-format.js";
-import { type Cursor, type Piece, START, type Stretch } from "../../database/scan.js";
+import { type Piece, type ScanCursor, START, type Stretch } from "../../database/scan.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import type { SourceRecord } from "../../model/record.js";
 import { type Transactions, unchangedSince, withTransactions } from "../../write/proposal.js";
 import { type Draft, transact } from "../../write/transact.js";
 import type { Conversion } from "./conversion.js";
 
-export interface Purpose {
+export interface LoadPurpose {
   readonly command: "backfill" | "repair";
   readonly reason: string;
   readonly transactions?: Transactions;
 }
 
-export interface Load extends Purpose {
+export interface Load extends LoadPurpose {
   readonly stretches: readonly Stretch[];
-  readonly from?: Cursor | undefined;
+  readonly from?: ScanCursor | undefined;
   /** Picks the records to write. */
   choose?(piece: Piece, records: SourceRecord[], snapshot: Snapshot | undefined): Promise<SourceRecord[]>;
   /** After each commit, with the rows in it and where to go on. */
-  onCommit?(rows: number, next: Cursor | undefined, committed: Snapshot): Promise<void> | void;
+  onCommit?(rows: number, next: ScanCursor | undefined, committed: Snapshot): Promise<void> | void;
 }
 
 /** A read that began after this version of the table was committed, and so saw every change in it. */
@@ -39,7 +39,7 @@ export function draftOf(
   { linked }: Conversion,
   snapshot: Snapshot | undefined,
   planned: Planned | undefined,
-  purpose: Purpose,
+  purpose: LoadPurpose,
 ): Draft {
   if (!planned) return {};
   const { proposal, rebase } = planned;
@@ -57,7 +57,7 @@ export function draftOf(
 export async function load(conversion: Conversion, job: Load): Promise<void> {
   const { scanner, table, applier, linked } = conversion;
   const { runtime, logger, signal } = linked.scope;
-  const read = (cursor: Cursor): Promise<Piece> =>
+  const read = (cursor: ScanCursor): Promise<Piece> =>
     scanner.read(job.stretches, cursor, { marked: needsMark(conversion) });
   const warnings = new Set<string>();
   let ahead: ReadAhead | undefined;

@@ -12,7 +12,7 @@ import type { Table } from "../../table/table.js";
 import type { PipelineTable } from "../pipeline-tables.js";
 import { compare } from "./comparison.js";
 import { Scratch } from "./scratch.js";
-import type { ComparedColumn, Measure } from "./side.js";
+import type { ComparedColumn, ComparedColumns } from "./side.js";
 import { storedSide } from "./stored-side.js";
 import { type Verdict, verdictOf } from "./verdict.js";
 import type { VerifyOptions } from "./verify.js";
@@ -34,7 +34,7 @@ export async function verifyAgainst(
   const isCompared = ({ name }: Field): boolean => includesName(keys, name) || !includesName(ignored, name);
   const columns = ours.filter(isCompared).map((column) => inBoth(column, theirs, other.location));
   const isKey = ({ name }: ComparedColumn): boolean => keys.length === 0 || includesName(keys, name);
-  const measure: Measure = {
+  const measure: ComparedColumns = {
     keys: columns.filter(isKey),
     values: columns.filter((each) => !isKey(each)),
     ignoresNulls: false,

@@ -7,7 +7,7 @@ import { itemAt } from "../../model/errors.js";
 import { backOff } from "../../model/retry.js";
 import type { Keys } from "../copy/find-rows.js";
 import type { Scratch } from "./scratch.js";
-import { cellsSql, digestSql, keyNames, type Measure, noRows, type Side, sameKeys } from "./side.js";
+import { type ComparedColumns, cellsSql, digestSql, keyNames, noRows, type Side, sameKeys } from "./side.js";
 
 const LOOK_BACKOFF = { firstMs: 100, longestMs: 2000 };
 /** After so many looks, a row that never holds still is not waited for. */
@@ -19,7 +19,7 @@ const NO_ROW = "0::UBIGINT";
 const IS_CHANGING = "(len(seen) > 1 AND has_moved AND len(steady) = 0 AND held <= 1)";
 
 export interface Sides {
-  readonly measure: Measure;
+  readonly measure: ComparedColumns;
   /** What the table should hold. */
   readonly wanted: Side;
   readonly held: Side;
@@ -41,13 +41,13 @@ export interface Differences {
   readonly changing: number;
 }
 
-export interface Comparison extends Differences {
+export interface TableComparison extends Differences {
   /** The rows that the table should hold, and those that it does. */
   readonly wantedRows: number;
   readonly heldRows: number;
 }
 
-export async function compare(scratch: Scratch, sides: Sides, options: ComparisonOptions): Promise<Comparison> {
+export async function compare(scratch: Scratch, sides: Sides, options: ComparisonOptions): Promise<TableComparison> {
   const { measure, wanted, held } = sides;
   const { sample } = options;
   const keys = keyNames(measure);

@@ -11,7 +11,7 @@ import { indexOfField, sameName } from "../../model/data-type.js";
 import { AlluviumError, itemAt } from "../../model/errors.js";
 import type { Conversion } from "../copy/conversion.js";
 import { stretchesFor } from "../copy/find-rows.js";
-import { type ComparedColumn, type Measure, type Side, sideColumns } from "./side.js";
+import { type ComparedColumn, type ComparedColumns, type Side, sideColumns } from "./side.js";
 
 /** What an expression may read that a row in the database does not tell: its record, the clock or chance. */
 const UNREPEATABLE =
@@ -45,7 +45,7 @@ export async function firstLayout(
   );
 }
 
-export function measureOf(conversion: Conversion, layout: Layout, ignored: readonly string[]): Measure {
+export function measureOf(conversion: Conversion, layout: Layout, ignored: readonly string[]): ComparedColumns {
   const { linked, sources } = conversion;
   const { apply } = linked.settings;
   const { schema } = layout.definition;
@@ -70,7 +70,7 @@ export function measureOf(conversion: Conversion, layout: Layout, ignored: reado
 
 export function databaseSide(
   conversion: Conversion,
-  { snapshot, layout, measure }: { snapshot: Snapshot | undefined; layout: Layout; measure: Measure },
+  { snapshot, layout, measure }: { snapshot: Snapshot | undefined; layout: Layout; measure: ComparedColumns },
   onRead: ((rows: number) => void) | undefined,
 ): Side {
   const { shape, definition } = layout;

@@ -7,9 +7,9 @@ import type { SourceRecord } from "../../model/record.js";
 import { transact } from "../../write/transact.js";
 import type { Conversion } from "../copy/conversion.js";
 import { type Keys, stretchesFor } from "../copy/find-rows.js";
-import { draftOf, load, needsMark, type Purpose } from "../copy/load.js";
+import { draftOf, type LoadPurpose, load, needsMark } from "../copy/load.js";
 import { assertMayWrite } from "../copy/refusals.js";
-import type { Comparison, Sides } from "./comparison.js";
+import type { Sides, TableComparison } from "./comparison.js";
 import type { Scratch } from "./scratch.js";
 import { keyNames, sameKeys } from "./side.js";
 
@@ -24,7 +24,7 @@ export interface RepairOptions {
 interface Findings {
   readonly layout: Layout;
   readonly sides: Sides;
-  readonly comparison: Comparison;
+  readonly comparison: TableComparison;
 }
 
 export async function repair(
@@ -58,7 +58,7 @@ async function rewrite(
   conversion: Conversion,
   { layout, sides }: Findings,
   keys: Keys,
-  purpose: Purpose,
+  purpose: LoadPurpose,
 ): Promise<void> {
   await load(conversion, {
     ...purpose,
@@ -84,7 +84,7 @@ async function remove(
   conversion: Conversion,
   { sides }: Findings,
   keys: Keys,
-  purpose: Purpose,
+  purpose: LoadPurpose,
 ): Promise<void> {
   const { linked, database, table, applier } = conversion;
   const { runtime, logger, signal } = linked.scope;

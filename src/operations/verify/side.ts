@@ -13,7 +13,7 @@ export interface ComparedColumn {
 }
 
 /** What is compared. A side gives the keys as `key0`…, and the other columns as `value0`…. */
-export interface Measure {
+export interface ComparedColumns {
   readonly keys: readonly ComparedColumn[];
   readonly values: readonly ComparedColumn[];
   /** A null on the side that is right matches anything, as under `ignoreNullUpdates`. */
@@ -30,23 +30,23 @@ export interface Wanted {
 /** Reads its rows as they are now, and hands them over in parts. Each part is SQL that can follow FROM in its session. */
 export type Side = (wanted: Wanted, use: (session: Session, rows: string) => Promise<unknown>) => Promise<void>;
 
-export function keyNames({ keys }: Measure): string[] {
+export function keyNames({ keys }: ComparedColumns): string[] {
   return keys.map((_, index) => `key${index}`);
 }
 
-export function sameKeys(measure: Measure, left: string, right: string): string {
+export function sameKeys(measure: ComparedColumns, left: string, right: string): string {
   return allSql(keyNames(measure).map((name) => `${left}.${name} IS NOT DISTINCT FROM ${right}.${name}`));
 }
 
 /** The select list of a side, given the SQL for each column. */
-export function sideColumns({ keys, values }: Measure, sqlOf: (column: ComparedColumn) => string): string {
+export function sideColumns({ keys, values }: ComparedColumns, sqlOf: (column: ComparedColumn) => string): string {
   return selectList([
     ...keys.map((column, index) => [`key${index}`, sqlOf(column)] as const),
     ...values.map((column, index) => [`value${index}`, sqlOf(column)] as const),
   ]);
 }
 
-export function noRows(measure: Measure): string {
+export function noRows(measure: ComparedColumns): string {
   return `(SELECT ${sideColumns(measure, ({ type }) => nullOf(type))} WHERE false)`;
 }
 
@@ -62,7 +62,7 @@ function textOf({ type, isLooseJson }: ComparedColumn, sql: string): string | un
 }
 
 /** 64 bits that stand for a row's values, and are never 0. */
-export function digestSql({ values }: Measure): string {
+export function digestSql({ values }: ComparedColumns): string {
   const texts = values.map((column, index) => textOf(column, `value${index}`));
   // The lengths tell where each text ends, and which are null.
   const words = texts.map((text, index) => (text === undefined ? `value${index}` : `strlen(${text})`));
@@ -70,7 +70,7 @@ export function digestSql({ values }: Measure): string {
 }
 
 /** A list with a digest for each value, or null where the value is. */
-export function cellsSql({ values }: Measure): string {
+export function cellsSql({ values }: ComparedColumns): string {
   const cells = values.map((column, index) => {
     const text = textOf(column, `value${index}`);
     return `CASE WHEN value${index} IS NOT NULL THEN hash(${text ? `md5_number(${text})` : `value${index}`}) END`;

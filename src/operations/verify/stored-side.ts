@@ -7,10 +7,10 @@ import { indexOfField } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import type { Table } from "../../table/table.js";
 import type { Scratch } from "./scratch.js";
-import { type Measure, noRows, type Side, sideColumns } from "./side.js";
+import { type ComparedColumns, noRows, type Side, sideColumns } from "./side.js";
 
 /** A Delta table's present: not its soft-deleted rows, nor, if it `keepsVersions`, its closed ones. */
-export function storedSide(scratch: Scratch, table: Table, measure: Measure, keepsVersions: boolean): Side {
+export function storedSide(scratch: Scratch, table: Table, measure: ComparedColumns, keepsVersions: boolean): Side {
   return ({ sample }, use) =>
     scratch.withSession(async (session) => {
       const snapshot = await table.refresh();

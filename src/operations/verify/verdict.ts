@@ -1,6 +1,6 @@
 /** What a comparison found, as counts and a few examples. */
 import { itemAt } from "../../model/errors.js";
-import type { Comparison, Differences, Sides } from "./comparison.js";
+import type { Differences, Sides, TableComparison } from "./comparison.js";
 import type { Scratch } from "./scratch.js";
 import { keyNames, sameKeys } from "./side.js";
 
@@ -51,7 +51,7 @@ export async function countsOf(scratch: Scratch, { keys }: Differences): Promise
 export async function verdictOf(
   scratch: Scratch,
   sides: Sides,
-  comparison: Comparison,
+  comparison: TableComparison,
   showValues: boolean | undefined,
 ): Promise<Omit<Verdict, "notes">> {
   const { keys, wantedRows, changing } = comparison;

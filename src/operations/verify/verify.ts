@@ -8,7 +8,7 @@ import { type ComparisonOptions, compare, compareAgain, type Sides } from "./com
 import { databaseSide, firstLayout, measureOf, ShapeChanged } from "./database-side.js";
 import { type RepairOptions, repair } from "./repair.js";
 import { Scratch } from "./scratch.js";
-import { keyNames, type Measure } from "./side.js";
+import { type ComparedColumns, keyNames } from "./side.js";
 import { storedSide } from "./stored-side.js";
 import { type Counts, countsOf, type Verdict, verdictOf } from "./verdict.js";
 
@@ -74,7 +74,12 @@ export function lossNotes(losses: ReadonlyMap<string, string>): string[] {
   return [...losses].map(([column, what]) => `The database's column ${column} holds ${what}. The table has the same.`);
 }
 
-async function requireUniqueKeys(scratch: Scratch, { table }: Conversion, measure: Measure, keys: Keys): Promise<void> {
+async function requireUniqueKeys(
+  scratch: Scratch,
+  { table }: Conversion,
+  measure: ComparedColumns,
+  keys: Keys,
+): Promise<void> {
   const texts = keyNames(measure).map((name) => `${name}::VARCHAR`);
   const [shared] = await scratch.rows<{ key: string[] }>(
     `SELECT [${texts}] AS key FROM ${keys.sql} WHERE wanted > 1 LIMIT 1`,

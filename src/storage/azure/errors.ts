@@ -1,5 +1,5 @@
 import { codeOf } from "../disk-errors.js";
-import { type Dialect, type Verdict, WAIT_IT_OUT } from "../requests.js";
+import { type FailureMeaning, type StoreDialect, WAIT_IT_OUT } from "../requests.js";
 
 const NO_CREDENTIALS = /^(AggregateAuthenticationError|CredentialUnavailableError|Authentication(Required)?Error)$/;
 const CREDENTIALS_HINT =
@@ -31,13 +31,13 @@ export function isTaken(error: unknown): boolean {
   return /^(BlobAlreadyExists|PathAlreadyExists|ConditionNotMet)$/.test(azureCodeOf(error));
 }
 
-function verdictOn(code: string, hasSignedIn: boolean): Verdict | undefined {
+function verdictOn(code: string, hasSignedIn: boolean): FailureMeaning | undefined {
   if (NO_CREDENTIALS.test(code)) return hasSignedIn ? WAIT_IT_OUT : ["config", CREDENTIALS_HINT];
   if (code === "ContainerNotFound") return ["config", "Create the container, or check its name and the account."];
   return undefined;
 }
 
-export const AZURE_DIALECT: Dialect = {
+export const AZURE_DIALECT: StoreDialect = {
   addressHint: "Check the account, azure.endpoint, and any lease or immutability policy on the container.",
   failureOf(error, hasSignedIn) {
     const code = azureCodeOf(error);

@@ -1,7 +1,7 @@
 import { messageOf } from "../../model/errors.js";
 import { statusOf } from "../aws.js";
 import { codeOf } from "../disk-errors.js";
-import { type Dialect, type Verdict, WAIT_IT_OUT } from "../requests.js";
+import { type FailureMeaning, type StoreDialect, WAIT_IT_OUT } from "../requests.js";
 
 const FULL = /^(XMinioStorageFull|XMinioAdminBucketQuotaExceeded|QuotaExceeded|InsufficientCapacity)$/;
 const PASSING =
@@ -16,7 +16,7 @@ export function isMissingKey(error: unknown): boolean {
   return statusOf(error) === 404 && nameOf(error) !== "NoSuchBucket";
 }
 
-function verdictOn(error: unknown, hasSignedIn: boolean): Verdict | undefined {
+function verdictOn(error: unknown, hasSignedIn: boolean): FailureMeaning | undefined {
   const name = nameOf(error);
   const status = statusOf(error);
   if (name === "CredentialsProviderError") {
@@ -32,7 +32,7 @@ function verdictOn(error: unknown, hasSignedIn: boolean): Verdict | undefined {
   return PASSING.test(name) ? WAIT_IT_OUT : undefined;
 }
 
-export const S3_DIALECT: Dialect = {
+export const S3_DIALECT: StoreDialect = {
   addressHint: "Check s3.endpoint, s3.region and s3.pathStyle.",
   failureOf(error, hasSignedIn) {
     const status = statusOf(error);

@@ -12,10 +12,10 @@ import {
   type WireType,
   withNotes,
 } from "../../schemas/wire-type.js";
-import { type Bounds, Words } from "../words.js";
+import { type Bounds, SchemaWords } from "../words.js";
 import type { EnumDeclaration, FieldDeclaration, MessageDeclaration } from "./files.js";
 import { ProtobufReader } from "./reader.js";
-import { type FieldStep, Framing, type MessageStep, type Reading } from "./steps.js";
+import { type FieldReading, type FieldStep, Framing, type MessageStep } from "./steps.js";
 import { MEANINGS } from "./well-known.js";
 
 /** Every message and enum that a schema can use, by full name. */
@@ -23,7 +23,7 @@ export type Names = ReadonlyMap<string, MessageDeclaration | EnumDeclaration>;
 
 type Encoded = Pick<FieldStep, "framing" | "reading" | "bits" | "message" | "symbols"> & { readonly wire: WireType };
 
-function scalar(framing: number, reading: Reading, type: PrimitiveKind | DataType, bits = 0): Encoded {
+function scalar(framing: number, reading: FieldReading, type: PrimitiveKind | DataType, bits = 0): Encoded {
   return { framing, reading, bits, wire: scalarWire(type), message: undefined, symbols: undefined };
 }
 
@@ -62,7 +62,7 @@ export function compileMessage(names: Names, fullName: string, message: MessageD
 }
 
 class Compiler {
-  readonly words = new Words();
+  readonly words = new SchemaWords();
   private readonly messages = new Map<MessageDeclaration, Compiled>();
   private readonly enums = new Map<EnumDeclaration, Map<number, Bounds>>();
 

@@ -5,9 +5,9 @@ import type { Payload } from "../../schemas/wrapped-json.js";
 import { tooDeep } from "../../tape/json-scanner.js";
 import { Kind, ROOT, Tape, type Token } from "../../tape/tape.js";
 import { writeDigits } from "../../values/digits.js";
-import { addText, type Words } from "../words.js";
+import { addText, type SchemaWords } from "../words.js";
 import { type Frame, NONE, type Occurrence, Occurrences, shortVarint } from "./occurrences.js";
-import { type Conversion, type FieldStep, Framing, invalidProtobuf, type MessageStep } from "./steps.js";
+import { type FieldStep, Framing, invalidProtobuf, type MessageConversion, type MessageStep } from "./steps.js";
 
 const LONGEST_INTEGER = 20;
 const SHORT_VARINT_BYTES = 7;
@@ -27,7 +27,7 @@ export class ProtobufReader {
   constructor(
     private readonly root: MessageStep,
     private readonly wire: WireType,
-    private readonly words: Words,
+    private readonly words: SchemaWords,
   ) {}
 
   read(source: Buffer, start: number, end: number, into: Payload): void {
@@ -127,7 +127,7 @@ export class ProtobufReader {
     }
   }
 
-  private convert(conversion: Conversion, fields: readonly FieldStep[], frame: Frame): void {
+  private convert(conversion: MessageConversion, fields: readonly FieldStep[], frame: Frame): void {
     const { bytes } = this.tape;
     const start = (index: number): number => found.start(found.last(frame, index));
     const end = (index: number): number => found.end(found.last(frame, index));

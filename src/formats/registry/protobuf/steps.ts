@@ -6,13 +6,14 @@ import type { Bounds } from "../words.js";
 export const Framing = { varint: 0, eightBytes: 1, delimited: 2, fourBytes: 5 } as const;
 
 /** What the bytes so delimited mean. */
-export type Reading = "signed" | "unsigned" | "zigzag" | "bool" | "enum" | "float" | "string" | "bytes" | "message";
+export type FieldReading =
+  "signed" | "unsigned" | "zigzag" | "bool" | "enum" | "float" | "string" | "bytes" | "message";
 
 export interface FieldStep {
   readonly name: string;
   readonly word: Bounds;
   readonly framing: number;
-  readonly reading: Reading;
+  readonly reading: FieldReading;
   /** Of an integer. */
   readonly bits: number;
   readonly isRepeated: boolean;
@@ -26,7 +27,7 @@ export interface FieldStep {
 
 export interface MessageStep {
   /** A `choice` stands for whichever field is set, and a `wrapper` for its one field. */
-  readonly shape: "struct" | "entry" | "wrapper" | "choice" | Conversion;
+  readonly shape: "struct" | "entry" | "wrapper" | "choice" | MessageConversion;
   readonly fields: FieldStep[];
   /** By field number. */
   readonly indexes: number[];
@@ -34,7 +35,7 @@ export interface MessageStep {
 }
 
 /** Makes one value of a message's integers and bytes, each by its field's index. */
-export interface Conversion {
+export interface MessageConversion {
   /** The token's kind. */
   readonly kind: number;
   text(integer: (index: number) => bigint, bytes: (index: number) => Buffer): string;

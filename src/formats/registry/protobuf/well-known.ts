@@ -6,7 +6,7 @@ import { Span } from "../../tape/span.js";
 import { Kind } from "../../tape/tape.js";
 import { exactText, fromTwosComplement, MAX_NUMBER_LENGTH } from "../../values/exact-number.js";
 import { type FieldDeclaration, type ProtoFile, parseProtoFile } from "./files.js";
-import { type Conversion, invalidProtobuf, type MessageStep } from "./steps.js";
+import { invalidProtobuf, type MessageConversion, type MessageStep } from "./steps.js";
 
 const WRAPPERS = ["Double", "Float", "Int64", "UInt64", "Int32", "UInt32", "Bool", "String", "Bytes"];
 
@@ -73,7 +73,7 @@ export interface Meaning {
   wire?(field: FieldDeclaration | undefined): WireType;
 }
 
-function converted(kind: number, wire: WireType, text: Conversion["text"]): Meaning {
+function converted(kind: number, wire: WireType, text: MessageConversion["text"]): Meaning {
   return { shape: { kind, text }, wire: () => wire };
 }
 
@@ -85,7 +85,7 @@ function microsOf(seconds: bigint, nanos: bigint): string {
   return String(seconds * 1_000_000n + nanos / 1000n);
 }
 
-const decimalText: Conversion["text"] = (integer, bytes) => {
+const decimalText: MessageConversion["text"] = (integer, bytes) => {
   const [value, scale] = [bytes(0), Number(integer(2))];
   if (Math.abs(scale) > MAX_SCALE || value.length > MAX_NUMBER_LENGTH) throw invalidProtobuf("a decimal is too long");
   const { unscaled = 0n } = fromTwosComplement(new Span().point(value, 0, value.length), scale) ?? {};

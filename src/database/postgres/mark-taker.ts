@@ -22,7 +22,7 @@ const TIMES_SQL = `
     (SELECT ${millis("min(xact_start)")} FROM pg_stat_activity WHERE wait_event = 'SyncRep') AS stalled`;
 
 /** A change has the position at which it was made, so one below the mark may belong to a transaction that is open. */
-export class Marker {
+export class MarkTaker {
   /** The transaction that has outlasted a wait already, and is not waited for again. */
   private outlasting: string | null | undefined;
 
