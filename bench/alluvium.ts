@@ -46,7 +46,7 @@ export interface RunOptions {
 /** Starts the built CLI on one pipeline, with default settings unless given others. `home` names its config and cache. */
 export function startAlluvium(home: string, pipeline: object, options: RunOptions = {}): Started {
   const config = `${home}.json`;
-  const shared = { logLevel: "warn", http: { port: 0 }, cache: { path: `${home}.cache` }, ...options.settings };
+  const shared = { logLevel: "error", http: { port: 0 }, cache: { path: `${home}.cache` }, ...options.settings };
   writeFileSync(
     config,
     JSON.stringify({ ...shared, pipelines: [{ name: "bench", apply: { keys: ["id"] }, ...pipeline }] }),

@@ -13,6 +13,8 @@ export interface RowChanges {
    * time: materialize it, unless it is a cheap view of something materialized.
    */
   readonly rows?: Relation;
+  /** A table with the same `file` and `pos` as `rows`, where there is one that is cheaper to read. */
+  readonly places?: string | undefined;
   readonly files: readonly AddFile[];
   /** Files whose live rows all go. */
   readonly dropFiles?: readonly AddFile[];

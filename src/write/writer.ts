@@ -130,7 +130,8 @@ async function removalOf(session: Session, table: Table, changes: RowChanges, na
   const dropped = new Set(changes.dropFiles?.map((file) => indexes.get(file.path) ?? files.push(file) - 1));
   const masks = new Map<number, Mask>();
   if (changes.rows && namedRows > 0) {
-    const named = await readPositions(session, `SELECT file, pos FROM (${changes.rows.sql}) WHERE file IS NOT NULL`);
+    const places = changes.places ?? `(${changes.rows.sql})`;
+    const named = await readPositions(session, `SELECT file, pos FROM ${places} WHERE file IS NOT NULL`);
     for (const [index, positions] of named) {
       if (dropped.has(index)) continue;
       const file = itemAt(files, index);

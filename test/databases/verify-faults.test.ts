@@ -150,18 +150,24 @@ describe.each(DATABASE_KINDS)("%s", (kind) => {
     expect(await (await applied("lossy")).verify()).toMatchObject({ ...EQUAL, notes });
   });
 
-  test.runIf(kind === "postgres")("decimals in base64, with schemas off", async () => {
-    await database.sql(
-      `${createNotes("plain", 2, ", price numeric(6,2) DEFAULT 12.3, day date DEFAULT '2030-01-01'")}`,
-    );
-    const schemaless = await startCapture(database, {
-      "value.converter": "org.apache.kafka.connect.json.JsonConverter",
-      "value.converter.schemas.enable": "false",
-      "table.include.list": "public.plain",
+  if (kind === "postgres")
+    test("decimals in base64, with schemas off", async () => {
+      await database.sql(
+        `${createNotes("plain", 2, ", price numeric(6,2) DEFAULT 12.3, day date DEFAULT '2030-01-01'")}`,
+      );
+      const schemaless = await startCapture(database, {
+        "value.converter": "org.apache.kafka.connect.json.JsonConverter",
+        "value.converter.schemas.enable": "false",
+        "table.include.list": "public.plain",
+      });
+      await schemaless.remove();
+      const project = await applied("plain", schemaless);
+      expect(await project.verify(REPAIR)).toMatchObject({
+        ...EQUAL,
+        different: 2,
+        columns: { price: 2 },
+        left: EQUAL,
+      });
+      await expectSame(project, "plain", "SELECT id, price FROM $");
     });
-    await schemaless.remove();
-    const project = await applied("plain", schemaless);
-    expect(await project.verify(REPAIR)).toMatchObject({ ...EQUAL, different: 2, columns: { price: 2 }, left: EQUAL });
-    await expectSame(project, "plain", "SELECT id, price FROM $");
-  });
 });

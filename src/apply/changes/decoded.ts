@@ -19,15 +19,18 @@ export async function decodedChanges(
   imported: string,
   recreations: readonly number[],
 ): Promise<string> {
+  // Every statement of a batch binds these steps again, so the usual batch has only one.
   const isKept = `op NOT IN (${Op.drop}, ${Op.create}) OR change IN (${[-1, ...recreations].join(", ")})`;
-  const kept = `(FROM ${imported} WHERE ${isKept})`;
-  const ordered = movesSeveralRows(batch)
-    ? await context.session.createTable(oldKeysFirstSql(kept))
-    : `(SELECT *, change + 1 AS moves_to FROM ${kept})`;
+  const kept =
+    hasOp(batch, Op.drop) || hasOp(batch, Op.create)
+      ? `(SELECT * REPLACE (CASE op WHEN ${Op.create} THEN ${Op.truncate} ELSE op END AS op) FROM ${imported} WHERE ${isKept})`
+      : imported;
+  const [moves, ordered] = movesSeveralRows(batch)
+    ? ["", await context.session.createTable(oldKeysFirstSql(kept))]
+    : [", change + 1 AS moves_to", kept];
   const renamed = context.layout.shape.columns.map((_, index) => `${columnName(index)} AS ${inputName(index)}`);
-  return `(SELECT * REPLACE (snapshot IS TRUE AS snapshot, CASE op WHEN ${Op.create} THEN ${Op.truncate} ELSE op END AS op)
-    ${renamed.length > 0 ? `RENAME (${renamed.join(", ")})` : ""}, ${sourceNameSql(context, batch)} AS source_name
-    FROM ${ordered})`;
+  return `(SELECT * REPLACE (snapshot IS TRUE AS snapshot) ${renamed.length > 0 ? `RENAME (${renamed.join(", ")})` : ""},
+    ${sourceNameSql(context, batch)} AS source_name ${moves} FROM ${ordered})`;
 }
 
 function movesSeveralRows(batch: ChangeBatch): boolean {

@@ -149,22 +149,24 @@ function changesSql(context: BatchContext, unchanged: Unchanged, decoded: string
     ...schema.map((_, column) => [columnName(column), valueSql(context, column, blind)] as const),
   ]);
   const emptied = anySql(textPartitions(context).map((column) => `${columnName(column)} = ''`));
-  rows = withoutEmptyPartitions(context, addColumns(rows, [["emptied", allSql([writesSql(context), emptied])]]));
+  if (emptied !== "false")
+    rows = withoutEmptyPartitions(context, addColumns(rows, [["emptied", `${writesSql(context)} AND ${emptied}`]]));
   if (sequenceIsGenerated) rows = withGenerated(context, rows, "false");
   rows = addColumns(rows, [
     ["seq", layout.sequence.kind === "source" ? '"position"' : context.order.columnsSequenceSql()],
+    ...(emptied === "false" ? [["emptied", emptied] as const] : []),
   ]);
   rows = withGenerated(context, replaceColumns(rows, orderValues(context)), whole);
-  rows = addColumns(rows, [
-    ...layout.keys.map(({ name, column }) => [name, columnName(column)] as const),
-    ["held", "seq"],
-  ]);
   const rules = [
     ...keyRules(context, unchanged),
     ...(mode.faultRules?.(context) ?? []),
     ...constraintRules(layout, whole),
   ];
-  return addColumns(rows, [["fault", faultSql(rules)]]);
+  return addColumns(rows, [
+    ...layout.keys.map(({ name, column }) => [name, columnName(column)] as const),
+    ["held", "seq"],
+    ["fault", faultSql(rules)],
+  ]);
 }
 
 /** What a version's bounds are made of. */

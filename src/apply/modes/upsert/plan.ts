@@ -73,7 +73,11 @@ async function planUpsert(context: BatchContext, changes: Changes): Promise<Effe
     WHERE change IN (SELECT last_delete FROM ${ends}))`;
   return {
     kind: "effect",
-    changes: { rows: { sql, schema: layout.definition.schema }, files: located.files },
+    changes: {
+      rows: { sql, schema: layout.definition.schema },
+      places: settings.apply.softDelete ? undefined : ends,
+      files: located.files,
+    },
     counts: { inserted, updated, deleted, stale, superseded: changes.count - stale - tally.keys },
     dependsOn: { keys },
     markers: tally.hasDeletes && remembersDeletes(context) ? markers : undefined,
