@@ -63,6 +63,7 @@ export class CellWriter {
   }
 }
 
+export const AS_INTEGER: CellConversion = ({ tape }, start, end) => void tape.add(Kind.integer, start, end);
 export const AS_STRING: CellConversion = ({ tape }, start, end) => void tape.add(Kind.string, start, end);
 
 /** For the rarer types, whose values are worth a string each. */

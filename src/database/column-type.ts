@@ -15,7 +15,7 @@ import { Span } from "../formats/tape/span.js";
 import { Kind } from "../formats/tape/tape.js";
 import { MICROS_A_DAY, type Moment, parseMoment } from "../formats/values/time-text.js";
 import type { IntegralKind } from "../model/data-type.js";
-import { AS_STRING, type CellConversion, type CellWriter, fromText } from "./cell-writer.js";
+import { AS_INTEGER, AS_STRING, type CellConversion, type CellWriter, fromText } from "./cell-writer.js";
 
 export interface ColumnType {
   readonly wire: WireType;
@@ -36,11 +36,7 @@ export const PRINTED: ColumnType = { wire: TEXT.wire, convert: AS_STRING };
 export const UUID: ColumnType = { ...PRINTED, keyKind: "uuid" };
 
 export function integer(kind: IntegralKind): ColumnType {
-  return {
-    wire: scalarWire(kind),
-    convert: ({ tape }, start, end) => tape.add(Kind.integer, start, end),
-    keyKind: "number",
-  };
+  return { wire: scalarWire(kind), convert: AS_INTEGER, keyKind: "number" };
 }
 
 /** NaN and the infinities end in a letter. */

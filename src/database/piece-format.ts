@@ -1,21 +1,22 @@
 /** Rows that were read from a database are one more format of records, so that one decoder serves both. */
 import type { ChangeEvent, FormatAdapter } from "../formats/adapters/format-adapter.js";
-import { PayloadReader } from "../formats/payload-reader.js";
+import type { Member, RowWriter } from "../formats/columns/row-writer.js";
+import { PayloadReader, type RowRepeater } from "../formats/payload-reader.js";
 import { structWire, UNTYPED, type WireType } from "../formats/schemas/wire-type.js";
 import type { Payload } from "../formats/schemas/wrapped-json.js";
 import { copyBytes } from "../formats/tape/ascii.js";
 import { Kind, ROOT, Tape } from "../formats/tape/tape.js";
 import { ABSENT, ByteBlock, packedRecord } from "../model/byte-block.js";
 import { invariant, itemAt } from "../model/errors.js";
-import { type Lane, type RecordPlace, recordsOf, type SourceRecord } from "../model/record.js";
+import type { Lane, RecordPlace, SourceRecord } from "../model/record.js";
 import { type CellConversion, CellWriter } from "./cell-writer.js";
 import { fullName } from "./database.js";
+import { NOT_PLAIN, PlainCells } from "./plain-cells.js";
 import type { Piece } from "./scan.js";
 import { BACKSLASH, NEWLINE, NULL_LETTER, TAB, TRUE_LETTER, UNESCAPED } from "./text-rows.js";
 
 /** Room for the values of most rows. */
 const USUAL_BYTES = 64 * 1024;
-const NO_DETAILS = {};
 
 /** A piece, and what is worked out once for all its rows. */
 class PieceLane implements Lane {
@@ -46,13 +47,13 @@ class PieceLane implements Lane {
   fingerprint = (): undefined => undefined;
 }
 
-/** A record's offset is the number of its row in the piece. */
+/** A record's offset is the number of its row in the piece. The piece has the bytes, so all share one empty block. */
 export function recordsIn(piece: Piece): SourceRecord[] {
-  const { rows } = piece;
-  const found = Array.from({ length: rows.length }, (_, row) =>
-    packedRecord(row, rows.bytes, rows.startOf(row), ABSENT, rows.startOf(row + 1) - rows.startOf(row), NO_DETAILS),
-  );
-  return recordsOf(new ByteBlock(new PieceLane(piece), found));
+  const lane = new PieceLane(piece);
+  const block = new ByteBlock(lane, [packedRecord(0, Buffer.alloc(0), 0, ABSENT, 0, {})]);
+  const records: SourceRecord[] = [];
+  for (let offset = 0; offset < piece.rows.length; offset++) records.push({ lane, offset, block, index: 0 });
+  return records;
 }
 
 /** Reads the records that `recordsIn` gives. */
@@ -69,7 +70,8 @@ export class PieceFormat extends PayloadReader {
   private readonly cells = new CellWriter(this.payload.tape);
   private lane: PieceLane | undefined;
   private column = 0;
-  private isTouched = false;
+  private rowEnd = 0;
+  private kind: "snapshot" | "insert" = "insert";
 
   constructor() {
     super(undefined, true);
@@ -78,45 +80,75 @@ export class PieceFormat extends PayloadReader {
 
   override value({ lane, offset }: SourceRecord): Payload {
     invariant(lane instanceof PieceLane, "the record is a row of a piece");
-    const { payload, cells } = this;
+    const { payload } = this;
     const { tape } = payload;
-    const { conversions, nameEnds, piece } = lane;
-    const source = piece.rows.bytes;
-    const end = piece.rows.startOf(offset + 1);
-    let from = piece.rows.startOf(offset);
-    this.lane = lane;
-    this.isTouched = piece.mark?.isSettled === false && source[end - 2] === TRUE_LETTER;
-    payload.wire = lane.wire;
-    tape.reset(lane.bytes);
-    cells.free = nameEnds.at(-1) ?? 0;
-
+    const { nameEnds } = lane;
+    this.beginRow(lane, offset);
     const row = tape.add(Kind.object);
-    for (let column = 0, nameStart = 0; column < conversions.length; column++) {
-      tape.add(Kind.string, nameStart, nameEnds[column]);
-      nameStart = nameEnds[column] as number;
-      if (source[from] === BACKSLASH && source[from + 1] === NULL_LETTER) {
-        tape.add(Kind.null);
-        from += "\\N\t".length;
-        continue;
-      }
-      const bytes = cells.reserve(end - from);
-      const start = cells.free;
-      let to = start;
-      for (let byte = source[from++] as number; byte !== TAB && byte !== NEWLINE; byte = source[from++] as number) {
-        bytes[to++] = byte === BACKSLASH ? (UNESCAPED[source[from++] as number] as number) : byte;
-      }
-      cells.free = to;
-      this.column = column;
-      (conversions[column] as CellConversion)(cells, start, to);
+    for (let column = 0, from = lane.piece.rows.startOf(offset); column < nameEnds.length; column++) {
+      tape.add(Kind.string, nameEnds[column - 1] ?? 0, nameEnds[column]);
+      from = this.convertCell(lane, column, from);
     }
     tape.close(row);
     return payload;
   }
 
+  /** Most cells are integers or text that needs no converting, and go from the piece straight to their columns. */
+  override repeaterFor(rows: RowWriter): RowRepeater {
+    const lane = this.lane as PieceLane;
+    const { tape } = this.payload;
+    const members = rows.membersOf(tape, ROOT, lane.wire);
+    const plain = new PlainCells(lane.piece.rows.bytes, members, lane.conversions, rows);
+    return ({ offset }, event) => {
+      this.beginRow(lane, offset);
+      event.kind = this.kind;
+      for (let column = 0, from = lane.piece.rows.startOf(offset); column < members.length; column++) {
+        const next = plain.copy(column, from);
+        if (next === NOT_PLAIN) {
+          tape.reset(tape.bytes);
+          from = this.convertCell(lane, column, from);
+          rows.writeMember(members[column] as Member, tape, ROOT);
+        } else from = next;
+      }
+    };
+  }
+
+  private beginRow(lane: PieceLane, offset: number): void {
+    const { rows, mark } = lane.piece;
+    this.lane = lane;
+    this.rowEnd = rows.startOf(offset + 1);
+    const isTouched = mark?.isSettled === false && rows.bytes[this.rowEnd - 2] === TRUE_LETTER;
+    // Any streamed change beats a snapshot row, as that of an open transaction must.
+    this.kind = isTouched ? "snapshot" : "insert";
+    this.payload.wire = lane.wire;
+    this.payload.tape.reset(lane.bytes);
+    this.cells.free = lane.nameEnds.at(-1) ?? 0;
+  }
+
+  /** Puts the cell that starts at `first` on the tape, and returns where the next one starts. */
+  private convertCell({ piece, conversions }: PieceLane, column: number, first: number): number {
+    const { cells } = this;
+    const source = piece.rows.bytes;
+    if (source[first] === BACKSLASH && source[first + 1] === NULL_LETTER) {
+      cells.tape.add(Kind.null);
+      return first + "\\N\t".length;
+    }
+    const bytes = cells.reserve(this.rowEnd - first);
+    const start = cells.free;
+    let from = first;
+    let to = start;
+    for (let byte = source[from++] as number; byte !== TAB && byte !== NEWLINE; byte = source[from++] as number) {
+      bytes[to++] = byte === BACKSLASH ? (UNESCAPED[source[from++] as number] as number) : byte;
+    }
+    cells.free = to;
+    this.column = column;
+    (conversions[column] as CellConversion)(cells, start, to);
+    return from;
+  }
+
   private describe({ root, wire }: Payload, event: ChangeEvent): void {
     const { piece, position } = this.lane as PieceLane;
-    // Any streamed change beats a snapshot row, as that of an open transaction must.
-    event.kind = this.isTouched ? "snapshot" : "insert";
+    event.kind = this.kind;
     event.row = root;
     event.wire = wire;
     event.sourceMicros = (piece.mark?.timeMs ?? 0) * 1000;

@@ -57,18 +57,26 @@ export function fillStrings(vector: duckdb.Vector, data: Data, start: number, co
   }
 
   const headers = new Uint32Array(count * STRING_WORDS);
-  const headerBytes = new Uint8Array(headers.buffer);
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   for (let row = 0; row < count; row++) {
     const from = (offsets[start + row] ?? 0) - first;
     const length = (offsets[start + row + 1] ?? 0) - first - from;
     const at = row * STRING_WORDS;
     headers[at] = length;
     const inlined = length > INLINE_BYTES ? 4 : length;
-    for (let byte = 0; byte < inlined; byte++) headerBytes[at * 4 + 4 + byte] = bytes[from + byte] ?? 0;
+    for (let byte = 0; byte < inlined; byte += 4)
+      headers[at + 1 + (byte >> 2)] = wordAt(view, from + byte, inlined - byte);
     if (length > INLINE_BYTES) {
       headers[at + 2] = lowAddress + from;
       headers[at + 3] = highAddress + (lowAddress + from > 0xffffffff ? 1 : 0);
     }
   }
   copyToVector(vector, headers);
+}
+
+/** Up to four of the `left` bytes from `at` on, and then zeros. */
+function wordAt(view: DataView, at: number, left: number): number {
+  if (left >= 4) return view.getUint32(at, true);
+  if (left === 1) return view.getUint8(at);
+  return view.getUint16(at, true) | (left === 3 ? view.getUint8(at + 2) << 16 : 0);
 }

@@ -17,6 +17,8 @@ export interface LocatedRows {
   readonly files: readonly AddFile[];
   /** SQL for every column of the keys, with `file` and `pos`: one row for each live row that a key names. It reads no file. */
   readonly matches: string;
+  /** Whether it is known that no key names a row. */
+  readonly isEmpty: boolean;
   /** The located rows of the wanted files, as `scanTable` gives them. Each column that is selected gets scanned. */
   rowsIn(wanted?: (file: AddFile) => boolean): Promise<Relation>;
 }
@@ -48,6 +50,7 @@ export async function locateKeys(
   const live = new Map([...ranked.live, ...(searched?.live ?? [])]);
   return {
     files,
+    isEmpty: live.size === 0,
     matches: [ranked.sql, searched?.sql].filter((sql) => sql !== undefined).join(" UNION ALL "),
     async rowsIn(wanted: (file: AddFile) => boolean = () => true): Promise<Relation> {
       const chosen = new Map([...live].filter(([index]) => wanted(itemAt(files, index))));

@@ -2,7 +2,7 @@ import { MODES, type Mode } from "../apply/modes/modes.js";
 import { SOURCE_TABLE_COLUMNS, tellsDeletes } from "../model/cdc-columns.js";
 import { Op } from "../model/change-batch.js";
 import { foldName } from "../model/data-type.js";
-import { headerOf, keyOf, type SourceRecord } from "../model/record.js";
+import { headerOf, keyOf, type Lane, type SourceRecord } from "../model/record.js";
 import type { ApplySettings } from "../model/settings.js";
 import { NEW_KEY_HEADER, OLD_KEY_HEADER } from "./adapters/debezium.js";
 import { membersOf } from "./adapters/envelope-parts.js";
@@ -14,7 +14,7 @@ import type { ChangeColumns } from "./change-columns.js";
 import { Role } from "./columns/name-index.js";
 import type { RowWriter, RowWriterOptions } from "./columns/row-writer.js";
 import { KeyLearner, listKeys } from "./key-learner.js";
-import type { PayloadReader } from "./payload-reader.js";
+import type { PayloadReader, RowRepeater } from "./payload-reader.js";
 import { RecordFault, shown } from "./record-fault.js";
 import { RecordKeyWriter } from "./record-key.js";
 import { UNTYPED } from "./schemas/wire-type.js";
@@ -41,6 +41,7 @@ export class ChangeWriter {
   private readonly sequenceInputs: ReadonlySet<string>;
   private readonly learner: KeyLearner;
   private readonly recordKeys: RecordKeyWriter;
+  private repeater: { readonly lane: Lane; readonly write: RowRepeater } | undefined;
 
   constructor(
     private readonly context: DecodingContext,
@@ -66,6 +67,13 @@ export class ChangeWriter {
   write(record: SourceRecord, index: number, skippedRows?: ReadonlySet<number>): void {
     const { event, rows } = this;
     if (this.warnings.length > 0) this.warnings.length = 0;
+    if (this.repeater?.lane === record.lane) {
+      rows.beginRow();
+      this.repeater.write(record, event);
+      this.requireKey();
+      this.endChange(record, index, Op.upsert);
+      return;
+    }
     const { tape, root } = event.read(record, this.ordered);
     const { kind } = event;
     if (event.warning) this.warnings.push(event.warning);
@@ -88,6 +96,8 @@ export class ChangeWriter {
     if (kind === "tombstone" || kind === "loneTombstone") this.writeTombstone(record, index);
     else if (event.isMany) this.writeMany(record, index, tape, skippedRows);
     else this.writeOne(record, index, tape, event.row, event.before);
+    const write = this.context.payloads.repeaterFor?.(rows);
+    this.repeater = write && { lane: record.lane, write };
   }
 
   private findKeys(record: SourceRecord, tape: Tape): void {

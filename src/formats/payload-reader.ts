@@ -1,8 +1,10 @@
 import { ABSENT, Bound, type ByteBlock } from "../model/byte-block.js";
 import { MAX_RECORD_BYTES } from "../model/limits.js";
 import { type ChangeBlock, headerOf, type SourceRecord } from "../model/record.js";
+import type { ChangeEvent } from "./adapters/format-adapter.js";
 import { documentKeyOf } from "./adapters/mongodb.js";
 import { ArrowReader } from "./arrow-reader.js";
+import type { RowWriter } from "./columns/row-writer.js";
 import { RecordFault } from "./record-fault.js";
 import { framedByHeader, isFramed } from "./registry/framing.js";
 import type { WriterSchemas } from "./registry/writer-schemas.js";
@@ -19,6 +21,9 @@ const json = new WrappedJsonReader();
 const value: Payload = { tape: new Tape(), root: MISSING, wire: UNTYPED };
 const key: Payload = { tape: new Tape(), root: MISSING, wire: UNTYPED };
 const arrowReaders = new WeakMap<ChangeBlock, ArrowReader>();
+
+/** Writes a row that differs from the one before only in its values, and updates the event to match. */
+export type RowRepeater = (record: SourceRecord, event: ChangeEvent) => void;
 
 /** Reads keys and values, be they typed already, JSON, JSON with a schema, or framed for a schema registry. */
 export class PayloadReader {
@@ -49,6 +54,9 @@ export class PayloadReader {
     if (value.tape.isText(value.root)) this.expandText();
     return value;
   }
+
+  /** Where all records of a lane are inserts with the same names as the value in hand, which `rows` has just taken. */
+  repeaterFor?(rows: RowWriter): RowRepeater;
 
   /** Makes this JSON the value in hand. */
   replaceValue(text: string): Payload {

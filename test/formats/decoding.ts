@@ -51,13 +51,14 @@ export function recordsOf(inputs): SourceRecord[] {
 
 export const fieldsOf = (types): Field[] => Object.entries(types).map(([name, type]) => field(name, type));
 
-/** Takes `format`, `columns`, `schemaEvolution`, `schemaRegistry`, `ignored`, `logger`, and any of `apply`'s settings. */
+/** Takes `format`, `columns`, `schemaEvolution`, `schemaRegistry`, `ignored`, `logger`, `reader`, and `apply`'s settings. */
 export function decoderFor(settings = {}) {
   const { format = "json", columns = {}, schemaEvolution = true, schemaRegistry, ignored = [], ...rest } = settings;
-  const { logger = silentLogger, ...apply } = rest;
+  const { logger = silentLogger, reader, ...apply } = rest;
   return createDecoder({
     format,
     schemaRegistry,
+    reader,
     table: { path: "t", columns: fieldsOf(columns), partitionBy: [], schemaEvolution, properties: {} },
     apply: {
       mode: "upsert",

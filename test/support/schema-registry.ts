@@ -82,6 +82,8 @@ export async function startSchemaRegistry(authorization?: string): Promise<Schem
     const [status, body] = refusal ? [refusal, { error_code: refusal, message: "Refused" }] : answer(pathname);
     response.writeHead(status, { "content-type": "application/vnd.schemaregistry.v1+json" }).end(JSON.stringify(body));
   }).listen(0, "127.0.0.1");
+  // It shares the tests' thread, so after a long test its timer would close a connection that has just been reused.
+  server.keepAliveTimeout = 0;
   await once(server, "listening");
 
   const registry: SchemaRegistry = {

@@ -28,6 +28,11 @@ export class Placeholder {
     return kind === Kind.array ? this.isArray(tape, token) : this.isScalar(tape, token);
   }
 
+  /** Whether text of so many bytes may be one. */
+  mayHaveLength(length: number): boolean {
+    return this.texts.hasLength(length);
+  }
+
   private isScalar(tape: Tape, token: Token): boolean {
     if (tape.kind(token) === Kind.bytes) return tape.content(token).equals(this.bytes);
     return this.texts.find(tape, token) === true;

@@ -22,6 +22,15 @@ export interface RowWriterOptions {
   readonly doubts: ConnectorDoubts | undefined;
 }
 
+/** A name that has been looked up once, for many rows. */
+export interface Member {
+  readonly slot: Slot<Column>;
+  readonly name: string;
+  readonly wire: WireType;
+  /** Its column, if that has the type that is sent and nothing is asked of a value that fits it. */
+  readonly plain: Column | undefined;
+}
+
 /** Builds rows of the user's columns. A row may take its values from several objects: the first to name one wins. */
 export class RowWriter {
   readonly row: Column;
@@ -31,6 +40,7 @@ export class RowWriter {
   /** How many of the key's inputs the row in hand has named, and how many of those are not null. */
   keysNamed = 0;
   keysValued = 0;
+  readonly placeholder: Placeholder | undefined;
   /** What the new columns of the record in hand give cause to warn of. */
   readonly warnings: string[] = [];
   private readonly waited: string[] = [];
@@ -42,7 +52,6 @@ export class RowWriter {
   private readonly names: NameIndex<Column>;
   private readonly values: ValueWriter;
   private readonly rules: ColumnRules;
-  private readonly placeholder: Placeholder | undefined;
   private readonly doubts: ConnectorDoubts | undefined;
   private readonly remedies: Remedies;
   private readonly exactNames: readonly string[] | undefined;
@@ -131,6 +140,25 @@ export class RowWriter {
       slot.seenIn = pass;
       this.writeColumn(slot, spelling.name, tape, tape.valueNamedBy(name), spelling.wireIn(wire));
     }
+  }
+
+  /** The members of the object that has just been written. */
+  membersOf(tape: Tape, object: Token, parent: WireType): Member[] {
+    const members: Member[] = [];
+    let spelling = this.names.start;
+    for (let token = tape.first(object); token < tape.next(object); token = tape.nextName(token)) {
+      spelling = this.names.find(tape, token, spelling);
+      const { slot, name } = spelling;
+      const { column } = slot;
+      const wire = spelling.wireIn(parent);
+      const isPlain = wire.encoding === "plain" && column?.watchedFor === wire && column.watches.length === 0;
+      members.push({ slot, name, wire, plain: isPlain && column.kind === wire.type?.kind ? column : undefined });
+    }
+    return members;
+  }
+
+  writeMember({ slot, name, wire }: Member, tape: Tape, token: Token): void {
+    if (slot.role !== Role.ignored) this.writeColumn(slot, name, tape, token, wire);
   }
 
   /** Writes a value that comes with no name, unless the row has that column already. */

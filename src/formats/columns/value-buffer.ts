@@ -1,7 +1,7 @@
 import * as arrow from "apache-arrow";
 import type { DataType } from "../../model/data-type.js";
 import { copyBytes, viewOf } from "../tape/ascii.js";
-import type { Tape, Token } from "../tape/tape.js";
+import type { Tape } from "../tape/tape.js";
 import type { ColumnSpace } from "./column-space.js";
 
 const WIDTHS: Partial<Record<DataType["kind"], number>> = {
@@ -104,16 +104,14 @@ export class ValueBuffer {
   }
 
   /** As `appendBytes`, but faster for the short strings that most are. */
-  appendToken(tape: Tape, token: Token): void {
-    const start = tape.start(token);
-    const size = tape.end(token) - start;
+  appendFrom({ bytes, view: source }: Pick<Tape, "bytes" | "view">, start: number, end: number): void {
+    const size = end - start;
     if (size < 4 || size > SHORT_STRING_BYTES) {
-      this.appendBytes(tape.bytes, start, start + size);
+      this.appendBytes(bytes, start, end);
       return;
     }
     const to = this.appendRoom(size);
     const { view } = this;
-    const source = tape.view;
     const last = size - 4;
     for (let at = 0; at < last; at += 4) view.setInt32(to + at, source.getInt32(start + at, true), true);
     view.setInt32(to + last, source.getInt32(start + last, true), true);

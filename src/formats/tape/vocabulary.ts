@@ -32,6 +32,10 @@ export class Vocabulary<T> {
     return undefined;
   }
 
+  hasLength(length: number): boolean {
+    return this.firstOf(length) !== undefined;
+  }
+
   private findEscaped(text: Span): T | undefined {
     let word = this.firstOf(text.length);
     while (word !== undefined && !text.equals(word.literal.bytes)) word = word.next;

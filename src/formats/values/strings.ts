@@ -8,7 +8,7 @@ import { isCodedTime, timeText } from "./times.js";
 export function writeString(column: Column, tape: Tape, token: Token, wire: WireType): void {
   const { values } = column;
   if (tape.kind(token) === Kind.string && wire.encoding === "plain") {
-    values.appendToken(tape, token);
+    values.appendFrom(tape, tape.start(token), tape.end(token));
   } else if (tape.isText(token) && !isDecimalWire(wire) && !wire.labels) {
     const { bytes, start, end } = tape.content(token);
     values.appendBytes(bytes, start, end);

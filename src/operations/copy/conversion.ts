@@ -17,12 +17,12 @@ import { createDecoder, type Decoder } from "../../formats/decoder.js";
 import type { ChangeBatch, RecordShape } from "../../model/change-batch.js";
 import { AlluviumError, invariant, itemAt } from "../../model/errors.js";
 import type { SourceRecord } from "../../model/record.js";
-import { type BatchPlan, BatchPlanner } from "../../pipeline/batch-planner.js";
+import { type BatchPlan, BatchPlanner, type EarlyDecoding } from "../../pipeline/batch-planner.js";
 import type { Table } from "../../table/table.js";
 import { withRouterKey } from "./router-key.js";
 import type { LinkedTable } from "./source-tables.js";
 
-/** Of `memoryLimit`. Two pieces are held at once, and each again as columns and in the engine. */
+/** Of `memoryLimit`. Up to three pieces are held at once, and two of them again as columns and in the engine. */
 const PIECE_SHARE = 1 / 48;
 const MAX_PIECE_BYTES = 64 * 1024 * 1024;
 
@@ -31,6 +31,7 @@ interface Portion {
   readonly piece: Piece;
   readonly records: readonly SourceRecord[];
   readonly shape: RecordShape;
+  readonly early?: EarlyDecoding | undefined;
 }
 
 export function withConversion<T>(linked: LinkedTable, work: (conversion: Conversion) => Promise<T>): Promise<T> {
@@ -116,11 +117,15 @@ export class Conversion {
     return (await this.decoder.decode([], shape, { stopAtRejection: true })).batch;
   }
 
+  decodeAhead(records: readonly SourceRecord[], shape: RecordShape): EarlyDecoding {
+    return { shape, decoded: this.decoder.decode(records, shape, { stopAtRejection: true }).catch(() => undefined) };
+  }
+
   /** Hands `plan` as many of a piece's records, from the first, as one batch can hold. A bad one is an error. */
   async decode(
     session: Session,
     snapshot: Snapshot | undefined,
-    { piece, records, shape }: Portion,
+    { piece, records, shape, early }: Portion,
     plan: (batch: ChangeBatch) => Promise<PlanOutcome>,
   ): Promise<BatchPlan> {
     const steps = {
@@ -128,7 +133,7 @@ export class Conversion {
       retype: this.applier.retype.bind(this.applier),
       plan: (_: Session, __: Snapshot | undefined, batch: ChangeBatch) => plan(batch),
     };
-    const planned = await new BatchPlanner(this.decoder, steps, undefined).plan(session, snapshot, records);
+    const planned = await new BatchPlanner(this.decoder, steps, undefined).plan(session, snapshot, records, early);
     if (!planned.stop) return planned;
     const { record, reason, hint } = planned.stop;
     const place = `${fullName(piece.table.name)}, the row with ${piece.keyAt(record.offset)}`;

@@ -3,7 +3,9 @@ import type { Planned } from "../../apply/outcome.js";
 import { recordsIn } from "../../database/piece-format.js";
 import { type Piece, type ScanCursor, START, type Stretch } from "../../database/scan.js";
 import type { Snapshot } from "../../delta/snapshot.js";
+import type { RecordShape } from "../../model/change-batch.js";
 import type { SourceRecord } from "../../model/record.js";
+import type { EarlyDecoding } from "../../pipeline/batch-planner.js";
 import { type Transactions, unchangedSince, withTransactions } from "../../write/proposal.js";
 import { type Draft, transact } from "../../write/transact.js";
 import type { Conversion } from "./conversion.js";
@@ -23,9 +25,15 @@ export interface Load extends LoadPurpose {
   onCommit?(rows: number, next: ScanCursor | undefined, committed: Snapshot): Promise<void> | void;
 }
 
+interface ReadPiece {
+  readonly piece: Piece;
+  readonly all: SourceRecord[];
+  readonly early: EarlyDecoding | undefined;
+}
+
 /** A read that began after this version of the table was committed, and so saw every change in it. */
 interface ReadAhead {
-  readonly piece: Promise<Piece>;
+  readonly piece: Promise<ReadPiece>;
   readonly version: number | undefined;
 }
 
@@ -57,8 +65,11 @@ export function draftOf(
 export async function load(conversion: Conversion, job: Load): Promise<void> {
   const { scanner, table, applier, linked } = conversion;
   const { runtime, logger, signal } = linked.scope;
-  const read = (cursor: ScanCursor): Promise<Piece> =>
-    scanner.read(job.stretches, cursor, { marked: needsMark(conversion) });
+  const read = async (cursor: ScanCursor, likely?: RecordShape): Promise<ReadPiece> => {
+    const piece = await scanner.read(job.stretches, cursor, { marked: needsMark(conversion) });
+    const all = recordsIn(piece);
+    return { piece, all, early: likely && !job.choose ? conversion.decodeAhead(all, likely) : undefined };
+  };
   const warnings = new Set<string>();
   let ahead: ReadAhead | undefined;
   // Beside another writer, reading ahead would only mean reading twice.
@@ -71,16 +82,15 @@ export async function load(conversion: Conversion, job: Load): Promise<void> {
       runtime.engine,
       table,
       async (session, snapshot) => {
-        const early = await ahead?.piece;
+        const ready = await ahead?.piece;
         isAlone &&= !ahead || ahead.version === snapshot?.version;
-        const piece = early && isAlone ? early : await read(from);
-        const all = recordsIn(piece);
+        const { piece, all, early } = ready && isAlone ? ready : await read(from);
         const records = (await job.choose?.(piece, all, snapshot)) ?? all;
-        ahead = isAlone && piece.next ? { piece: read(piece.next), version: snapshot?.version } : undefined;
+        const shape = await conversion.shapeOf(snapshot);
+        ahead = isAlone && piece.next ? { piece: read(piece.next, shape), version: snapshot?.version } : undefined;
         ahead?.piece.catch(() => undefined);
 
-        const shape = await conversion.shapeOf(snapshot);
-        const plan = await conversion.decode(session, snapshot, { piece, records, shape }, (batch) =>
+        const plan = await conversion.decode(session, snapshot, { piece, records, shape, early }, (batch) =>
           applier.plan(session, snapshot, batch, { lagging: piece.mark?.mayLag }),
         );
         // A batch ends early where a column changes its type, and the rest is read again.

@@ -12,6 +12,7 @@ import { type ComparedColumns, cellsSql, digestSql, keyNames, noRows, type Side,
 const LOOK_BACKOFF = { firstMs: 100, longestMs: 2000 };
 /** After so many looks, a row that never holds still is not waited for. */
 const LOOKS_AT_CHANGING_ROWS = 6;
+const BUCKETS = 16_384;
 /** The digest of a row that is not there. */
 const NO_ROW = "0::UBIGINT";
 
@@ -52,23 +53,29 @@ export async function compare(scratch: Scratch, sides: Sides, options: Compariso
   const { sample } = options;
   const keys = keyNames(measure);
   const digestsOf = (rows: string, isWanted: boolean): string =>
-    `SELECT ${keys}, ${digestSql(measure)} AS digest, ${isWanted} AS is_wanted FROM ${rows}`;
+    `SELECT ${keys}, ${digestSql(measure)} AS digest, ${isWanted} AS is_wanted FROM ${rows} AS side`;
   const digests = await scratch.create(digestsOf(noRows(measure), true));
   const add = async (side: Side, isWanted: boolean): Promise<number> => {
     let count = 0;
     await side({ sample }, async (session, rows) => {
-      count += await session.run(`INSERT INTO ${digests} ${digestsOf(rows, isWanted)}`);
+      const added = await session.run(`INSERT INTO ${digests} ${digestsOf(rows, isWanted)}`);
+      count += added;
     });
     return count;
   };
   const wantedRows = await add(wanted, true);
   const heldRows = await add(held, false);
 
+  // Grouping every key would spill, so sums first rule out the buckets of keys in which the sides agree.
+  const bucket = `hash(${keys}) % ${BUCKETS}`;
+  const unequal = `SELECT ${bucket} FROM ${digests} GROUP BY 1
+    HAVING sum(hash(digest)) FILTER (is_wanted) IS DISTINCT FROM sum(hash(digest)) FILTER (NOT is_wanted)`;
   // The two sides have samples of their own, so a key that one lacks may still be there.
   const seen = `CASE WHEN wanted IS NOT NULL THEN [wanted] ELSE [${sample ? "" : NO_ROW}] END`;
   const suspects = await scratch.create(`
     SELECT ${keys}, ${seen} AS seen FROM (
-      SELECT ${keys}, max(digest) FILTER (is_wanted) AS wanted FROM ${digests} GROUP BY ${keys}
+      SELECT ${keys}, max(digest) FILTER (is_wanted) AS wanted FROM ${digests}
+      WHERE ${bucket} IN (${unequal}) GROUP BY ${keys}
       HAVING count(*) <> 2 OR bit_xor(digest) <> 0 OR bool_and(is_wanted) OR wanted IS NULL)`);
   await scratch.drop(digests);
   return { ...(await settle(scratch, sides, suspects, options)), wantedRows, heldRows };

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { Layout } from "../../apply/layout/layout.js";
 import { includesName } from "../../apply/layout/shape.js";
 import { recordsIn } from "../../database/piece-format.js";
-import { START } from "../../database/scan.js";
+import { type Piece, START } from "../../database/scan.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import { columnName } from "../../engine/relation.js";
 import type { RecordShape } from "../../model/change-batch.js";
@@ -78,19 +78,34 @@ export function databaseSide(
   return async ({ keys, sample }, use) => {
     const stretches = keys ? await stretchesFor(conversion, layout, keys) : conversion.whole;
     let read = 0;
-    for await (const piece of conversion.scanner.pieces(stretches, { sample })) {
-      await conversion.eachBatch(
-        snapshot,
-        { piece, records: recordsIn(piece), shape },
-        async (session, rows, found) => {
-          if (!isDeepStrictEqual(found.shape, shape)) throw new ShapeChanged(found.shape);
-          await use(session, `(SELECT ${columns} FROM ${rows})`);
-        },
-      );
+    const convert = async (piece: Piece): Promise<void> => {
+      const portion = { piece, records: recordsIn(piece), shape };
+      await conversion.eachBatch(snapshot, portion, async (session, rows, found) => {
+        if (!isDeepStrictEqual(found.shape, shape)) throw new ShapeChanged(found.shape);
+        await use(session, `(SELECT ${columns} FROM ${rows})`);
+      });
       read += piece.rows.length;
       if (!keys) onRead?.(read);
-    }
+    };
+    await inPairs(conversion.scanner.pieces(stretches, { sample }), convert);
   };
+}
+
+/** Starts on each piece before the last is done, so that one is decoded while the engine has the other. */
+async function inPairs(pieces: AsyncIterable<Piece>, work: (piece: Piece) => Promise<void>): Promise<void> {
+  let newest: Promise<void> | undefined;
+  try {
+    for await (const piece of pieces) {
+      const older = newest;
+      newest = work(piece);
+      newest.catch(() => undefined);
+      await older;
+    }
+    await newest;
+  } finally {
+    // No work may outlive the tables that it writes to.
+    await Promise.allSettled([newest]);
+  }
 }
 
 function requireRepeatable(expression: string, place: string, hint: string): void {

@@ -3,6 +3,7 @@ import { allSql, selectList } from "../../apply/sql-parts.js";
 import type { Session } from "../../engine/session.js";
 import { isNested, nullOf } from "../../engine/sql-text.js";
 import type { DataType } from "../../model/data-type.js";
+import { itemAt } from "../../model/errors.js";
 import type { Keys } from "../copy/find-rows.js";
 
 export interface ComparedColumn {
@@ -27,7 +28,10 @@ export interface Wanted {
   readonly sample?: number | undefined;
 }
 
-/** Reads its rows as they are now, and hands them over in parts. Each part is SQL that can follow FROM in its session. */
+/**
+ * Reads its rows as they are now, and hands them over in parts. Each part is SQL that can follow FROM in its session.
+ * Two parts may be in use at once.
+ */
 export type Side = (wanted: Wanted, use: (session: Session, rows: string) => Promise<unknown>) => Promise<void>;
 
 export function keyNames({ keys }: ComparedColumns): string[] {
@@ -61,11 +65,12 @@ function textOf({ type, isLooseJson }: ComparedColumn, sql: string): string | un
   return isWide || isNested(type) ? `${sql}::VARCHAR` : undefined;
 }
 
-/** 64 bits that stand for a row's values, and are never 0. */
-export function digestSql({ values }: ComparedColumns): string {
-  const texts = values.map((column, index) => textOf(column, `value${index}`));
+/** 64 bits that stand for the key and the values of a row of `side`, and are never 0. */
+export function digestSql({ keys, values }: ComparedColumns): string {
+  const names = [...keys.map((_, index) => `side.key${index}`), ...values.map((_, index) => `side.value${index}`)];
+  const texts = [...keys, ...values].map((column, index) => textOf(column, itemAt(names, index)));
   // The lengths tell where each text ends, and which are null.
-  const words = texts.map((text, index) => (text === undefined ? `value${index}` : `strlen(${text})`));
+  const words = texts.map((text, index) => (text === undefined ? names[index] : `strlen(${text})`));
   return `(hash(${[...words, `md5_number(concat(${["''", ...texts.filter(Boolean)]}))`]}) | 1)`;
 }
 

@@ -11,7 +11,7 @@ import { allSql, hasRows, importNumbers, sameKey, selectList } from "../../sql-p
 import { removalsIn } from "../../state/neighbours.js";
 
 /** What the batch's changes must beat. Each is left out where it cannot matter. */
-interface StoredOrder {
+export interface StoredOrder {
   /** `k` and the order of the key's row, or else of its last delete. */
   readonly prior?: string | undefined;
   readonly lastTruncate?: string | undefined;

@@ -17,6 +17,7 @@ import { keyColumns, oneRow, selectList, tableColumns } from "../../sql-parts.js
 import { locate, readMatches } from "../../stored-rows.js";
 import type { ModePlanner } from "../mode.js";
 import { type AcceptedChanges, dropStale, loadStoredOrder } from "./drop-stale.js";
+import { planNewRows } from "./new-rows.js";
 import { planTruncate, remembersDeletes, sweepRows } from "./removal.js";
 
 const SUMMARY = `count(*) AS changes, max(change) AS last,
@@ -47,6 +48,8 @@ async function planUpsert(context: BatchContext, changes: Changes): Promise<Effe
   );
   const located = await locate(context, keys);
   const stored = await loadStoredOrder(context, changes, keys, located);
+  const inserts = located.isEmpty && (await planNewRows(context, changes, keys, stored));
+  if (inserts) return inserts;
   const resolved = await resolvePartialRows(context, changes, async (rows): Promise<AcceptedChanges & Lineage> => {
     const fresh = await dropStale(context, rows, keys, stored);
     return { ...fresh, ...lineageOf(context, fresh.accepted, located) };
