@@ -17,4 +17,4 @@ images:
   - name: alluvium
     # The image is on no registry: build it, push it to yours, and name it here.
     newName: registry.example.com/alluvium
-    newTag: 0.1.0
+    newTag: 0.2.0
