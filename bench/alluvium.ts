@@ -39,6 +39,8 @@ export interface Started {
 
 export interface RunOptions {
   readonly once?: boolean;
+  /** Another build of the command. */
+  readonly cli?: string;
   readonly settings?: object;
   onBatch?(batch: Batch, pid: number): void;
 }
@@ -52,7 +54,7 @@ export function startAlluvium(home: string, pipeline: object, options: RunOption
     JSON.stringify({ ...shared, pipelines: [{ name: "bench", apply: { keys: ["id"] }, ...pipeline }] }),
   );
   const startedAt = performance.now();
-  const child = spawn(process.execPath, [CLI, "run", config, ...(options.once ? ["--once"] : [])], {
+  const child = spawn(process.execPath, [options.cli ?? CLI, "run", config, ...(options.once ? ["--once"] : [])], {
     stdio: ["ignore", "pipe", "inherit"],
   });
   const pid = child.pid ?? 0;

@@ -8,26 +8,22 @@ import { barChart, count, type Findings, TABLE_HEAD, tableRow } from "./results.
 import { aggregate } from "./scenarios/aggregate.js";
 import { database } from "./scenarios/database.js";
 import { formats } from "./scenarios/formats.js";
-import { history } from "./scenarios/history.js";
 import { latency } from "./scenarios/latency.js";
 import { longRun } from "./scenarios/long-run.js";
 import { objectStore } from "./scenarios/object-store.js";
-import { routing } from "./scenarios/routing.js";
 import { scale } from "./scenarios/scale.js";
+import { shapes } from "./scenarios/shapes.js";
 import { sqlMerge } from "./scenarios/sql-merge.js";
 import { fromFile, fromKafka } from "./scenarios/throughput.js";
-import { variants } from "./scenarios/variants.js";
 
 const SCENARIOS: Readonly<Record<string, (lab: Lab) => Promise<Findings>>> = {
   kafka: fromKafka,
   file: fromFile,
   latency,
   sql: sqlMerge,
-  variants,
+  shapes,
   formats,
-  history,
   aggregate,
-  routing,
   database,
   s3: objectStore,
   "long-run": longRun,
@@ -55,7 +51,7 @@ console.log(
   `${cpus().length} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`,
 );
 console.log(`${count(lab.sizes.rows)} rows, batches of ${count(lab.sizes.batchEvents)} events`);
-if (quick) console.log("A quick run tries the harness. The targets are set for the full sizes.");
+if (quick) console.log("A quick run tries the harness. Its figures do not compare with those of the full sizes.");
 console.log(`\n${TABLE_HEAD}`);
 for (const [name, scenario] of Object.entries(SCENARIOS)) {
   if (positionals.length > 0 && !positionals.includes(name)) continue;

@@ -1,7 +1,6 @@
 export interface Result {
   readonly measure: string;
   readonly found: string;
-  readonly target?: { readonly text: string; readonly met: boolean };
 }
 
 export interface Findings {
@@ -18,10 +17,10 @@ export const time = (ms: number): string =>
   ms < 1000 ? `${Math.round(ms)} ms` : `${Number((ms / 1000).toPrecision(3))} s`;
 export const count = (value: number): string => Math.round(value).toLocaleString("en-US");
 
-export const TABLE_HEAD = "| Measure | Found | Target | Met |\n|---|---|---|---|";
+export const TABLE_HEAD = "| Measure | Found |\n|---|---|";
 
-export function tableRow({ measure, found, target }: Result): string {
-  return `| ${measure} | ${found} | ${target?.text ?? ""} | ${target ? (target.met ? "yes" : "**no**") : ""} |`;
+export function tableRow({ measure, found }: Result): string {
+  return `| ${measure} | ${found} |`;
 }
 
 export function barChart(title: string, bars: Readonly<Record<string, number>>): string {

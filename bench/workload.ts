@@ -6,7 +6,12 @@ export interface Workload {
   readonly events: number;
   /** Nine in ten changes fall on the newest hundredth of the keys. */
   readonly skewed?: boolean;
-  readonly uuidKeys?: boolean;
+  /** In place of one integer that counts up. */
+  readonly key?: "uuid" | "snowflake" | "composite";
+  /** Updates of a third of the keys leave `email` out, as PostgreSQL does a large value. These keys are never deleted. */
+  readonly placeholders?: boolean;
+  /** Adds a column `day` with so many values. */
+  readonly days?: number;
   readonly columns?: number;
   /** Every event reads one new row, as in a first snapshot. */
   readonly snapshot?: boolean;
@@ -28,15 +33,22 @@ export const SNAPSHOT_POSITION = "A1";
 /** Holds for the rows that an event wrote. */
 export const CHANGED = `updated_at > ${EPOCH_MS}`;
 
+/** Milliseconds in the high bits, here a hundred for each key, and 22 bits of machine and counter. */
+const SNOWFLAKE = "(((400000000000 + k * 100) << 22) + (hash(k) % 4194304)::BIGINT)";
+
 const chance = (salt: number, outcomes: number): string => `(hash(k, version, ${salt}) % ${outcomes})::BIGINT`;
 const oneOf = (salt: number, words: readonly string[]): string =>
   `['${words.join("','")}'][1 + ${chance(salt, words.length)}]`;
 
-export function columnsOf({ uuidKeys, columns = 11 }: Workload): Column[] {
+export function keysOf({ key }: Workload): string[] {
+  return key === "composite" ? ["customer_id", "id"] : ["id"];
+}
+
+export function columnsOf({ key, days, columns = 11 }: Workload): Column[] {
   const usual: Column[] = [
-    uuidKeys
+    key === "uuid"
       ? { name: "id", type: "STRING", sql: "md5(k::VARCHAR)::UUID::VARCHAR" }
-      : { name: "id", type: "BIGINT", sql: "k" },
+      : { name: "id", type: "BIGINT", sql: key === "snowflake" ? SNOWFLAKE : "k" },
     { name: "customer_id", type: "BIGINT", sql: "(hash(k) % 1000000)::BIGINT" },
     { name: "status", type: "STRING", sql: oneOf(1, ["placed", "paid", "packed", "shipped", "returned"]) },
     { name: "amount", type: "DOUBLE", sql: `${chance(2, 400_000)} / 4` },
@@ -54,18 +66,19 @@ export function columnsOf({ uuidKeys, columns = 11 }: Workload): Column[] {
       ? { name: `n${index}`, type: "BIGINT", sql: value }
       : { name: `s${index}`, type: "STRING", sql: `'v' || ${value}` };
   });
-  return [...usual, ...more];
+  return [...usual, ...more, ...(days ? [{ name: "day", type: "BIGINT", sql: `k % ${days}` } as const] : [])];
 }
 
 /** One row an event: its `version` (from 1), `op` and `k`. */
-function changesSql({ rows, events, skewed, snapshot }: Workload, from = 0): string {
+function changesSql({ rows, events, skewed, snapshot, placeholders }: Workload, from = 0): string {
   const numbers = `SELECT range + 1 AS version, hash(range, 'op') % 10 AS tenth FROM range(${from}, ${events})`;
   if (snapshot) return `SELECT version, 'r' AS op, ${rows} + version AS k FROM (${numbers})`;
   const anyKey = `(hash(version, 'key') % ${rows})::BIGINT`;
   const key = skewed
     ? `CASE WHEN hash(version, 'hot') % 10 > 0 THEN ${rows - 1} - ${anyKey} // 100 ELSE ${anyKey} END`
     : anyKey;
-  return `SELECT version, CASE WHEN tenth = 0 THEN 'd' WHEN tenth < 3 THEN 'c' ELSE 'u' END AS op,
+  const isDelete = placeholders ? `tenth = 0 AND ${key} % 3 > 0` : "tenth = 0";
+  return `SELECT version, CASE WHEN ${isDelete} THEN 'd' WHEN tenth < 3 THEN 'c' ELSE 'u' END AS op,
             CASE WHEN tenth IN (1, 2) THEN ${rows} + version ELSE ${key} END AS k FROM (${numbers})`;
 }
 
@@ -94,8 +107,12 @@ export function snapshotSql(workload: Workload): string {
 
 function envelopesSql(workload: Workload, changes: string, table: string): string {
   const columns = columnsOf(workload);
-  const row = `{${columns.map(({ name, sql }) => `${name}: ${sql}`).join(", ")}}`;
-  const keyOnly = `{${columns.map(({ name, sql }) => `${name}: ${name === "id" ? sql : "NULL"}`).join(", ")}}`;
+  const sent = ({ name, sql }: Column): string =>
+    workload.placeholders && name === "email"
+      ? `CASE WHEN op = 'u' AND k % 3 = 0 THEN '__debezium_unavailable_value' ELSE ${sql} END`
+      : sql;
+  const row = `{${columns.map((column) => `${column.name}: ${sent(column)}`).join(", ")}}`;
+  const keyOnly = `{${columns.map(({ name, sql }) => `${name}: ${keysOf(workload).includes(name) ? sql : "NULL"}`).join(", ")}}`;
   return `SELECT CASE WHEN op = 'd' THEN ${keyOnly} END AS before, CASE WHEN op <> 'd' THEN ${row} END AS after,
       {version: '3.3.1.Final', connector: 'postgresql', name: 'shop', ts_ms: ${EPOCH_MS} + version,
        snapshot: (op = 'r')::VARCHAR, db: 'shop', schema: 'public', "table": ${table}, txId: 1000 + version // 4,

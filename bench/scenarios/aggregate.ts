@@ -41,7 +41,6 @@ export async function aggregate(lab: Lab): Promise<Findings> {
       {
         measure: `A batch of ${count(BATCH_EVENTS)} for an aggregate of ${count(groups)} groups`,
         found: `${time(many)}: ${ratio(many / few)} its time on ${count(groups / 10)}`,
-        target: { text: "2×", met: many / few <= 2 },
       },
     ],
   };

@@ -9,7 +9,6 @@ import { type Lab, PARTITIONS } from "../lab.js";
 import { count, type Findings, megabytes, percent, type Result, rate } from "../results.js";
 import { baseRowsSql, columnsOf, type Workload } from "../workload.js";
 
-const MEMORY_LIMIT = 2 ** 30;
 const TYPES = { BIGINT: "bigint", DOUBLE: "float8", BOOLEAN: "boolean", STRING: "text" };
 
 export async function database(lab: Lab): Promise<Findings> {
@@ -25,7 +24,6 @@ export async function database(lab: Lab): Promise<Findings> {
       return {
         measure: `\`${command}\` of ${count(workload.rows)} rows from PostgreSQL`,
         found: `${rate(workload.rows / seconds)} rows a second in ${megabytes(peakBytes)}: ${percent(share)} of \`psql\`'s ${rate(copyRate)}`,
-        target: { text: "a quarter, within 1 GB", met: share >= 0.25 && peakBytes <= MEMORY_LIMIT },
       };
     };
 

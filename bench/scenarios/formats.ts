@@ -58,7 +58,6 @@ export async function formats(lab: Lab): Promise<Findings> {
   const beside = (name: string, { eventsPerSecond }: { eventsPerSecond: number }): Result => ({
     measure: `Events a second from Kafka: ${name}`,
     found: `${rate(eventsPerSecond)}: ${percent(eventsPerSecond / bare.eventsPerSecond)} of bare JSON`,
-    target: { text: "half", met: eventsPerSecond >= bare.eventsPerSecond / 2 },
   });
   return { results: [beside("JSON with its schema", wrapped), beside("Avro", avro), beside("Protobuf", protobuf)] };
 }

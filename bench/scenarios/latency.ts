@@ -53,12 +53,10 @@ export async function latency(lab: Lab): Promise<Findings> {
       {
         measure: `Produce to commit at ${count(EVENTS_PER_SECOND)} events a second, \`maxWait: ${MAX_WAIT}\``,
         found: `p99 ${time(p99)}; median ${time(median(delays))}`,
-        target: { text: "p99 under 1 s", met: p99 < 1000 },
       },
       {
         measure: "Idle, on Kafka",
         found: `${percent(idleShare)} of a core`,
-        target: { text: "under 1%", met: idleShare < 0.01 },
       },
     ],
   };

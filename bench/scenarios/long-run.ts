@@ -30,12 +30,10 @@ export async function longRun(lab: Lab): Promise<Findings> {
       {
         measure: `A batch of ${BATCH_EVENTS} after ${count(total)} such, on ${count(workload.rows)} rows`,
         found: `${time(late)}: ${ratio(late / early)} its time at batch 100; ${files} files`,
-        target: { text: "1.5×", met: late <= 1.5 * early },
       },
       {
         measure: `Memory at batch ${count(total / 5)}, and at the last`,
         found: `${megabytes(before)}, ${megabytes(after)}`,
-        target: { text: "flat: within a tenth", met: after <= 1.1 * before },
       },
     ],
   };

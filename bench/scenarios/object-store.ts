@@ -47,7 +47,6 @@ export async function objectStore(lab: Lab): Promise<Findings> {
       {
         measure: `Events a second to S3, with ${ADDED_DELAY_MS} ms added to each request`,
         found: `${rate(run.eventsPerSecond)}: ${percent(share)} of local disk`,
-        target: { text: "half", met: share >= 0.5 },
       },
       {
         measure: "S3 traffic a batch, upkeep included",

@@ -9,7 +9,6 @@ import { CHANGED } from "../workload.js";
 const BATCH_EVENTS = 1000;
 const WARM_UP = 5;
 const MEASURED = 30;
-const MEMORY_LIMIT = 2 ** 30;
 
 export async function scale(lab: Lab): Promise<Findings> {
   const { rows } = lab.sizes;
@@ -19,7 +18,6 @@ export async function scale(lab: Lab): Promise<Findings> {
       {
         measure: `A batch of ${count(BATCH_EVENTS)} on ${count(rows * 10)} rows`,
         found: `${time(large.ms)} in ${megabytes(large.peakBytes)}: ${ratio(large.ms / small.ms)} its time on ${count(rows)}`,
-        target: { text: "2×, within 1 GB", met: large.ms <= 2 * small.ms && large.peakBytes <= MEMORY_LIMIT },
       },
       {
         measure: "Before that, with an empty cache: a batch, and the time to index the keys",

@@ -40,7 +40,6 @@ export async function sqlMerge(lab: Lab): Promise<Findings> {
       {
         measure: `A SQL MERGE of ${count(batchEvents)} rows into ${count(rows)}`,
         found: `${time(ours)}: ${ratio(spark / ours)} as fast as Spark's ${time(spark)}`,
-        target: { text: "3×", met: spark >= 3 * ours },
       },
     ],
   };

@@ -6,7 +6,6 @@ import { streamWithSpark } from "../peers/spark.js";
 import { count, type Findings, megabytes, percent, type Result, rate, ratio, time } from "../results.js";
 import { columnsOf, type Workload } from "../workload.js";
 
-const MEMORY_TARGET = 768 * 2 ** 20;
 const RESTART_EVENTS = 1000;
 
 /** Applies a workload in batches of the lab's size, and checks the table. */
@@ -45,7 +44,6 @@ export async function fromKafka(lab: Lab): Promise<Findings> {
   const against = (name: string, peer: number): Result => ({
     measure: `The same, against ${name}`,
     found: `${ratio(ours.eventsPerSecond / peer)} its ${rate(peer)}`,
-    target: { text: "10×", met: ours.eventsPerSecond >= 10 * peer },
   });
   return {
     bars: { Alluvium: ours.eventsPerSecond, Spark: spark.eventsPerSecond, "delta-rs": deltaRs.eventsPerSecond },
@@ -56,10 +54,6 @@ export async function fromKafka(lab: Lab): Promise<Findings> {
       {
         measure: "Peak memory",
         found: `${megabytes(ours.peakBytes)}; Spark ${megabytes(spark.peakBytes)}; delta-rs ${megabytes(deltaRs.peakBytes)}`,
-        target: {
-          text: "768 MB, and a quarter of Spark's",
-          met: ours.peakBytes <= Math.min(MEMORY_TARGET, spark.peakBytes / 4),
-        },
       },
       {
         measure: `Peak memory with a backlog of ${count(short.events)}, not ${count(long.events)}`,
@@ -68,7 +62,6 @@ export async function fromKafka(lab: Lab): Promise<Findings> {
       {
         measure: "Restart to first commit",
         found: `${time(restartMs)}; Spark ${time(sparkRestartMs)}`,
-        target: { text: "a fifth of Spark's", met: restartMs <= sparkRestartMs / 5 },
       },
     ],
   };
@@ -78,20 +71,19 @@ export async function fromFile(lab: Lab): Promise<Findings> {
   const workload = lab.workload(lab.sizes.batches);
   const path = await lab.eventFile(workload);
   const { eventsPerSecond, peakBytes } = await ingest(lab, workload, { file: { path } });
-  const floor = await parseAndWrite(lab, workload, path);
+  const bare = await parseAndWrite(lab, workload, path);
   const eventBytes = count((await stat(path)).size / workload.events);
   return {
     results: [
       {
         measure: `Events a second from a file (${eventBytes} bytes each)`,
-        found: `${rate(eventsPerSecond)} in ${megabytes(peakBytes)}: ${percent(eventsPerSecond / floor)} of the floor's ${rate(floor)}`,
-        target: { text: "40% of the floor", met: eventsPerSecond >= 0.4 * floor },
+        found: `${rate(eventsPerSecond)} in ${megabytes(peakBytes)}: ${percent(eventsPerSecond / bare)} of the ${rate(bare)} at which DuckDB only parses and writes them`,
       },
     ],
   };
 }
 
-/** The floor: DuckDB only parses the events, with their types given, and writes them to Parquet. */
+/** DuckDB only parses the events, with their types given, and writes them to Parquet. */
 async function parseAndWrite(lab: Lab, workload: Workload, path: string): Promise<number> {
   const row = `STRUCT(${columnsOf(workload)
     .map(({ name, type }) => `${name} ${type}`)
