@@ -26,6 +26,8 @@ export interface ColumnType {
   readonly selectOrder?: (column: string) => string;
   /** How a row is looked up by a value that a Delta table holds. Left out, it cannot be. */
   readonly keyKind?: "number" | "text" | "uuid" | "time" | "bytes";
+  /** How it is read where the table holds it as a BOOLEAN. */
+  readonly asBoolean?: ColumnType;
   /** JSON that the connector prints with or without spaces, depending on where it read it. */
   readonly isLooseJson?: boolean;
 }

@@ -30,6 +30,7 @@ const POSTGRES: Samples = {
   "float8[]": ["'{0.1,-1e300}'"],
   "numeric(6,2)[]": ["'{1.5,NULL}'"],
   "varchar(9)[]": [`ARRAY['a"b', 'NULL', '{', ' ', '\\']`],
+  "text[]": ["ARRAY['a\u3000b', '10\u00a0kg', '\u00a0', 'NULL\u00a0']"],
   "uuid[]": ["'{a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11}'"],
   "date[]": ["'{2030-01-01}'"],
   "timestamp[]": [`'{"2030-01-01 00:00:00.25"}'`],

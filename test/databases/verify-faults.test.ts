@@ -43,6 +43,14 @@ const FAULTS: readonly Fault[] = [
     probe: "SELECT id, concat(huge, '') AS huge FROM $",
   },
   {
+    name: "a BOOLEAN that the log's DDL adds with a default",
+    kinds: BINLOGS,
+    before: NOTES,
+    after: "ALTER TABLE $ ADD COLUMN done boolean DEFAULT true; UPDATE $ SET done = false WHERE id = 1",
+    found: { different: 2, columns: { done: 2 } },
+    probe: "SELECT id, CASE WHEN done THEN 'yes' WHEN NOT done THEN 'no' END AS done FROM $",
+  },
+  {
     name: "an unchanged, TOASTed array sent as null",
     kinds: ["postgres"],
     before: `${createNotes("$", 3, ", ratios float8[]")};
@@ -149,6 +157,17 @@ describe.each(DATABASE_KINDS)("%s", (kind) => {
     const notes = [expect.stringMatching(/column odd holds (NaN|a zero date)/)];
     expect(await (await applied("lossy")).verify()).toMatchObject({ ...EQUAL, notes });
   });
+
+  if (kind === "postgres")
+    test("every row is read by a key whose operators are not on the search path", async () => {
+      const other = await testDatabase(kind);
+      await other.sql(`CREATE SCHEMA aside; CREATE EXTENSION citext SCHEMA aside;
+        CREATE TABLE users (id aside.citext PRIMARY KEY);
+        INSERT INTO users SELECT (ARRAY['User', 'user'])[1 + n % 2] || lpad(n::text, 5, '0') FROM generate_series(0, 2999) n`);
+      const project = await linkedProject(other, "users");
+      await project.backfill();
+      expect((await project.query("SELECT count(DISTINCT id) FROM t")).flat().map(Number)).toEqual([3000]);
+    });
 
   if (kind === "postgres")
     test("decimals in base64, with schemas off", async () => {

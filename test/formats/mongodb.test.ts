@@ -88,3 +88,12 @@ test.each(["upsert", "history"])(
     expect(live.sort()).toEqual(["1 tied", "2 newer"]);
   },
 );
+
+test("a delete finds a document whose id is binary of a rare subtype, which its key spells otherwise", async () => {
+  const id = new BSON.Binary(Buffer.alloc(16, 7), 3);
+  const insert = change("c", `{"_id": {"$binary": "${id.toString("base64")}", "$type": "03"}}`);
+  const remove = keyed({ id: BSON.EJSON.stringify(id) }, change("d", null, 2000));
+  const { rows, ops } = await decode([insert, remove], DOCUMENTS);
+  expect(ops).toEqual(["upsert", "delete"]);
+  expect(rows[1]).toEqual(rows[0]);
+});

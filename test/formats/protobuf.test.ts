@@ -28,6 +28,11 @@ async function column(declaration, bytes, settings = {}) {
 }
 
 describe("a field", () => {
+  it("keeps an underscore that starts its name", async () => {
+    const id = register(proto3("message Row { optional int32 id = 1; optional string _id = 2; }"));
+    expect((await read([row(id, text(2, "a"))])).rows).toEqual([{ id: 1, _id: "a" }]);
+  });
+
   it.each([
     ["int32 v = 2", [], "INT", 0],
     ["string v = 2", [], "STRING", ""],
@@ -36,6 +41,8 @@ describe("a field", () => {
     ["repeated bool v = 2", [], "ARRAY<BOOLEAN>", []],
     ["optional int32 v = 2", [], "INT", undefined],
     ["optional int32 v = 2", number(2, 0), "INT", 0],
+    ["optional int32 v = 2; optional int32 _v = 3", number(2, 4), "INT", 4],
+    ["E v = 2; enum E { _A = 0; }", [], "STRING", "_A"],
     ["Hue v = 2", number(2, -2), "STRING", "TEAL"],
     ["Hue v = 2", number(2, 7), "STRING", "7"],
     ["uint64 v = 2", number(2, -1), "DECIMAL(20,0)", "18446744073709551615"],

@@ -38,6 +38,16 @@ const BYTES: ColumnType = {
   keyKind: "bytes",
 };
 
+/** What Debezium makes of a `tinyint(1)` that it saw created as a BOOLEAN. */
+const BOOLEAN: ColumnType = {
+  wire: scalarWire("boolean"),
+  convert(writer, start, end) {
+    const value = Number(writer.textOf(start, end));
+    if (value !== 0 && value !== 1) writer.onLoss("a number other than 0 and 1, which Debezium sends as true");
+    writer.put(value !== 0);
+  },
+};
+
 /** A date with a part of zero becomes null, or the epoch where the column takes no null. */
 function zeroDates(isNullable: boolean, epoch: string): OddTime {
   return (writer) => {
@@ -60,6 +70,7 @@ export function mysqlType(spelling: string, isNullable: boolean): ColumnType | u
   const [, name = "", size = "0", scale] = /^([a-z\d]*)(?:\((\d+)(?:,(\d+))?\))?/.exec(spelling) ?? [];
   const isUnsigned = / unsigned/.test(spelling);
   const integers = INTEGERS.get(name);
+  if (spelling === "tinyint(1)" && integers) return { ...integer(integers[0]), asBoolean: BOOLEAN };
   if (integers) return integer(integers[isUnsigned ? 1 : 0]);
   if (/(char|text)$/.test(name)) return TEXT;
   if (/(binary|blob)$/.test(name)) return BYTES;

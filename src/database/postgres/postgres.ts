@@ -25,6 +25,9 @@ const SETTINGS = {
 const PREAMBLE = [
   "SET TRANSACTION ISOLATION LEVEL READ COMMITTED, READ ONLY;",
   ...Object.entries(SETTINGS).map(([name, value]) => `SET LOCAL ${name} = '${value}';`),
+  // Without its own operators, such a key would be compared as text but sorted otherwise, and pieces would miss rows.
+  `SELECT set_config('search_path', current_setting('search_path') || ',' || extnamespace::regnamespace, true)
+   FROM pg_extension WHERE extname IN ('citext', 'ltree');`,
 ].join(" ");
 
 const DIALECT: SqlDialect = {

@@ -95,8 +95,8 @@ function pointOf(text: string): Value {
   return { x, y, wkb, srid: null };
 }
 
-/** The quoted strings, the bare words and the braces of an array or an hstore. */
-const PART = /"(?:[^"\\]+|\\.)*"|[{}]|[^\s,"{}]+/gs;
+/** The quoted strings, the bare words and the braces of an array. A bare word may hold spaces that are not ASCII. */
+const PART = /"(?:[^"\\]+|\\.)*"|[{}]|[^,"{}]+/gs;
 
 function unquoted(part: string): string | null {
   if (part === "NULL") return null;

@@ -107,7 +107,10 @@ function binaryOf(token: Token, members: ReadonlyMap<string, Token>): Plain | un
   if (base64 === undefined || !type) return undefined;
   if (Number.parseInt(type, 16) === 0) return { json: JSON.stringify(base64), types: "bytes" };
   const hex = Buffer.from(base64, "base64").toString("hex");
-  if (Number.parseInt(type, 16) !== UUID_SUBTYPE || hex.length !== 32) return undefined;
+  if (Number.parseInt(type, 16) !== UUID_SUBTYPE || hex.length !== 32) {
+    // A record's key has the new form and its document the old one, and they must name the same row.
+    return { json: JSON.stringify({ $binary: base64, $type: type.toUpperCase().padStart(2, "0") }), types: "plain" };
+  }
   return { json: `"${hex.replace(/(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-")}"`, types: "plain" };
 }
 

@@ -118,7 +118,7 @@ export class ColumnRules {
 }
 
 /** The names in `rename` and `exceptColumns` that no record has had. A misspelt one lets its column into the table. */
-export class UnmetNames {
+class UnmetNames {
   /** Each holds a warning by folded name. */
   private readonly renamed = new Map<string, string>();
   private readonly excepted = new Map<string, string>();

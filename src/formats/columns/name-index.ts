@@ -22,7 +22,7 @@ export interface Slot<Column> {
 }
 
 /** A name as one record wrote it. */
-export class Spelling<Column> {
+class Spelling<Column> {
   /** The name that came next last time. */
   next: Spelling<Column> | undefined = undefined;
   /** Where it was last met. */

@@ -61,7 +61,9 @@ export function withConversion<T>(linked: LinkedTable, work: (conversion: Conver
     );
     const sources: TableDescription[] = [];
     for (const name of linked.sources) sources.push(await describeKeyed(database, name));
-    return work(new Conversion(linked, database, sources, table, applier));
+    const { columns } = await applier.shapeOf(await table.refresh());
+    const booleans = columns.filter(({ type }) => type.kind === "boolean").map(({ name }) => name);
+    return work(new Conversion(linked, database, sources, table, applier, booleans));
   });
 }
 
@@ -78,6 +80,7 @@ export class Conversion {
     readonly sources: readonly TableDescription[],
     readonly table: Table,
     readonly applier: Applier,
+    private readonly booleans: readonly string[],
   ) {
     const { scope, settings } = linked;
     const { runtime, logger, signal } = scope;
@@ -165,10 +168,12 @@ export class Conversion {
   }
 
   private columnsOf(source: TableDescription): ReadColumn[] {
-    return source.columns.filter((column): column is ReadColumn => {
+    return source.columns.flatMap((column) => {
       const name = this.nameOf(column);
-      if (this.applier.ignoresColumn(name)) return false;
-      if (column.type || includesName(this.linked.database.ignoreColumns, name)) return column.type !== undefined;
+      if (this.applier.ignoresColumn(name)) return [];
+      const type = (includesName(this.booleans, name) && column.type?.asBoolean) || column.type;
+      if (type) return { ...column, type };
+      if (includesName(this.linked.database.ignoreColumns, name)) return [];
       const reason = `the column ${column.name} has the type ${column.typeName}, which cannot be read`;
       const hint = `Add ${name} to database.ignoreColumns, or to apply.exceptColumns if the table is not to hold it.`;
       throw new AlluviumError("unsupported", reason, { place: fullName(source.name), hint });

@@ -46,8 +46,18 @@ function presenceOf({ options }: protobuf.ReflectionObject): unknown {
   return options?.features?.field_presence;
 }
 
+/** The parser gives an `optional x` a oneof named `_x`, so a name that starts like that is shielded while it parses. */
+const LEADING_UNDERSCORE = /\b_(?=\w*\s*=\s*-?\d)/g;
+const SHIELD = "alluvium0shield";
+
+function unshielded(name: string): string {
+  return name.replace(SHIELD, "");
+}
+
 function fromText(text: string): ProtoFile {
-  const { root, package: name = "" } = protobuf.parse(text, { keepCase: true });
+  const { root, package: name = "" } = protobuf.parse(text.replace(LEADING_UNDERSCORE, `${SHIELD}_`), {
+    keepCase: true,
+  });
   return { package: name, ...declaredIn(name === "" ? root : root.define(name), undefined) };
 }
 
@@ -68,7 +78,7 @@ function declaredIn({ nestedArray }: protobuf.NamespaceBase, fileHasPresence: bo
     }),
     enums: enums.map(({ name, values }) => ({
       name,
-      values: Object.entries(values).map(([symbol, number]) => ({ name: symbol, number })),
+      values: Object.entries(values).map(([symbol, number]) => ({ name: unshielded(symbol), number })),
     })),
   };
 }
@@ -77,7 +87,7 @@ function textField(field: protobuf.Field, fileHasPresence: boolean): FieldDeclar
   const presence = presenceOf(field);
   const metas = (field.parsedOptions ?? []).map((option) => option["(confluent.field_meta)"] as unknown);
   return {
-    name: field.name,
+    name: unshielded(field.name),
     number: field.id,
     type: field.type,
     keyType: field instanceof protobuf.MapField ? field.keyType : undefined,
