@@ -3,8 +3,8 @@ import { dirname, join } from "node:path";
 import { globSync } from "tinyglobby";
 import { expect, test } from "vitest";
 
-/** A room may import from those after it. */
-const ROOMS = [
+/** A layer may import from those after it. */
+const LAYERS = [
   ...["cli", "index.ts", "config", "library", "monitoring", "operations", "pipeline", "database", "sources", "formats"],
   ...["apply", "statements", "write", "table", "catalogs", "sql", "engine", "delta", "storage", "model"],
 ];
@@ -33,7 +33,7 @@ function importsIn(file, text) {
   return [...code.matchAll(SPECIFIER)].map(([, specifier]) => ({ file, specifier }));
 }
 
-function roomOf(path) {
+function layerOf(path) {
   return path.split("/")[1].replace(/\.js$/, ".ts");
 }
 
@@ -43,25 +43,27 @@ function pathOf({ file, specifier }) {
 
 function pointsUp(each) {
   const path = pathOf(each);
-  return path !== undefined && ROOMS.indexOf(roomOf(path)) < ROOMS.indexOf(roomOf(each.file));
+  return path !== undefined && LAYERS.indexOf(layerOf(path)) < LAYERS.indexOf(layerOf(each.file));
 }
 
 function trespasses({ file, specifier }) {
-  return Object.entries(SOLE_USERS).some(([library, room]) => specifier.startsWith(library) && roomOf(file) !== room);
+  return Object.entries(SOLE_USERS).some(
+    ([library, layer]) => specifier.startsWith(library) && layerOf(file) !== layer,
+  );
 }
 
 const files = globSync("src/**/*.ts");
 const imports = files.flatMap((file) => importsIn(file, readFileSync(file, "utf8")));
 
-test("every file is in a known room, and every room has files", () => {
-  expect(new Set(files.map(roomOf))).toEqual(new Set(ROOMS));
+test("every file is in a known layer, and every layer has files", () => {
+  expect(new Set(files.map(layerOf))).toEqual(new Set(LAYERS));
 });
 
 test("imports point down", () => {
   expect(imports.filter(pointsUp)).toEqual([]);
 });
 
-test("each confined library is imported by its own room alone", () => {
+test("each confined library is imported by its own layer alone", () => {
   expect(imports.filter(trespasses)).toEqual([]);
 });
 

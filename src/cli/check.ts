@@ -5,6 +5,7 @@ import type { DatabaseSettings } from "../model/settings.js";
 import type { PipelineScope } from "../pipeline/context.js";
 import { findingText } from "./finding-text.js";
 import { onWorkbench } from "./table-command.js";
+import { printable } from "./terminal-text.js";
 import type { Workbench } from "./workbench.js";
 
 export function register(program: Command): void {
@@ -31,7 +32,7 @@ async function check(path: string, options: { readonly connect?: boolean }): Pro
     );
     if (warning) warnings.push(`pipeline ${name}: ${warning}`);
   }
-  for (const warning of warnings) process.stderr.write(`warning: ${warning}\n`);
+  for (const warning of warnings) process.stderr.write(`warning: ${printable(warning)}\n`);
   process.stdout.write(`${path} is valid: ${pipelines.map((pipeline) => pipeline.name).join(", ")}\n`);
   if (options.connect) await onWorkbench(tryPipelines)(path, { dryRun: true });
 }

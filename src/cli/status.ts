@@ -51,7 +51,7 @@ async function showStatus(bench: Workbench, options: WorkbenchOptions & { readon
       rows.push({ pipeline, table, state, ...status, error: status.error ?? view?.error, sourceError });
     }
   }
-  if (options.json) process.stdout.write(`${JSON.stringify({ tables: rows }, undefined, 2)}\n`);
+  if (options.json) bench.say(JSON.stringify({ tables: rows }, undefined, 2));
   else bench.say((await Promise.all(rows.map(describeTable))).join("\n\n") || "No table yet.");
 }
 

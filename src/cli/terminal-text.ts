@@ -10,8 +10,6 @@ const UNPRINTABLE = /(?![\n\t])[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
 
 /** Spells those out, so that text from a record can neither drive the terminal nor disguise its line. */
 export function printable(text: string): string {
-  return text.replace(UNPRINTABLE, (control) => {
-    const hex = control.charCodeAt(0).toString(16).padStart(2, "0");
-    return `\\${hex.length > 2 ? "u" : "x"}${hex}`;
-  });
+  // This escape is valid in JSON and YAML too.
+  return text.replace(UNPRINTABLE, (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }

@@ -17,7 +17,7 @@ export class Problems {
 
   /** Shows the text as it was written, since what a variable or file brought may be a secret. */
   invalid(place: string, message: string, written?: unknown): void {
-    const isShown = typeof written === "string" && !MAY_HOLD_SECRET.test(written);
+    const isShown = typeof written === "string" && !MAY_HOLD_SECRET.test(written) && !/\.sasl\b/.test(place);
     const ending = isShown ? `, but is ${JSON.stringify(written.slice(0, 80))}.` : ".";
     this.error(place, message.endsWith(".") ? message : message + ending);
   }

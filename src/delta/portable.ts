@@ -24,7 +24,7 @@ export function isPortable(properties: Properties | undefined): boolean {
 }
 
 /** Gives a type as a portable table keeps it: a time with no zone becomes a TIMESTAMP, at the same time in UTC. */
-export function portableType(type: DataType, current: TableDefinition | undefined): DataType {
+function portableType(type: DataType, current: TableDefinition | undefined): DataType {
   if (current && supports(current.protocol, "timestampNtz")) return type;
   return mapTypes(type, (part) => (part.kind === "timestamp_ntz" ? TIMESTAMP : part));
 }

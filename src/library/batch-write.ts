@@ -10,7 +10,7 @@ import type { Table } from "../table/table.js";
 import { removeUncommitted } from "../write/commit.js";
 
 /** The one write that a batch may make to its stream's table. */
-export class BatchWrite {
+class BatchWrite {
   private write: Promise<StagedStatement> | undefined;
   private isOver = false;
   /** The first misuse, which fails the batch even if the callback catches it. */

@@ -37,7 +37,7 @@ const TYPES = {
 
 export type CdcColumn = keyof typeof TYPES;
 
-export const CDC_COLUMNS = Object.keys(TYPES) as CdcColumn[];
+const CDC_COLUMNS = Object.keys(TYPES) as CdcColumn[];
 
 /** Those that tell the rows of one source table from another's. */
 export const SOURCE_TABLE_COLUMNS: readonly CdcColumn[] = ["_cdc_db", "_cdc_schema", "_cdc_table"];

@@ -26,7 +26,7 @@ export interface StatementOptions {
   readonly alias: string;
   /** Rows that the statement can read by name. */
   readonly relations?: ReadonlyMap<string, Relation>;
-  /** The table to create, where `read` is undefined. */
+  /** The table to create, where there is no snapshot. */
   readonly definition?: TableDefinition;
 }
 

@@ -2,6 +2,7 @@ import { readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { dueForMerging } from "../../src/apply/markers/marker-files.js";
+import { EMPTY_STATE, parseState, printState } from "../../src/apply/state/state.js";
 import { commit } from "../../src/write/commit.js";
 import { event, usePipelines } from "./harness.js";
 
@@ -77,8 +78,15 @@ describe("the state", () => {
     expect(await readdir(folderOf(subject))).toHaveLength(1);
   });
 
+  test("is of version 2 only while it names files that release 0.1.0 would vacuum", () => {
+    const departures = [{ path: "markers-1.parquet", rows: 1, oldestMs: 1, newestMs: 1 }];
+    const states = [EMPTY_STATE, { ...EMPTY_STATE, departures }, { ...EMPTY_STATE, departures: [] }];
+    expect(states.map((state) => JSON.parse(printState(state)).formatVersion)).toEqual([1, 2, 1]);
+    expect(states.map((state) => parseState(printState(state), "state"))).toEqual(states);
+  });
+
   test.each([
-    ["of a newer format", (path) => writeFile(path, '{"formatVersion":2}'), "unsupported"],
+    ["of a newer format", (path) => writeFile(path, '{"formatVersion":3}'), "unsupported"],
     ["that is cut short", (path) => writeFile(path, '{"formatVersion":1,"ke'), "damaged"],
     ["that is missing", (path) => rm(path), "damaged"],
   ])("%s stops the table", async (_, spoil, kind) => {

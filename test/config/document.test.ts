@@ -165,6 +165,7 @@ pipelines:
 
 test.each([
   kafka({ sasl: "ann hunter2" }),
+  kafka({ sasl: { mechanism: "plain ann hunter2" } }),
   kafka({ schemaRegistry: "https://ann:hunter2@registry" }),
   kafka({ startFrom: "postgres://ann:hunter2@db/shop" }),
   { format: "Server=db;Password=hunter2" },

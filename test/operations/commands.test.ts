@@ -88,6 +88,17 @@ test("status reads the table and the source, and asks a running daemon for the s
   );
 });
 
+test("status and the metric agree on the tables of a routed pipeline that stops as a whole", async () => {
+  const project = await testProject({ table: { path: "lake/{table}" } });
+  const source = { connector: "postgresql", table: "a", lsn: 1 };
+  await project.feed([JSON.stringify({ op: "c", after: { id: 1 }, source }), "{broken"]);
+  const url = await project.startDaemon().url();
+  const env = { ALLUVIUM_HTTP_PORT: new URL(url).port };
+  const status = async () => JSON.parse((await runCli(["status", project.config, "--json"], { env })).stdout).tables;
+  await eventually(status).toContainEqual(expect.objectContaining({ table: "lake/a", state: "stopped" }));
+  expect(await (await fetch(new URL("/metrics", url))).text()).toMatch(/^alluvium_pipeline_up\{.*lake\/a".*\} 0$/m);
+});
+
 test("offsets --set rewinds a running daemon, and the log says why", async () => {
   const project = await testProject({ format: "json", apply: { mode: "append" } });
   await project.feed(['{"n":1}', '{"n":2}']);

@@ -104,7 +104,7 @@ async function compareOverTime(wanted: (reads: number) => Row[], held: (reads: n
   const [keys, values] = [["id"], ["hot", "cold"]].map((names) => names.map((name) => ({ name, type: LONG })));
   return Scratch.use(scope, async (scratch) => {
     const sides = {
-      measure: { keys, values, ignoresNulls: false },
+      compared: { keys, values, ignoresNulls: false },
       wanted: sideOf(wanted)(scratch),
       held: sideOf(held)(scratch),
     };

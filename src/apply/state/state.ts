@@ -4,7 +4,7 @@ import type { FieldPath, RecordShape } from "../../model/change-batch.js";
 import type { Schema } from "../../model/data-type.js";
 import { AlluviumError } from "../../model/errors.js";
 
-const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 2;
 
 export interface MarkerFile {
   readonly path: string;
@@ -93,7 +93,9 @@ export const EMPTY_STATE: State = {
 };
 
 export function printState(state: State): string {
-  return JSON.stringify({ formatVersion: FORMAT_VERSION, ...state, inputs: JSON.parse(printSchema(state.inputs)) });
+  // A release that knows only version 1 would vacuum these files, and may read any other state.
+  const formatVersion = state.departures?.length ? FORMAT_VERSION : 1;
+  return JSON.stringify({ formatVersion, ...state, inputs: JSON.parse(printSchema(state.inputs)) });
 }
 
 export function parseState(text: string, place: string): State {
@@ -105,11 +107,11 @@ export function parseState(text: string, place: string): State {
     if (formatVersion > FORMAT_VERSION) {
       throw new AlluviumError("unsupported", `the pipeline's state has format version ${formatVersion}`, {
         place,
-        hint: `This Alluvium reads version ${FORMAT_VERSION}: upgrade it.`,
+        hint: `This Alluvium reads up to version ${FORMAT_VERSION}: upgrade it.`,
       });
     }
     const isWhole = Object.entries(EMPTY_STATE).every(([key, value]) => typeof stored[key] === typeof value);
-    if (formatVersion !== FORMAT_VERSION || !isWhole) throw damaged();
+    if (![1, FORMAT_VERSION].includes(formatVersion) || !isWhole) throw damaged();
     return { ...stored, inputs: parseSchema(JSON.stringify(stored.inputs)) };
   } catch (error) {
     throw error instanceof AlluviumError ? error : damaged(error);

@@ -22,7 +22,9 @@ export function escapeVariables(text: string): string {
 
 /** One line of YAML, whatever the text holds. */
 function quoteYaml(text: string): string {
-  return /^[A-Za-z_][\w/.-]*$/.test(text) && !/^(true|false|null)$/i.test(text) ? text : JSON.stringify(text);
+  return /^[A-Za-z_][\w/.-]*$/.test(text) && !/^(true|false|null)$/i.test(text)
+    ? text
+    : printable(JSON.stringify(text));
 }
 
 export function configText({ name, source, table }: ConfigDraft, findings: Findings, sampled: number): string {

@@ -5,6 +5,7 @@ import { txnVersion } from "../../write/proposal.js";
 import { type Conversion, withConversion } from "./conversion.js";
 import { load } from "./load.js";
 import { assertMayWrite } from "./refusals.js";
+import { SideFile } from "./side-file.js";
 import type { LinkedTable } from "./source-tables.js";
 
 export interface BackfillOptions {
@@ -37,11 +38,10 @@ export function backfill(linked: LinkedTable, options: BackfillOptions): Promise
     const { table } = conversion;
     const { name } = linked.scope.settings;
     const appId = backfillAppId(name);
-    const path = `_alluvium/backfill.${Buffer.from(name).toString("hex")}.json`;
+    const file = new SideFile<Bookmark>(table, "backfill", name);
     await assertMayWrite(conversion);
     const snapshot = await table.refresh();
-    const stored = options.restart ? undefined : await table.store.read(path);
-    const found: Bookmark | undefined = stored && JSON.parse(stored.toString());
+    const found = options.restart ? undefined : await file.read();
     const holds =
       found?.subject === subjectOf(conversion, snapshot?.definition.metadata.id) &&
       found.pieces <= (txnVersion(snapshot, appId) ?? -1);
@@ -56,12 +56,11 @@ export function backfill(linked: LinkedTable, options: BackfillOptions): Promise
       async onCommit(count, cursor, committed) {
         rows += count;
         const subject = subjectOf(conversion, committed.definition.metadata.id);
-        const bookmark = cursor && { subject, pieces: Number(txnVersion(committed, appId)), rows, cursor };
-        if (bookmark) await table.store.put(path, Buffer.from(JSON.stringify(bookmark satisfies Bookmark)));
+        if (cursor) await file.write({ subject, pieces: Number(txnVersion(committed, appId)), rows, cursor });
         options.onProgress?.(rows);
       },
     });
-    await table.store.remove([path]);
+    await file.remove();
     return { rows, resumedAfter, losses: conversion.format.losses };
   });
 }

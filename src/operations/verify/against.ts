@@ -34,7 +34,7 @@ export async function verifyAgainst(
   const isCompared = ({ name }: Field): boolean => includesName(keys, name) || !includesName(ignored, name);
   const columns = ours.filter(isCompared).map((column) => inBoth(column, theirs, other.location));
   const isKey = ({ name }: ComparedColumn): boolean => keys.length === 0 || includesName(keys, name);
-  const measure: ComparedColumns = {
+  const compared: ComparedColumns = {
     keys: columns.filter(isKey),
     values: columns.filter((each) => !isKey(each)),
     ignoresNulls: false,
@@ -46,8 +46,8 @@ export async function verifyAgainst(
 
   return Scratch.use(scope, async (scratch) => {
     const sideOf = (stored: Table): ReturnType<typeof storedSide> =>
-      storedSide(scratch, stored, measure, keepsVersions);
-    const sides = { measure, wanted: sideOf(other), held: sideOf(table) };
+      storedSide(scratch, stored, compared, keepsVersions);
+    const sides = { compared, wanted: sideOf(other), held: sideOf(table) };
     return {
       ...(await verdictOf(scratch, sides, await compare(scratch, sides, options), options.showValues)),
       notes: [],

@@ -20,7 +20,7 @@ const NO_ROW = "0::UBIGINT";
 const IS_CHANGING = "(len(seen) > 1 AND has_moved AND len(steady) = 0 AND held <= 1)";
 
 export interface Sides {
-  readonly measure: ComparedColumns;
+  readonly compared: ComparedColumns;
   /** What the table should hold. */
   readonly wanted: Side;
   readonly held: Side;
@@ -49,12 +49,12 @@ export interface TableComparison extends Differences {
 }
 
 export async function compare(scratch: Scratch, sides: Sides, options: ComparisonOptions): Promise<TableComparison> {
-  const { measure, wanted, held } = sides;
+  const { compared, wanted, held } = sides;
   const { sample } = options;
-  const keys = keyNames(measure);
+  const keys = keyNames(compared);
   const digestsOf = (rows: string, isWanted: boolean): string =>
-    `SELECT ${keys}, ${digestSql(measure)} AS digest, ${isWanted} AS is_wanted FROM ${rows} AS side`;
-  const digests = await scratch.create(digestsOf(noRows(measure), true));
+    `SELECT ${keys}, ${digestSql(compared)} AS digest, ${isWanted} AS is_wanted FROM ${rows} AS side`;
+  const digests = await scratch.create(digestsOf(noRows(compared), true));
   const add = async (side: Side, isWanted: boolean): Promise<number> => {
     let count = 0;
     await side({ sample }, async (session, rows) => {
@@ -88,13 +88,13 @@ export function compareAgain(
   keys: Keys,
   options: ComparisonOptions,
 ): Promise<Differences> {
-  return settle(scratch, sides, `(SELECT ${keyNames(sides.measure)}, [] AS seen FROM ${keys.sql})`, options);
+  return settle(scratch, sides, `(SELECT ${keyNames(sides.compared)}, [] AS seen FROM ${keys.sql})`, options);
 }
 
 async function settle(scratch: Scratch, sides: Sides, first: string, options: ComparisonOptions): Promise<Differences> {
   const { runtime, signal } = scratch.scope;
   const { clock } = runtime;
-  const keys = keyNames(sides.measure);
+  const keys = keyNames(sides.compared);
   let suspects = await scratch.create(`
     SELECT ${keys}, row_number() OVER () AS k, seen::UBIGINT[] AS seen, 0 AS wanted, 0 AS held, false AS has_moved,
       NULL::UBIGINT AS held_digest, NULL::UBIGINT[] AS cells, []::BIGINT[] AS differing, []::BIGINT[] AS steady
@@ -124,17 +124,17 @@ async function settle(scratch: Scratch, sides: Sides, first: string, options: Co
  * have had; whether the table's row `has_moved`; and of its `differing` columns the `steady` ones, which have differed
  * at every look from a value that stayed the same.
  */
-async function look(scratch: Scratch, { measure, wanted, held }: Sides, suspects: Keys): Promise<string> {
+async function look(scratch: Scratch, { compared, wanted, held }: Sides, suspects: Keys): Promise<string> {
   const found = (rows: string, isWanted: boolean): string => `
-    SELECT k, ${isWanted} AS is_wanted, ${digestSql(measure)} AS digest, ${cellsSql(measure)} AS cells
-    FROM ${rows} AS side JOIN ${suspects.sql} AS suspect ON ${sameKeys(measure, "side", "suspect")}`;
-  const rows = await scratch.create(found(noRows(measure), true));
+    SELECT k, ${isWanted} AS is_wanted, ${digestSql(compared)} AS digest, ${cellsSql(compared)} AS cells
+    FROM ${rows} AS side JOIN ${suspects.sql} AS suspect ON ${sameKeys(compared, "side", "suspect")}`;
+  const rows = await scratch.create(found(noRows(compared), true));
   for (const side of [wanted, held]) {
     await side({ keys: suspects }, (session, part) =>
       session.run(`INSERT INTO ${rows} ${found(part, side === wanted)}`),
     );
   }
-  const counts = measure.ignoresNulls ? "ours.cells[i] IS NOT NULL" : "true";
+  const counts = compared.ignoresNulls ? "ours.cells[i] IS NOT NULL" : "true";
   const remaining = await scratch.create(`
     WITH tally AS (
       SELECT k, count_if(is_wanted) AS wanted, count_if(NOT is_wanted) AS held,
@@ -143,12 +143,12 @@ async function look(scratch: Scratch, { measure, wanted, held }: Sides, suspects
     now AS (
       SELECT k, coalesce(tally.wanted, 0)::INTEGER AS wanted, coalesce(tally.held, 0)::INTEGER AS held, ours.cells,
         coalesce(ours.digest, ${NO_ROW}) AS wanted_digest, coalesce(theirs.digest, ${NO_ROW}) AS held_digest,
-        list_filter(range(1, ${measure.values.length + 1}), lambda i: ours.cells IS NOT NULL AND theirs.cells IS NOT NULL
+        list_filter(range(1, ${compared.values.length + 1}), lambda i: ours.cells IS NOT NULL AND theirs.cells IS NOT NULL
           AND ${counts} AND ours.cells[i] IS DISTINCT FROM theirs.cells[i]) AS differing
       FROM (SELECT k FROM ${suspects.sql}) LEFT JOIN tally USING (k)
       LEFT JOIN (SELECT rowid AS row, digest, cells FROM ${rows}) AS ours ON ours.row = wanted_row
       LEFT JOIN (SELECT rowid AS row, digest, cells FROM ${rows}) AS theirs ON theirs.row = held_row)
-    SELECT ${keyNames(measure)}, k, now.wanted, now.held, now.held_digest, now.cells, now.differing,
+    SELECT ${keyNames(compared)}, k, now.wanted, now.held, now.held_digest, now.cells, now.differing,
       list_distinct(list_append(was.seen, now.wanted_digest)) AS seen,
       was.has_moved OR (was.held_digest <> now.held_digest) IS TRUE AS has_moved,
       list_filter(now.differing, lambda i: was.held_digest IS NULL

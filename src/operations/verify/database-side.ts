@@ -45,11 +45,11 @@ export async function firstLayout(
   );
 }
 
-export function measureOf(conversion: Conversion, layout: Layout, ignored: readonly string[]): ComparedColumns {
+export function comparedColumnsOf(conversion: Conversion, layout: Layout, ignored: readonly string[]): ComparedColumns {
   const { linked, sources } = conversion;
   const { apply } = linked.settings;
   const { schema } = layout.definition;
-  const compared = (column: number): ComparedColumn => {
+  const columnAt = (column: number): ComparedColumn => {
     const { name, type } = itemAt(schema, column);
     const source = sources.flatMap(({ columns }) => columns).find((each) => sameName(conversion.nameOf(each), name));
     const expression = [...apply.set].find(([computed]) => sameName(computed, name))?.[1];
@@ -65,16 +65,16 @@ export function measureOf(conversion: Conversion, layout: Layout, ignored: reado
     const isWritten = kind === "input" || kind === "formula";
     return isWritten && !keys.includes(column) && !includesName(ignored, itemAt(schema, column).name) ? [column] : [];
   });
-  return { keys: keys.map(compared), values: values.map(compared), ignoresNulls: apply.ignoreNullUpdates };
+  return { keys: keys.map(columnAt), values: values.map(columnAt), ignoresNulls: apply.ignoreNullUpdates };
 }
 
 export function databaseSide(
   conversion: Conversion,
-  { snapshot, layout, measure }: { snapshot: Snapshot | undefined; layout: Layout; measure: ComparedColumns },
+  { snapshot, layout, compared }: { snapshot: Snapshot | undefined; layout: Layout; compared: ComparedColumns },
   onRead: ((rows: number) => void) | undefined,
 ): Side {
   const { shape, definition } = layout;
-  const columns = sideColumns(measure, ({ name }) => columnName(indexOfField(definition.schema, name)));
+  const columns = sideColumns(compared, ({ name }) => columnName(indexOfField(definition.schema, name)));
   return async ({ keys, sample }, use) => {
     const stretches = keys ? await stretchesFor(conversion, layout, keys) : conversion.whole;
     let read = 0;
@@ -111,6 +111,6 @@ async function inPairs(pieces: AsyncIterable<Piece>, work: (piece: Piece) => Pro
 function requireRepeatable(expression: string, place: string, hint: string): void {
   const [word] = UNREPEATABLE.exec(expression.replace(QUOTED_TEXT, "''")) ?? [];
   if (word === undefined) return;
-  const reason = `it cannot be compared, since the database does not tell what ${word.replace(/\s*\(.*/, "")} was`;
+  const reason = `it cannot be columnAt, since the database does not tell what ${word.replace(/\s*\(.*/, "")} was`;
   throw new AlluviumError("unsupported", reason, { place, hint });
 }

@@ -69,7 +69,7 @@ async function rewrite(
       const shape = await conversion.shapeOf(snapshot);
       await conversion.eachBatch(snapshot, { piece, records, shape }, async (session, rows, _, batch) => {
         const { record } = await session.words<"record">(`
-          SELECT record FROM ${rows} AS copied SEMI JOIN ${keys.sql} AS wrong ON ${sameKeys(sides.measure, "copied", "wrong")}
+          SELECT record FROM ${rows} AS copied SEMI JOIN ${keys.sql} AS wrong ON ${sameKeys(sides.compared, "copied", "wrong")}
           ORDER BY record`);
         for (const index of record) chosen.push(itemAt(batch, index));
       });
@@ -88,7 +88,7 @@ async function remove(
 ): Promise<void> {
   const { linked, database, table, applier } = conversion;
   const { runtime, logger, signal } = linked.scope;
-  const { measure } = sides;
+  const { compared } = sides;
   if (!needsMark(conversion) && MODES[linked.settings.apply.mode].keepsVersions) {
     const warning = "Extra rows stay open: the database does not tell at which value of apply.sequenceBy they ended.";
     return logger.warn({ table: table.location }, warning);
@@ -99,11 +99,11 @@ async function remove(
     table,
     async (session, snapshot) => {
       const mark = needsMark(conversion) ? await database.mark() : undefined;
-      const absent = await scratch.create(`SELECT ${keyNames(measure)} FROM ${keys.sql}`);
+      const absent = await scratch.create(`SELECT ${keyNames(compared)} FROM ${keys.sql}`);
       let count = keys.count;
       await sides.wanted({ keys }, async (reading, rows) => {
         count -= await reading.run(
-          `DELETE FROM ${absent} AS gone USING ${rows} AS back WHERE ${sameKeys(measure, "gone", "back")}`,
+          `DELETE FROM ${absent} AS gone USING ${rows} AS back WHERE ${sameKeys(compared, "gone", "back")}`,
         );
       });
       if (count === 0) return {};

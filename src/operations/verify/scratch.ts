@@ -36,9 +36,9 @@ export class Scratch {
   }
 
   /** Stores a query's rows, and gives the name of their table. */
-  async create(sql: string, session?: Session): Promise<string> {
+  async create(sql: string): Promise<string> {
     const name = `${this.schema}.table${this.names++}`;
-    await (session ?? this).run(`CREATE TABLE ${name} AS ${sql}`);
+    await this.run(`CREATE TABLE ${name} AS ${sql}`);
     return name;
   }
 

@@ -38,8 +38,8 @@ export function keyNames({ keys }: ComparedColumns): string[] {
   return keys.map((_, index) => `key${index}`);
 }
 
-export function sameKeys(measure: ComparedColumns, left: string, right: string): string {
-  return allSql(keyNames(measure).map((name) => `${left}.${name} IS NOT DISTINCT FROM ${right}.${name}`));
+export function sameKeys(compared: ComparedColumns, left: string, right: string): string {
+  return allSql(keyNames(compared).map((name) => `${left}.${name} IS NOT DISTINCT FROM ${right}.${name}`));
 }
 
 /** The select list of a side, given the SQL for each column. */
@@ -50,8 +50,8 @@ export function sideColumns({ keys, values }: ComparedColumns, sqlOf: (column: C
   ]);
 }
 
-export function noRows(measure: ComparedColumns): string {
-  return `(SELECT ${sideColumns(measure, ({ type }) => nullOf(type))} WHERE false)`;
+export function noRows(compared: ComparedColumns): string {
+  return `(SELECT ${sideColumns(compared, ({ type }) => nullOf(type))} WHERE false)`;
 }
 
 /** Decimals beyond this are two words, which DuckDB's hash mixes so that 0 and -1 come out alike. */
@@ -66,8 +66,9 @@ function textOf({ type, isLooseJson }: ComparedColumn, sql: string): string | un
 }
 
 /** 64 bits that stand for the key and the values of a row of `side`, and are never 0. */
-export function digestSql({ keys, values }: ComparedColumns): string {
-  const names = [...keys.map((_, index) => `side.key${index}`), ...values.map((_, index) => `side.value${index}`)];
+export function digestSql(compared: ComparedColumns): string {
+  const { keys, values } = compared;
+  const names = [...keyNames(compared), ...values.map((_, index) => `value${index}`)].map((name) => `side.${name}`);
   const texts = [...keys, ...values].map((column, index) => textOf(column, itemAt(names, index)));
   // The lengths tell where each text ends, and which are null.
   const words = texts.map((text, index) => (text === undefined ? names[index] : `strlen(${text})`));

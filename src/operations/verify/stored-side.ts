@@ -10,13 +10,13 @@ import type { Scratch } from "./scratch.js";
 import { type ComparedColumns, noRows, type Side, sideColumns } from "./side.js";
 
 /** A Delta table's present: not its soft-deleted rows, nor, if it `keepsVersions`, its closed ones. */
-export function storedSide(scratch: Scratch, table: Table, measure: ComparedColumns, keepsVersions: boolean): Side {
+export function storedSide(scratch: Scratch, table: Table, compared: ComparedColumns, keepsVersions: boolean): Side {
   return ({ sample }, use) =>
     scratch.withSession(async (session) => {
       const snapshot = await table.refresh();
-      if (!snapshot) return void (await use(session, noRows(measure)));
+      if (!snapshot) return void (await use(session, noRows(compared)));
       const { sql, schema } = await scanTable(session, table.view(snapshot.definition), snapshot.files);
-      const columns = sideColumns(measure, ({ name, type }) => {
+      const columns = sideColumns(compared, ({ name, type }) => {
         const at = indexOfField(schema, name);
         return at < 0 ? nullOf(type) : conform(columnName(at), itemAt(schema, at).type, type);
       });

@@ -62,18 +62,20 @@ export async function verdictOf(
     rows: wantedRows,
     ...(await countsOf(scratch, comparison)),
     changing,
-    columns: Object.fromEntries(columns.map(({ value, rows }) => [itemAt(sides.measure.values, value - 1).name, rows])),
+    columns: Object.fromEntries(
+      columns.map(({ value, rows }) => [itemAt(sides.compared.values, value - 1).name, rows]),
+    ),
     examples: keys.count > 0 ? await examplesOf(scratch, sides, keys.sql, showValues) : [],
   };
 }
 
 async function examplesOf(
   scratch: Scratch,
-  { measure, wanted, held }: Sides,
+  { compared, wanted, held }: Sides,
   differences: string,
   showValues: boolean | undefined,
 ): Promise<Example[]> {
-  const keys = keyNames(measure);
+  const keys = keyNames(compared);
   const firsts = Object.entries(KINDS).map(
     ([kind, rows]) => `(SELECT *, '${kind}' AS kind FROM ${differences} WHERE ${rows} > 0 LIMIT ${EXAMPLES_OF_A_KIND})`,
   );
@@ -85,21 +87,21 @@ async function examplesOf(
   const examples = rows.map(
     ({ kind, key, columns }): Example => ({
       kind,
-      key: Object.fromEntries(measure.keys.map(({ name }, index) => [name, key[index] ?? null])),
-      columns: kind === "different" ? columns.map((value) => itemAt(measure.values, value - 1).name) : [],
+      key: Object.fromEntries(compared.keys.map(({ name }, index) => [name, key[index] ?? null])),
+      columns: kind === "different" ? columns.map((value) => itemAt(compared.values, value - 1).name) : [],
     }),
   );
   if (!showValues) return examples;
 
-  const texts = measure.values.map((_, index) => `left(value${index}::VARCHAR, ${LONGEST_VALUE_SHOWN})`);
+  const texts = compared.values.map((_, index) => `left(value${index}::VARCHAR, ${LONGEST_VALUE_SHOWN})`);
   for (const [member, side] of [["expected", wanted] as const, ["found", held] as const]) {
     await side({ keys: { sql: chosen, count: rows.length } }, async (session, part) => {
       const found = await session.rows<{ example: number; texts: (string | null)[] }>(`
         SELECT example, [${texts}]::VARCHAR[] AS texts
-        FROM ${part} AS side JOIN ${chosen} AS chosen ON ${sameKeys(measure, "side", "chosen")}`);
+        FROM ${part} AS side JOIN ${chosen} AS chosen ON ${sameKeys(compared, "side", "chosen")}`);
       for (const row of found) {
         const example = itemAt(examples, row.example);
-        const all = measure.values.map(({ name }, index) => [name, row.texts[index] ?? null] as const);
+        const all = compared.values.map(({ name }, index) => [name, row.texts[index] ?? null] as const);
         example[member] = Object.fromEntries(
           all.filter(([name]) => example.kind !== "different" || example.columns.includes(name)),
         );

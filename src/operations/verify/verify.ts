@@ -5,7 +5,7 @@ import type { Keys } from "../copy/find-rows.js";
 import { assertMayRead } from "../copy/refusals.js";
 import type { LinkedTable } from "../copy/source-tables.js";
 import { type ComparisonOptions, compare, compareAgain, type Sides } from "./comparison.js";
-import { databaseSide, firstLayout, measureOf, ShapeChanged } from "./database-side.js";
+import { comparedColumnsOf, databaseSide, firstLayout, ShapeChanged } from "./database-side.js";
 import { type RepairOptions, repair } from "./repair.js";
 import { Scratch } from "./scratch.js";
 import { type ComparedColumns, keyNames } from "./side.js";
@@ -47,14 +47,18 @@ export function verify(linked: LinkedTable, options: VerifyOptions): Promise<Ver
     for (;;) {
       const layout = await firstLayout(conversion, snapshot, shape);
       if (!layout) return NO_ROWS;
-      const measure = measureOf(conversion, layout, ignored);
+      const compared = comparedColumnsOf(conversion, layout, ignored);
       const { keepsVersions } = MODES[linked.settings.apply.mode];
       try {
         return await Scratch.use(linked.scope, async (scratch) => {
-          const wanted = databaseSide(conversion, { snapshot, layout, measure }, options.onRead);
-          const sides: Sides = { measure, wanted, held: storedSide(scratch, conversion.table, measure, keepsVersions) };
+          const wanted = databaseSide(conversion, { snapshot, layout, compared }, options.onRead);
+          const sides: Sides = {
+            compared,
+            wanted,
+            held: storedSide(scratch, conversion.table, compared, keepsVersions),
+          };
           const comparison = await compare(scratch, sides, options);
-          await requireUniqueKeys(scratch, conversion, measure, comparison.keys);
+          await requireUniqueKeys(scratch, conversion, compared, comparison.keys);
           const verdict = await verdictOf(scratch, sides, comparison, options.showValues);
           const notes = lossNotes(conversion.format.losses);
           if (!options.repair || comparison.keys.count === 0) return { ...verdict, notes };
@@ -77,15 +81,15 @@ export function lossNotes(losses: ReadonlyMap<string, string>): string[] {
 async function requireUniqueKeys(
   scratch: Scratch,
   { table }: Conversion,
-  measure: ComparedColumns,
+  compared: ComparedColumns,
   keys: Keys,
 ): Promise<void> {
-  const texts = keyNames(measure).map((name) => `${name}::VARCHAR`);
+  const texts = keyNames(compared).map((name) => `${name}::VARCHAR`);
   const [shared] = await scratch.rows<{ key: string[] }>(
     `SELECT [${texts}] AS key FROM ${keys.sql} WHERE wanted > 1 LIMIT 1`,
   );
   if (!shared) return;
-  const key = measure.keys.map(({ name }, part) => `${name} = ${itemAt(shared.key, part)}`).join(", ");
+  const key = compared.keys.map(({ name }, part) => `${name} = ${itemAt(shared.key, part)}`).join(", ");
   throw new AlluviumError(
     "data",
     `several of the database's rows have the key ${key}, and the table can hold only one`,

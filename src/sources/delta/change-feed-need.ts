@@ -7,7 +7,7 @@ import type { Stores } from "../../storage/stores.js";
 
 export const COMPARE_SETTING = "source.delta.withoutChangeFeed to compare";
 
-export function enableFeedSql(location: string): string {
+function enableFeedSql(location: string): string {
   return `ALTER TABLE delta.${sparkName(location)} SET TBLPROPERTIES ('delta.enableChangeDataFeed' = 'true')`;
 }
 

@@ -5,7 +5,7 @@
  */
 
 /** What a marker says of the change at its position. Stored, so the numbers must not change. */
-export const Mark = { added: 0, deleted: 1 } as const;
+const Mark = { added: 0, deleted: 1 } as const;
 
 export interface Placed {
   readonly position: string | null;
