@@ -4,6 +4,7 @@ import { partitionValueOf } from "../delta/partition-values.js";
 import { compareScalars, MICROS_PER_DAY, parseScalar, type Scalar } from "../delta/scalars.js";
 import { type ColumnRange, columnRange, leafColumn } from "../delta/statistics.js";
 import { type DataType, type Field, isIntegral, sameType } from "../model/data-type.js";
+import { itemAt } from "../model/errors.js";
 import { floorDivide } from "../model/integers.js";
 import type { ColumnExpr, Comparison, Expr, LiteralValue } from "../model/plan.js";
 
@@ -126,6 +127,21 @@ function negated({ mayHold, mayFail }: Outcomes): Outcomes {
   return { mayHold: mayFail, mayFail: mayHold };
 }
 
+function scalarOf(expr: Expr): Scalar | undefined {
+  return expr.kind === "literal" ? exactly(expr.value).min : undefined;
+}
+
+/** The first value that is not below a range, or else the last. It alone decides whether the range meets any of them. */
+function nearestTo({ min }: ColumnRange, sorted: readonly Scalar[]): ColumnRange[] {
+  let [low, high] = [0, sorted.length - 1];
+  while (min !== undefined && low < high) {
+    const middle = (low + high) >>> 1;
+    if (compareScalars(itemAt(sorted, middle), min) < 0) low = middle + 1;
+    else high = middle;
+  }
+  return sorted.slice(low, low + 1).map(exactly);
+}
+
 function outcomesOf(definition: TableDefinition, expr: Expr): PerFile<Outcomes> {
   switch (expr.kind) {
     case "and":
@@ -151,10 +167,12 @@ function outcomesOf(definition: TableDefinition, expr: Expr): PerFile<Outcomes> 
     }
     case "in": {
       const operand = rangeOf(definition, expr.operand);
-      const list = expr.list.map((item) => rangeOf(definition, item));
+      const sorted = expr.list.flatMap((item) => scalarOf(item) ?? []).sort(compareScalars);
+      const others = expr.list.filter((item) => scalarOf(item) === undefined).map((item) => rangeOf(definition, item));
       return (file) => {
         const range = operand(file);
-        return anyHolds(list.map((item) => compare("=", range, item(file))));
+        const items = [...nearestTo(range, sorted), ...others.map((item) => item(file))];
+        return anyHolds(items.map((item) => compare("=", range, item)));
       };
     }
     default: {

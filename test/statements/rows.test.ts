@@ -112,3 +112,14 @@ test("an append-only table refuses UPDATE and DELETE even where no row would cha
     await lake.refuses(statement, "DELTA_CANNOT_MODIFY_APPEND_ONLY");
   }
 });
+
+test("a long IN list opens only the files that may hold one of its values", async () => {
+  const inserts = [0, 1, 2].map((file) => `INSERT INTO t SELECT id + ${file * 1000} FROM range(10)`);
+  const lake = await warehouse(`CREATE TABLE t (id BIGINT); ${inserts.join(";")}`);
+  const numbers = [1009, ...Array.from({ length: 900 }, (_, index) => 999 - index)];
+  for (const list of [numbers, numbers.map((number) => `'${number}'`)]) {
+    expect(await lake.filesRead(`SELECT * FROM t WHERE id IN (${list})`)).toBe(1);
+  }
+  await lake.sql(`DELETE FROM t WHERE id NOT IN (${numbers})`);
+  expect(await lake.rows()).toEqual([[1009]]);
+});

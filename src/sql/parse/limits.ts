@@ -3,6 +3,8 @@ import { placeOf, type TextPlace } from "../syntax.js";
 
 /** For one call: a statement, or a script of them. */
 export const MAX_SQL_CHARACTERS = 8_000_000;
+/** Words, literals and signs in one statement. Each takes some 500 bytes until the statement has run. */
+export const MAX_SQL_TOKENS = 1_500_000;
 /** Brackets, subqueries, CASE and types inside one another. */
 export const MAX_SQL_NESTING = 100;
 /** Also counts each link of a chain such as `a + b + c` or a run of joins or unions, but not of AND, OR or a list. */
@@ -11,6 +13,15 @@ export const MAX_TREE_DEPTH = 400;
 export function checkLength(text: string): void {
   if (text.length <= MAX_SQL_CHARACTERS) return;
   throw new AlluviumError("data", `the SQL has ${text.length} characters, and the limit is ${MAX_SQL_CHARACTERS}`, {
+    hint: "Split it, or read the rows from a JSON, CSV or Parquet file.",
+  });
+}
+
+export function checkTokens(count: number, at: TextPlace): void {
+  if (count <= MAX_SQL_TOKENS) return;
+  const reason = `the statement has ${count} words, literals and signs, and the limit is ${MAX_SQL_TOKENS}`;
+  throw new AlluviumError("data", reason, {
+    place: placeOf(at),
     hint: "Split it, or read the rows from a JSON, CSV or Parquet file.",
   });
 }

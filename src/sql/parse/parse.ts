@@ -5,7 +5,7 @@ import { refusal } from "../refusal.js";
 import { isRowStatement, type RowStatement, type Statement, type TableElements } from "../statements.js";
 import type { Expression, Name, TextPlace } from "../syntax.js";
 import { tokenMatcher } from "./chevrotain.js";
-import { checkDepth, checkLength } from "./limits.js";
+import { checkDepth, checkLength, checkTokens } from "./limits.js";
 import { nameValue, stringValue } from "./literals.js";
 import { StatementGrammar } from "./statement-grammar.js";
 import { AnyName, Colon, Equals, K, positionOf, Semicolon, Text, tokenize, Unclosed } from "./tokens.js";
@@ -74,6 +74,7 @@ export function lex(written: string): Lexed {
 }
 
 function parseStatement(text: string, tokens: IToken[]): Statement {
+  checkTokens(tokens.length, positionOf(itemAt(tokens, 0)));
   const unclosed = tokens.find((token) => token.tokenType === Unclosed);
   if (unclosed) throw unclosedError(unclosed);
   const [first, ...rest] = [itemAt(tokens, 0), ...tokens.slice(1)];

@@ -2,12 +2,14 @@
 
 import { structField } from "../../engine/sql-text.js";
 import { invariant, itemAt } from "../../model/errors.js";
-import { conjunctsOf, hasSubquery, someExpr } from "../../model/expressions.js";
+import { conjunctsOf, hasSubquery } from "../../model/expressions.js";
 import type { CallExpr, Expr, ParameterExpr, SubqueryExpr } from "../../model/plan.js";
-import { isPlainCast, renderCast } from "./cast.js";
+import { renderCast } from "./cast.js";
 import { lambdaDepth, using } from "./compose.js";
 import { renderCall } from "./functions/calls.js";
 import { renderLiteral } from "./literal.js";
+import { joinAlikeTerms, mayFail, needsJoin } from "./long-chains.js";
+import { type Render, renderIn } from "./long-lists.js";
 import { orderKey } from "./ordering.js";
 
 /** What the names in an expression stand for. */
@@ -50,13 +52,13 @@ export function render(expr: Expr, context: RenderContext): string {
     }
     case "and":
     case "or":
-      return renderLogic(expr.kind, expr.operands, context);
+      return renderChain(expr.kind, expr.operands, context);
     case "not":
       return `(NOT ${inner(expr.operand)})`;
     case "isNull":
       return `(${inner(expr.operand)} IS NULL)`;
     case "in":
-      return `(${inner(expr.operand)} IN (${expr.list.map(inner).join(", ")}))`;
+      return renderIn(expr, rendererIn(context));
     case "case": {
       const branches = expr.branches.map(
         ({ when, result }) => `WHEN ${renderTest(when, context)} THEN ${inner(result)}`,
@@ -77,16 +79,20 @@ export function render(expr: Expr, context: RenderContext): string {
 
 /** For WHERE, ON and WHEN. There DuckDB itself stops at the first false conjunct, and finds join keys among them. */
 export function renderTest(condition: Expr, context: RenderContext): string {
-  return `(${conjunctsOf(condition)
-    .map((conjunct) => render(conjunct, context))
-    .join(" AND ")})`;
+  const { joins, others } = joinAlikeTerms("and", conjunctsOf(condition), rendererIn(context));
+  return `(${[...others.map((conjunct) => render(conjunct, context)), ...joins].join(" AND ")})`;
 }
 
-function mayFail(expr: Expr): boolean {
-  return someExpr(
-    expr,
-    (part) => part.kind === "call" || (part.kind === "cast" && !isPlainCast(part.operand.type, part.type)),
-  );
+export function rendererIn(context: RenderContext): Render {
+  return (expr, added) =>
+    render(expr, added ? { ...context, parameters: new Map([...(context.parameters ?? []), ...added]) } : context);
+}
+
+function renderChain(kind: "and" | "or", operands: readonly Expr[], context: RenderContext): string {
+  const { joins, others } = joinAlikeTerms(kind, operands, rendererIn(context));
+  if (joins.length === 0) return renderLogic(kind, others, context);
+  const rest = others.length > 0 ? [renderLogic(kind, others, context)] : [];
+  return `(${[...rest, ...joins].join(` ${kind.toUpperCase()} `)})`;
 }
 
 /** As a value, DuckDB evaluates every operand. Spark stops once the result is known, and `b <> 0 AND a / b > 1` relies on it. */
@@ -94,7 +100,9 @@ function renderLogic(kind: "and" | "or", operands: readonly Expr[], context: Ren
   const [joiner, decided] = kind === "and" ? [" AND ", false] : [" OR ", true];
   const joined = (parts: readonly Expr[]): string => `(${parts.map((part) => render(part, context)).join(joiner)})`;
   const risky = operands.findLastIndex(mayFail);
-  if (risky < 1 || lambdaDepth() >= MAX_GUARD_DEPTH || operands.some(hasSubquery)) return joined(operands);
+  if (risky < 1 || lambdaDepth() >= MAX_GUARD_DEPTH) return joined(operands);
+  // A guard is a lambda, and DuckDB has no subqueries in those.
+  if (operands.some((operand) => hasSubquery(operand) || needsJoin(operand))) return joined(operands);
   // Halving keeps a long chain shallow.
   const middle = Math.min(risky, Math.ceil(operands.length / 2));
   return using([renderLogic(kind, operands.slice(0, middle), context)], (left) => {
@@ -109,6 +117,6 @@ function renderFunction(call: CallExpr, context: RenderContext): string {
     const lambda = call.args.find((arg) => arg.kind === "lambda");
     invariant(lambda, `${call.name} has a lambda`);
     const own = lambda.parameters.map((parameter, index) => [parameter, itemAt(names, index)] as const);
-    return render(lambda.body, { ...context, parameters: new Map([...(context.parameters ?? []), ...own]) });
+    return rendererIn(context)(lambda.body, new Map(own));
   });
 }

@@ -7,8 +7,9 @@ import { isConstant } from "../../model/expressions.js";
 import type { AggregateCall, Expr, FrameBound, Plan, WindowCall } from "../../model/plan.js";
 import { renderAggregate } from "./aggregates.js";
 import { elementOf } from "./functions/template.js";
+import { renderValues } from "./long-lists.js";
 import { renderSortKey } from "./ordering.js";
-import { type RenderContext, render, renderTest } from "./scalar.js";
+import { type RenderContext, render, rendererIn, renderTest } from "./scalar.js";
 
 type Step<Kind extends Plan["kind"]> = Extract<Plan, { kind: Kind }>;
 
@@ -81,10 +82,8 @@ class QueryWriter {
         return `SELECT ${this.named(columnNames(plan.schema))} FROM (${plan.sql})`;
       case "shared":
         return `SELECT ${this.named(columnNames(plan.schema))} FROM ${this.commonTable(plan)}`;
-      case "values": {
-        const rows = plan.rows.map((row) => `(${row.map((cell) => this.value(cell)).join(", ") || "0"})`);
-        return `SELECT * FROM (VALUES ${rows.join(", ")}) AS t(${this.names(plan.schema.length).join(", ") || "nothing"})`;
-      }
+      case "values":
+        return renderValues(plan.rows, this.names(plan.schema.length), rendererIn(this.context));
       case "range":
         return `SELECT ${this.named(["range"])} FROM range(${[plan.start, plan.end, plan.step].map((end) => this.value(end)).join(", ")})`;
       case "project":
