@@ -1,4 +1,5 @@
 import { columnName } from "../../engine/relation.js";
+import type { Plan } from "../../model/plan.js";
 import { bindQuery } from "../../sql/bind/query.js";
 import { planRelation } from "../../sql/render/plan.js";
 import { queryOf, selectAll, withTables } from "../../sql/shorthand.js";
@@ -6,16 +7,21 @@ import type { MatchKind, Merge } from "../../sql/statements.js";
 import { mergeMetrics } from "../../write/staged.js";
 import { predicateParameter } from "../rows/row-filter.js";
 import type { PlannedChanges, WriteTarget } from "../rows/target.js";
-import { checkClauses, MergeBinder } from "./bind-merge.js";
+import { type BoundMerge, checkClauses, MergeBinder } from "./bind-merge.js";
 import { mergedRows } from "./merged-rows.js";
 import { targetRows } from "./target-rows.js";
 
-export async function planMerge(target: WriteTarget, statement: Merge): Promise<PlannedChanges> {
+/** `plan` is the source's. */
+export async function bindMerge(target: WriteTarget, statement: Merge): Promise<{ plan: Plan; merge: BoundMerge }> {
   checkClauses(statement);
-  const { session, catalog, definition } = target;
   const query = withTables(statement.with, queryOf(selectAll(statement.source, statement.source.at)));
-  const plan = await bindQuery(query, catalog);
-  const merge = await new MergeBinder(target, statement, plan.schema).bind();
+  const plan = await bindQuery(query, target.catalog);
+  return { plan, merge: await new MergeBinder(target, statement, plan.schema).bind() };
+}
+
+export async function planMerge(target: WriteTarget, statement: Merge): Promise<PlannedChanges> {
+  const { session, definition } = target;
+  const { plan, merge } = await bindMerge(target, statement);
 
   // The source is evaluated here, once, however often the merge reads it.
   const columns = plan.schema.map(

@@ -26,15 +26,8 @@ export async function mergedRows(
   const ofKind = (when: MatchKind): BoundClause[] => clauses.filter((clause) => clause.when === when);
   const valueColumns = (when: MatchKind): Set<number> => new Set(ofKind(when).flatMap(({ inputs }) => inputs));
   /** The first clause of this kind that takes the row, and the columns that their new rows are made from. */
-  const selection = (when: MatchKind): string => {
-    const branches = clauses.flatMap((clause, index) =>
-      clause.when === when
-        ? [`WHEN ${clause.condition ? renderExpression(clause.condition) : "true"} THEN ${index}`]
-        : [],
-    );
-    const choice = branches.length > 0 ? `CASE ${branches.join(" ")} END` : "CAST(NULL AS INTEGER)";
-    return [`${choice} AS clause`, ...[...valueColumns(when)].map(columnName)].join(", ");
-  };
+  const selection = (when: MatchKind): string =>
+    [`${clauseChoiceSql(clauses, when)} AS clause`, ...[...valueColumns(when)].map(columnName)].join(", ");
 
   const matched = ofKind("matched");
   const tests = [on, ...matched.flatMap(({ condition }) => condition ?? [])];
@@ -76,6 +69,16 @@ export async function mergedRows(
   const used = parts.filter((_, index) => counts[index] !== 0);
   const sql = used.join(" UNION ALL ");
   return { rows: sql ? await session.materialize({ sql, schema: definition.schema }) : undefined, counts };
+}
+
+/** The number of the first clause of this kind that takes a row, or null. */
+export function clauseChoiceSql(clauses: readonly BoundClause[], when: MatchKind): string {
+  const branches = clauses.flatMap((clause, index) =>
+    clause.when === when
+      ? [`WHEN ${clause.condition ? renderExpression(clause.condition) : "true"} THEN ${index}`]
+      : [],
+  );
+  return branches.length > 0 ? `CASE ${branches.join(" ")} END` : "CAST(NULL AS INTEGER)";
 }
 
 /** The pairs, with no target row twice. */

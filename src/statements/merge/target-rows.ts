@@ -24,7 +24,7 @@ export interface TargetRows {
   sweepable(): Promise<string>;
 }
 
-interface Key {
+export interface Key {
   readonly column: ColumnExpr;
   /** Over the source, in the column's type. */
   readonly value: Expr;
@@ -85,7 +85,7 @@ function isKeyType(type: DataType): boolean {
 }
 
 /** The parts of ON that equate a column of the target with a value from the source, one for each column. */
-function keysOf(on: Expr, width: number): Key[] {
+export function keysOf(on: Expr, width: number): Key[] {
   const keys = new Map<number, Key>();
   for (const part of conjunctsOf(on)) {
     if (part.kind !== "compare" || (part.operator !== "=" && part.operator !== "<=>")) continue;

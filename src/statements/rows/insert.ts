@@ -12,7 +12,7 @@ import {
 } from "../../model/data-type.js";
 import { itemAt } from "../../model/errors.js";
 import { allOf, column } from "../../model/expressions.js";
-import type { Expr } from "../../model/plan.js";
+import type { Expr, Plan } from "../../model/plan.js";
 import type { Substitute } from "../../sql/bind/environment.js";
 import { bindExpression } from "../../sql/bind/expression.js";
 import { bindQuery } from "../../sql/bind/query.js";
@@ -27,7 +27,7 @@ import type { Expression } from "../../sql/syntax.js";
 import { type BoundAssignment, isDefaultKeyword } from "./assignments.js";
 import { evolved } from "./evolution.js";
 import { rewriteMetrics, writeMetrics } from "./metrics.js";
-import { insertedRowsSql, newRow } from "./new-row.js";
+import { insertedRowsSql, type NewRow, newRow } from "./new-row.js";
 import { conditionOf, deletionOf } from "./row-filter.js";
 import { storeValue } from "./store-value.js";
 import type { PlannedChanges, WriteTarget } from "./target.js";
@@ -36,7 +36,7 @@ export async function planInsert(target: WriteTarget, statement: Insert): Promis
   const { overwrite, replaceWhere, at } = statement;
   if (overwrite && replaceWhere) throw refusal("PARSE_SYNTAX_ERROR", "REPLACE WHERE goes with INSERT INTO", at);
   const fixed = partitionValues(target.definition, statement);
-  const { definition, rows } = await insertedRows(target, statement, fixed).catch((error: unknown) => {
+  const { definition, rows } = await insertedRows(target, statement).catch((error: unknown) => {
     throw reclassed(error, (name) =>
       name === "DELTA_CAST_OVERFLOW_IN_TABLE_WRITE" ? "CAST_OVERFLOW_IN_TABLE_INSERT" : undefined,
     );
@@ -82,18 +82,29 @@ function partitionValues({ schema, partitionColumns }: TableDefinition, { partit
 }
 
 async function insertedRows(
-  { session, catalog, definition: stored }: WriteTarget,
+  target: WriteTarget,
   statement: Insert,
-  fixed: readonly BoundAssignment[],
 ): Promise<{ definition: TableDefinition; rows: Relation }> {
+  const { session } = target;
+  const { definition, plan, row } = await bindInsert(target, statement);
+  const source = await planRelation(session, plan);
+  const rows = await session.materialize({ sql: insertedRowsSql(row, `(${source.sql})`), schema: definition.schema });
+  return { definition, rows };
+}
+
+/** `row` is made from the columns of `plan`. */
+export async function bindInsert(
+  { catalog, definition: stored }: WriteTarget,
+  statement: Insert,
+): Promise<{ definition: TableDefinition; plan: Plan; row: NewRow }> {
+  const fixed = partitionValues(stored, statement);
   const { at, columns, schemaEvolution } = statement;
   const open = stored.schema.filter(({ name }) => !fixed.some(({ path }) => path[0] === name));
   const listed = columns === "byName" ? [] : (columns ?? open.map(({ name }) => name));
   const defaults = defaultsOf(listed.map((name) => findField(stored.schema, name)));
   const plan = await bindQuery(withTables(statement.with, statement.query), catalog, defaults);
-  const source = await planRelation(session, plan);
 
-  const sourceNames = source.schema.map(({ name }) => name);
+  const sourceNames = plan.schema.map(({ name }) => name);
   const extra = schemaEvolution && !columns ? sourceNames.slice(listed.length) : [];
   const names = columns === "byName" ? sourceNames : [...listed, ...extra];
   if (names.length !== sourceNames.length) {
@@ -108,21 +119,21 @@ async function insertedRows(
   }
   const repeated = names.find((name, index) => names.findIndex((other) => sameName(name, other)) < index);
   if (repeated !== undefined) throw refusal("COLUMN_ALREADY_EXISTS", `INSERT fills ${sparkName(repeated)} twice`, at);
-  const incoming = source.schema.map((field, index) => {
+  const incoming = plan.schema.map((field, index) => {
     const name = itemAt(names, index);
     const type = columns === "byName" ? field.type : namedAs(field.type, findField(stored.schema, name)?.type);
     return { ...field, name, type };
   });
   const definition = schemaEvolution ? evolved(stored, incoming) : stored;
   const { schema } = definition;
-  const assignments = source.schema.map(({ type }, index): BoundAssignment => {
+  const assignments = plan.schema.map(({ type }, index): BoundAssignment => {
     const { name, type: renamed } = itemAt(incoming, index);
     assertColumn(schema, name, statement);
     const wanted = (columns !== "byName" && !schemaEvolution && findField(schema, name)?.type) || renamed;
     return { at, path: [name], value: storeValue(column(index, type), wanted, [name], { fields: "position" }) };
   });
   const row = await newRow(definition, [...fixed, ...assignments], schemaEvolution ? "evolved" : "name");
-  return { definition, rows: await session.materialize({ sql: insertedRowsSql(row, `(${source.sql})`), schema }) };
+  return { definition, plan, row };
 }
 
 function assertColumn(schema: Schema, name: string, { columns, at }: Insert): void {

@@ -40,7 +40,12 @@ export function faultyRows(context: BatchContext, changes: Changes, read: readon
 }
 
 /** A `_cdc_` column is there only if the statement names it, so that `*` stands for the record's own columns. */
-export function batchRelation(context: BatchContext, { batch, rows }: Changes, named: readonly CdcColumn[]): Relation {
+export function batchRelation(
+  context: BatchContext,
+  { batch, rows }: Changes,
+  named: readonly CdcColumn[],
+  workingColumns: readonly string[] = [],
+): Relation {
   const { layout, settings } = context;
   const own = named.map((name): [Field, string] => {
     const type = typeOfCdcColumn(name, layout.shape.columns);
@@ -58,7 +63,7 @@ export function batchRelation(context: BatchContext, { batch, rows }: Changes, n
   ];
   const list = selectList(columns.map(([, sql], index) => [columnName(index), sql]));
   return {
-    sql: `SELECT ${list} FROM ${rows} WHERE action <> ${Action.skip}`,
+    sql: `SELECT ${[list, ...workingColumns].join(", ")} FROM ${rows} WHERE action <> ${Action.skip}`,
     schema: columns.map(([column]) => column),
   };
 }

@@ -5,6 +5,7 @@ import { AlluviumError, hasKind } from "../../../model/errors.js";
 import { parseRowStatement } from "../../../sql/parse/parse.js";
 import type { RowStatement } from "../../../sql/statements.js";
 import { stageAliasedStatement } from "../../../statements/stage-statement.js";
+import { isRowFault } from "../../../statements/trial/failing-records.js";
 import { type Changes, rejectionsOf } from "../../changes/interpret.js";
 import { Action } from "../../changes/row-sql.js";
 import type { BatchContext } from "../../context.js";
@@ -16,19 +17,11 @@ import { hasRows } from "../../sql-parts.js";
 import { recordState } from "../../state/pending-state.js";
 import type { SchemaMemory } from "../../state/state.js";
 import type { ModePlanner } from "../mode.js";
+import { findBadRecords, statementOptions } from "./bad-records.js";
 import { batchRelation, faultyRows } from "./batch-relation.js";
-import { halveBatch } from "./halve.js";
 import { cdcUseOf, mentionsTruncates } from "./statement-names.js";
 
 const NO_WRITE: StatementWrite = { operation: "STREAMING UPDATE", parameters: {}, metrics: {} };
-
-/** The failures that are a row's, and not the statement's. */
-const ROW_FAULTS: ReadonlySet<string | undefined> = new Set([
-  "DELTA_NOT_NULL_CONSTRAINT_VIOLATED",
-  "DELTA_VIOLATE_CONSTRAINT_WITH_VALUES",
-  "DELTA_EXCEED_CHAR_VARCHAR_LIMIT",
-  "DELTA_CAST_OVERFLOW_IN_TABLE_WRITE",
-]);
 
 const UNHEEDED_TRUNCATE =
   "The source table was truncated, but apply.sql does not test for 'truncate', so the rows may have stayed. DELETE " +
@@ -63,7 +56,9 @@ async function planStatementBatch(context: BatchContext, changes: Changes): Prom
     return await proposeWrite(context, withoutConditions(await runStatement(context, statement, rows)), began);
   } catch (error) {
     if (!hasKind(error, "data", "unsupported")) throw error;
-    if (ROW_FAULTS.has(error.errorClass)) return halveBatch(context, changes, error);
+    if (isRowFault(error)) {
+      return findBadRecords(context, changes, statement, batchRelation(context, changes, named, ["record"]), error);
+    }
     const { kind, reason, errorClass, hint } = error;
     const place = error.place ? `apply.sql, ${error.place}` : "apply.sql";
     throw new AlluviumError(kind, reason, { errorClass, place, hint, cause: error });
@@ -71,20 +66,14 @@ async function planStatementBatch(context: BatchContext, changes: Changes): Prom
 }
 
 function runStatement(context: BatchContext, statement: RowStatement, rows: Relation): Promise<StatementWrite> {
-  const { session, table, snapshot, runtime, layout } = context;
+  const { session, table, snapshot, layout } = context;
   if (!snapshot && layout.awaitsPartitioning) {
     throw new AlluviumError("data", "the first records do not give every column of table.partitionBy a type", {
       hint: "Declare them in table.columns, or create the table first.",
     });
   }
   const definition = snapshot ? undefined : layout.definition;
-  const relations = new Map([["batch", rows]]);
-  return stageAliasedStatement(session, table, snapshot, statement, {
-    runtime,
-    alias: "target",
-    relations,
-    definition,
-  });
+  return stageAliasedStatement(session, table, snapshot, statement, { ...statementOptions(context, rows), definition });
 }
 
 /** The history would quote them, and the config may have put a secret into the statement. */
