@@ -49,6 +49,7 @@ export class ChangeBatchBuilder {
   /** `skippedRows` are for a record that has several. */
   add(record: SourceRecord, index: number, skippedRows?: ReadonlySet<number>): Refusal | undefined {
     const { changes } = this.rows;
+    if (index > 0 && isTooWide(this.rows.length, changes.width)) return { kind: "full" };
     this.keptRows = this.rows.length;
     this.keptChanges = this.columns.length;
     if (changes.fractional.size > 0) changes.fractional.clear();
@@ -145,6 +146,13 @@ export class ChangeBatchBuilder {
 }
 
 const MAX_WARNINGS = 100;
+const WIDE_COLUMNS = 2048;
+const MAX_WIDE_CELLS = 6_500_000;
+
+/** The engine holds thousands of rows of every column at once, nulls too, and cannot spill those. */
+function isTooWide(rows: number, columns: number): boolean {
+  return columns > WIDE_COLUMNS && rows * columns >= MAX_WIDE_CELLS;
+}
 
 function rejectRecord({ message: reason, hint }: RecordFault, record: number): Refusal {
   return { kind: "bad", rejection: hint === undefined ? { record, reason } : { record, reason, hint } };

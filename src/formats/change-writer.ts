@@ -2,6 +2,7 @@ import { MODES, type Mode } from "../apply/modes/modes.js";
 import { SOURCE_TABLE_COLUMNS, tellsDeletes } from "../model/cdc-columns.js";
 import { Op } from "../model/change-batch.js";
 import { foldName } from "../model/data-type.js";
+import { itemAt } from "../model/errors.js";
 import { headerOf, keyOf, type Lane, type SourceRecord } from "../model/record.js";
 import type { ApplySettings } from "../model/settings.js";
 import { NEW_KEY_HEADER, OLD_KEY_HEADER } from "./adapters/debezium.js";
@@ -11,6 +12,7 @@ import { ChangeEvent } from "./adapters/format-adapter.js";
 import { DOCUMENT_KEY } from "./adapters/mongodb.js";
 import { recordMicros } from "./cdc-values.js";
 import type { ChangeColumns } from "./change-columns.js";
+import type { Column } from "./columns/column.js";
 import { Role } from "./columns/name-index.js";
 import type { RowWriter, RowWriterOptions } from "./columns/row-writer.js";
 import { KeyLearner, listKeys } from "./key-learner.js";
@@ -22,6 +24,9 @@ import { Kind, MISSING, type Tape, type Token } from "./tape/tape.js";
 import { findUnloggedColumns, holdsOnlyKey } from "./unlogged-columns.js";
 
 const NO_NAMES: readonly string[] = [];
+/** For one batch. More than these are no renames, but records that each have names of their own. */
+const MAX_RENAME_WARNINGS = 3;
+const MAX_LISTED_NAMES = 10;
 const ROWLESS_OPS = { truncate: Op.truncate, drop: Op.drop, create: Op.create } as const;
 
 /** Turns one record into its changes. If it throws, the caller must undo what it wrote. */
@@ -42,6 +47,8 @@ export class ChangeWriter {
   private readonly learner: KeyLearner;
   private readonly recordKeys: RecordKeyWriter;
   private repeater: { readonly lane: Lane; readonly write: RowRepeater } | undefined;
+  /** A new column of each record that has brought the warning of a rename. */
+  private renameSuspects: Column[] = [];
 
   constructor(
     private readonly context: DecodingContext,
@@ -367,16 +374,25 @@ export class ChangeWriter {
   }
 
   private warnOfRename(): void {
-    const listNames = (columns: readonly { readonly name: string }[]): string =>
-      columns.map((column) => shown(column.name)).join(", ");
-    const appeared = this.rows.changes.added.filter((column) => column.path.length === 1);
+    const { row, changes } = this.rows;
+    // A bad record takes its columns back, and its warning with them.
+    this.renameSuspects = this.renameSuspects.filter((column) => row.children[column.index] === column);
+    if (this.renameSuspects.length >= MAX_RENAME_WARNINGS) return;
+    const appeared = changes.added.filter((column) => column.path.length === 1);
     const vanished = appeared.length > 0 ? this.rows.unnamed() : [];
     if (vanished.length === 0) return;
+    this.renameSuspects.push(itemAt(appeared, 0));
     this.warnings.push(
       `A record adds the column ${listNames(appeared)} and lacks ${listNames(vanished)}, which is null in it. ` +
         "If the source renamed a column, map its new name to the old one with apply.rename.",
     );
   }
+}
+
+function listNames(columns: readonly Column[]): string {
+  const names = columns.slice(0, MAX_LISTED_NAMES).map((column) => shown(column.name));
+  const more = columns.length - names.length;
+  return `${names.join(", ")}${more > 0 ? ` and ${more} more` : ""}`;
 }
 
 function partialImage(what: string): RecordFault {

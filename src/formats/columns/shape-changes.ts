@@ -66,8 +66,13 @@ export class ShapeChanges {
     private readonly expectedRows: number,
     private readonly space: ColumnSpace,
   ) {
-    this.count = countFields(row.type);
+    this.count = countFields(structOf(shape.columns));
     this.timeUnits = new Map(Object.entries(shape.timeUnits ?? {}));
+  }
+
+  /** How many columns and nested fields there are. */
+  get width(): number {
+    return this.count;
   }
 
   /** The column for a field that has none, or undefined while nothing says what its type is. */
