@@ -13,8 +13,18 @@ const KNOWN_FAILURES: readonly (readonly [RegExp, string])[] = [
   [/^More than one row returned by a subquery/, "SCALAR_SUBQUERY_TOO_MANY_ROWS"],
 ];
 
+/** A failure to commit or to append rows loses its own category. */
+const OUT_OF_MEMORY =
+  /^(?:Out of Memory Error: |(?:TransactionContext Error: )?(?:Failed to [a-z ]+: )*(?=could not allocate|failed to (?:allocate|pin)))(.*)/;
+
+/** For DuckDB's own error. */
 export function isOutOfMemory(error: unknown): boolean {
-  return messageOf(error).startsWith("Out of Memory Error");
+  return OUT_OF_MEMORY.test(messageOf(error));
+}
+
+/** For an error as a session throws it, however it was wrapped since. */
+export function ranOutOfMemory(error: unknown): boolean {
+  return error instanceof AlluviumError && (isOutOfMemory(error.cause) || ranOutOfMemory(error.cause));
 }
 
 /** Sorts a DuckDB failure by what the caller should do about it. */
@@ -23,6 +33,10 @@ export function translateError(error: unknown): AlluviumError {
   const message = withoutStatement(messageOf(error));
   const [, errorClass, text] = RAISED.exec(message) ?? [];
   if (errorClass !== undefined) return new AlluviumError("data", text ?? "", { errorClass, cause: error });
+
+  const [, shortage] = OUT_OF_MEMORY.exec(message) ?? [];
+  if (shortage !== undefined)
+    return new AlluviumError("config", `out of memory: ${shortage}`, { hint: "Raise memoryLimit.", cause: error });
 
   const [, category = "", reason = message] = /^([\w ]+) Error: ([\s\S]*)$/.exec(message) ?? [];
   if (UNREADABLE_FILE.test(reason)) return new AlluviumError("damaged", reason, { cause: error });
@@ -34,11 +48,6 @@ export function translateError(error: unknown): AlluviumError {
   if (known) return new AlluviumError("data", firstLine(reason), { errorClass: known[1], cause: error });
 
   switch (category) {
-    case "Out of Memory":
-      return new AlluviumError("config", `out of memory: ${firstLine(reason)}`, {
-        hint: "Raise memoryLimit, or lower batch.maxBytes.",
-        cause: error,
-      });
     case "IO":
       return new AlluviumError("storage", reason, { cause: error });
     case "Out of Range":

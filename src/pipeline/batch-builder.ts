@@ -26,6 +26,12 @@ export function endOffsetsOf(records: readonly SourceRecord[]): Positions {
   );
 }
 
+export function firstOf(slice: Slice, count: number): Slice {
+  if (count === slice.records.length) return slice;
+  const records = slice.records.slice(0, count);
+  return { records, endOffsets: endOffsetsOf(records) };
+}
+
 /** The further position of each lane. */
 export function furthest(left: Positions, right: Positions): Positions {
   const merged = new Map(left);

@@ -58,7 +58,7 @@ class Cutter {
     private readonly clock: Clock,
     private readonly emit: (batch: HeldBatch) => void,
   ) {
-    this.builder = new BatchBuilder(limits);
+    this.builder = new BatchBuilder({ ...limits, maxBytes: Math.min(limits.maxBytes, budget.batchBytes) });
   }
 
   async read(events: AsyncIterable<SourceEvent>): Promise<void> {
@@ -133,14 +133,19 @@ class Cutter {
 
 /** Raw records may take this share of `memoryLimit`; decoded rows, the engine and the runtime need the rest. */
 const RECORD_SHARE = 1 / 6;
+/** About what Node and DuckDB take before any record is read. */
+const IDLE_PROCESS_BYTES = 160 * 1024 * 1024;
 
 /** The bytes of raw records that all of a process's pipelines hold between reading and committing. */
 export class MemoryBudget {
   private readonly held$ = new BehaviorSubject(0);
   private readonly limit: number;
+  /** The most for one batch. A larger one would leave no room for the next, or for its own copies. */
+  readonly batchBytes: number;
 
   constructor(memoryBytes: number) {
     this.limit = memoryBytes * RECORD_SHARE;
+    this.batchBytes = (Math.max(memoryBytes - IDLE_PROCESS_BYTES, memoryBytes / 4) * RECORD_SHARE) / BATCHES_IN_FLIGHT;
   }
 
   get changes$(): Observable<unknown> {

@@ -4,6 +4,7 @@ import type { PipelineSettings } from "../model/settings.js";
 import type { Source } from "../sources/source.js";
 import { traitsOf } from "../sources/source-kinds.js";
 import { furthest, type Positions } from "./batch-builder.js";
+import { CommitSize } from "./commit-size.js";
 import { lastBatchId, positionsAhead, storedPositions } from "./positions.js";
 import type { TableReport } from "./reports.js";
 
@@ -18,6 +19,7 @@ const LOSS_HINT =
  * after a position that the table still holds is left to the source.
  */
 export class TableMemory {
+  readonly commitSize: CommitSize;
   private last: Snapshot | undefined;
   /** The positions that the table held before it went back. */
   private held: Positions = new Map();
@@ -28,7 +30,9 @@ export class TableMemory {
   constructor(
     private readonly settings: PipelineSettings,
     readonly report: TableReport,
-  ) {}
+  ) {
+    this.commitSize = new CommitSize(report);
+  }
 
   get hasRows(): boolean {
     return Boolean(this.last?.files.length);

@@ -7,7 +7,7 @@ import { traitsOf } from "../sources/source-kinds.js";
 import { fileHealthOf } from "../table/file-health.js";
 import { withTransactions } from "../write/proposal.js";
 import { type Draft, transact } from "../write/transact.js";
-import { endOffsetsOf, type Positions, type Slice, startOf } from "./batch-builder.js";
+import { firstOf, type Positions, type Slice, startOf } from "./batch-builder.js";
 import { BatchMeter } from "./batch-meter.js";
 import type { BatchPlan, EarlyDecoding } from "./batch-planner.js";
 import type { PipelineContext } from "./context.js";
@@ -100,13 +100,17 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
   }
 
   decodeAhead(records: readonly SourceRecord[]): EarlyDecoding | undefined {
-    return this.target.planner.decodeAhead(records);
+    return this.memory.commitSize.allows(records) ? this.target.planner.decodeAhead(records) : undefined;
   }
 
   async merge(batch: Slice, decoding: EarlyDecoding | undefined, onStep: StepListener): Promise<void> {
     if (this.progress.hasUnrecordedStart) await this.commitPositions();
-    while (this.progress.pending(batch.records).length > 0) {
-      const plan = await this.withTable(() => this.report.whileBusy(() => this.commitNext(batch, decoding, onStep)));
+    for (let left = this.progress.pending(batch.records); left.length > 0; left = this.progress.pending(left)) {
+      const plan = await this.memory.commitSize.fit(this.context, left, (count) => {
+        const early = count === batch.records.length ? decoding : undefined;
+        const part = firstOf({ records: left, endOffsets: batch.endOffsets }, count);
+        return this.withTable(() => this.report.whileBusy(() => this.commitNext(part, early, onStep)));
+      });
       if (plan.stop) throw stopError(plan.stop, this.target.settings.errors);
       this.report.recover();
     }
@@ -184,8 +188,7 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
     const pending = this.progress.pending(batch.records);
     const isWhole = pending.length === batch.records.length;
     const plan = await this.meter.time(() => planner.plan(session, snapshot, pending, isWhole ? decoding : undefined));
-    const records = pending.slice(0, plan.taken);
-    const endOffsets = plan.taken === pending.length ? batch.endOffsets : endOffsetsOf(records);
+    const { records, endOffsets } = firstOf({ records: pending, endOffsets: batch.endOffsets }, plan.taken);
 
     // Dead letters go first: a crash before the commit only offers them again, and they are kept once.
     await deadLetters?.add(plan.rejected);

@@ -82,7 +82,8 @@ test("the source is paused while two batches wait", async () => {
 });
 
 test("pipelines share one budget, and a stuck one cannot starve another", async () => {
-  const budget = new MemoryBudget(6 * 300);
+  const budget = new MemoryBudget(6 * 2 ** 28);
+  budget.charge(2 ** 28 - 300);
   const stuck = endless();
   start(stuck, {}, { applyMs: 1e9, budget });
   await vi.advanceTimersByTimeAsync(1);

@@ -18,7 +18,10 @@ const pipelineName = defineScalar("pipeline name", STRING_SCHEMA, (name) => {
 const BATCH = {
   [NOTES]: { doc: "A batch is cut at whichever limit it meets first, and is one commit." },
   maxRecords: setting(wholeNumber(1), { doc: "The most records in a batch.", default: 100_000 }),
-  maxBytes: setting(size("1", "1GB"), { doc: "The most input bytes in a batch.", default: "64MB" }),
+  maxBytes: setting(size("1", "1GB"), {
+    doc: "The most input bytes in a batch. A small `memoryLimit` lowers it.",
+    default: "64MB",
+  }),
   maxWait: setting(duration("0", "1d"), {
     doc: "The longest that a record waits for its batch to fill.",
     otherwise: "`1s`, or `10s` on an object store",

@@ -4,8 +4,9 @@ import type { LanePosition, SourceRecord } from "../../model/record.js";
 import { traitsOf } from "../../sources/source-kinds.js";
 import { endOffsetsOf, type Positions, type Slice, startOf } from "../batch-builder.js";
 import type { EarlyDecoding } from "../batch-planner.js";
+import { CommitSize } from "../commit-size.js";
 import type { PipelineContext } from "../context.js";
-import { allRejectedWarning, stopError } from "../dead-letters/bad-record.js";
+import { allRejectedWarning, type BadRecord, stopError } from "../dead-letters/bad-record.js";
 import { DeadLetters } from "../dead-letters/dead-letters.js";
 import {
   type Destination,
@@ -41,6 +42,7 @@ export class RoutedTables implements Destination<Promise<RoutedDecoding | undefi
   private readonly byRoute = new Map<Route, RoutedTable>();
   private readonly shares = new LaneShares();
   private readonly retries: TableRetries;
+  private readonly letterSize: CommitSize;
   private laneStartsMovedAt: number;
   private overridesChecked = false;
 
@@ -51,6 +53,7 @@ export class RoutedTables implements Destination<Promise<RoutedDecoding | undefi
   ) {
     this.report = context.reports.of(context.settings.table.path);
     this.laneStartsMovedAt = context.runtime.clock.now();
+    this.letterSize = new CommitSize(this.report);
     this.lanes = new LaneProgress(routes);
     this.retries = new TableRetries(context, () => this.reached);
   }
@@ -182,11 +185,21 @@ export class RoutedTables implements Destination<Promise<RoutedDecoding | undefi
       assertStartIsKnown(settings, path, await reading.catch(ownFailure));
     }
     if (traitsOf(settings.source).startFrom === "given") await this.lanes.store("first");
-    const rejected = (await this.deadLetters?.add(unrouted)) ?? 0;
-    if (rejected > 0) this.report.emit({ kind: "rejected", rejected });
+    await this.reject(unrouted);
     if (unrouted[0] && byRoute.size === 0) this.report.warn(allRejectedWarning(unrouted[0]));
     await this.routes.enterAll(starts);
     for (const route of byRoute.keys()) this.tableOf(route);
+  }
+
+  private async reject(unrouted: readonly BadRecord[]): Promise<void> {
+    for (let left = unrouted; left.length > 0; ) {
+      const records = left.map(({ record }) => record);
+      await this.letterSize.fit(this.context, records, async (count) => {
+        const rejected = (await this.deadLetters?.add(left.slice(0, count))) ?? 0;
+        if (rejected > 0) this.report.emit({ kind: "rejected", rejected });
+        left = left.slice(count);
+      });
+    }
   }
 
   /** Tables that were deleted along with the register come back with their first records, if those are still read. */
