@@ -90,9 +90,10 @@ export class Engine {
     }
   }
 
-  /** Runs a statement with no other beside it. */
+  /** Runs a statement in as little memory as can be: with no other beside it, and on one thread. */
   runAlone<T>(work: () => Promise<T>): Promise<T> {
-    const occupy = (places: number): Promise<T> => (places === 0 ? work() : this.statements(occupy, places - 1));
+    const occupy = (places: number): Promise<T> =>
+      places === 0 ? this.narrowly(work) : this.statements(occupy, places - 1);
     return this.loneStatements(occupy, CONCURRENT_STATEMENTS);
   }
 
@@ -112,5 +113,18 @@ export class Engine {
     await this.indexes.finish();
     await this.background(async () => this.instance.closeSync());
     await this.folder.remove();
+  }
+
+  /** Each thread holds a row group, and joins and filters gather small chunks into large ones, however wide the rows. */
+  private async narrowly<T>(work: () => Promise<T>): Promise<T> {
+    const connection = await this.instance.connect();
+    const use = (threads: number, gathers: boolean): Promise<unknown> =>
+      connection.run(`SET GLOBAL threads = ${threads}; SET GLOBAL enable_caching_operators = ${gathers}`);
+    try {
+      await use(1, false);
+      return await work();
+    } finally {
+      await use(this.threads, true).finally(() => connection.closeSync());
+    }
   }
 }

@@ -86,7 +86,9 @@ function sizeHintSql(scanned: readonly ScannedFile[], schema: Schema, options: T
     (sum, { file }) => sum + (numRecordsOf(file) ?? Math.ceil(file.size / GUESSED_ROW_BYTES)),
     0,
   );
-  return rows < MIN_HINTED_ROWS
+  // However few the rows, they may be wide, and must not be the side of the join with the masks that is held in memory.
+  const joinsMasks = !options.withMaskedRows && !options.columns && scanned.some(({ file }) => file.deletionVector);
+  return rows < MIN_HINTED_ROWS && !joinsMasks
     ? []
     : [`${placeholdersSql("nothing", schema, options)} FROM (${phantomRowsSql(rows)})`];
 }

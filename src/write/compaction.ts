@@ -20,7 +20,7 @@ import { applyMasks } from "./masks.js";
 import { trackingColumns } from "./parquet-file.js";
 import type { Proposal } from "./proposal.js";
 import { lostRace } from "./rebase.js";
-import { Rewrite } from "./rewrite.js";
+import { Rewrite, shareRewrites } from "./rewrite.js";
 import { type FileChanges, type Mask, totalBytes } from "./staged.js";
 import { takeTurn } from "./turn.js";
 
@@ -124,8 +124,8 @@ class Compaction {
     const layout = { targetFileBytes: targetBytesOf(planned, targetFileBytes), sortBy, zorderBy };
 
     const rewrites: Rewrite[] = [];
-    for (const group of left.groups) {
-      rewrites.push(await Rewrite.prepare(session, table, definition, group, layout, (rows) => this.advance(rows)));
+    for (const shared of shareRewrites(left.groups, layout)) {
+      rewrites.push(await Rewrite.prepare(session, table, definition, shared, layout, (rows) => this.advance(rows)));
     }
     // The first carry is the slow one, as it works out where each row went. So it is done before the lock is taken.
     const meanwhile = await table.refresh();

@@ -1,17 +1,18 @@
 import { randomUUID } from "node:crypto";
 import pLimit from "p-limit";
-import type { AddFile, PartitionValues } from "../delta/actions.js";
-import { physicalName } from "../delta/column-mapping.js";
-import { partitionFields, type TableDefinition } from "../delta/definition.js";
-import { printPartitionValue } from "../delta/partition-values.js";
+import type { AddFile } from "../delta/actions.js";
+import type { TableDefinition } from "../delta/definition.js";
 import { logPathOf, partitionFolder } from "../delta/paths.js";
 import { codecOf } from "../delta/properties.js";
-import { columnName } from "../engine/relation.js";
+import { ranOutOfMemory } from "../engine/engine-errors.js";
 import type { Session } from "../engine/session.js";
-import { invariant, itemAt } from "../model/errors.js";
+import { invariant } from "../model/errors.js";
 import type { Table } from "../table/table.js";
-import { type HiddenColumn, type ParquetLayout, rowGroupRowsFor, writeParquetFile } from "./parquet-file.js";
+import { type FilePlan, type Partitioning, type PlannedFile, partitioningByColumns } from "./file-plan.js";
+import type { HiddenColumn } from "./parquet-file.js";
 import { measureRows, type RowsSize } from "./row-size.js";
+import { sortedFiles } from "./sorted-files.js";
+import { areWide, wideFiles } from "./wide-files.js";
 
 export interface DataFileOptions {
   readonly targetFileBytes: number;
@@ -23,27 +24,15 @@ export interface DataFileOptions {
   /** What the caller already knows, each of which saves a pass over the rows. */
   readonly size?: RowsSize;
   readonly storedBytesPerRow?: number;
-  readonly partitionValues?: PartitionValues;
+  readonly partitioning?: Partitioning;
+  /** Gives the same rows, each with a `file` and a `pos` of its own. Rows that are too wide to sort need those. */
+  readonly withPlaces?: () => Promise<string>;
   readonly onFile?: (rows: number) => void;
 }
 
-/** The rows of one file to be. */
-interface Slice {
-  readonly source: string;
-  readonly rows: number;
-  readonly partitionValues: PartitionValues;
-}
-
-interface PartitionRun {
-  readonly texts: (string | null)[];
-  readonly first: bigint;
-  readonly last: bigint;
-  readonly rows: bigint;
-}
-
 const CONCURRENT_UPLOADS = 4;
-/** Each write in a session replaces it, so a long run of writes holds the rows of one. */
-const SORTED = "sorted_rows";
+/** Pieces are planned in this process's own heap. */
+const MOST_ROWS_IN_PIECES = 2_000_000;
 
 /** Writes rows, given as `c0`…, into as few files for each partition as the target size allows, and stores them. */
 export async function writeDataFiles(
@@ -53,104 +42,49 @@ export async function writeDataFiles(
   sql: string,
   options: DataFileOptions,
 ): Promise<AddFile[]> {
+  const { hidden, order, targetFileBytes, withPlaces, partitioning = partitioningByColumns(definition) } = options;
+  const plan: FilePlan = { definition, hidden, order, targetFileBytes, partitioning };
+  const store = (files: AsyncIterable<PlannedFile>): Promise<AddFile[]> => storeAll(table, definition, files, options);
   const size = options.size ?? (await measureRows(session, sql, definition.schema));
   if (size.rows === 0) return [];
-  await session.prepareToSort(size.rows, size.rawBytes);
-  const layout = { definition, hidden: options.hidden, rowGroupRows: rowGroupRowsFor(size, session.host.memoryBytes) };
+  const sorted = (): Promise<AddFile[]> => store(sortedFiles(session, plan, sql, size, options.storedBytesPerRow));
+  if (!withPlaces) return sorted();
 
+  const wide = async (): Promise<AddFile[]> => store(wideFiles(session, plan, await withPlaces()));
+  if (await areWide(session, plan, sql, size)) return wide();
+  if (size.rows > MOST_ROWS_IN_PIECES) return sorted();
+  // An average hides a few wide rows among many narrow ones. Vacuum removes what the first try stored.
+  return sorted().catch((error: unknown) => (ranOutOfMemory(error) ? wide() : Promise.reject(error)));
+}
+
+async function storeAll(
+  table: Table,
+  definition: TableDefinition,
+  planned: AsyncIterable<PlannedFile>,
+  { folder = "", onFile }: DataFileOptions,
+): Promise<AddFile[]> {
   const files: AddFile[] = [];
   const uploading = pLimit(CONCURRENT_UPLOADS);
   const uploads: Promise<void>[] = [];
   const failures: unknown[] = [];
   try {
-    for (const { source, rows, partitionValues } of await slicesOf(session, layout, sql, size, options)) {
+    for await (const { rows, partitionValues, writeTo } of planned) {
       if (failures.length > 0) break;
-      const path = `${options.folder ?? ""}${partitionFolder(definition, partitionValues)}part-${randomUUID()}${codecOf(definition).extension}`;
+      const path = `${folder}${partitionFolder(definition, partitionValues)}part-${randomUUID()}${codecOf(definition).extension}`;
       const localPath = await table.store.stagingPath(path);
-      const written = await writeParquetFile(session, layout, source, localPath);
+      const written = await writeTo(localPath);
       invariant(written.rows === rows, `a file holds the ${rows} rows planned for it, not ${written.rows}`);
       uploads.push(
         uploading(() => table.store.publish(localPath, path)).catch((error: unknown) => void failures.push(error)),
       );
-      const { size: bytes, stats } = written;
-      files.push({
-        path: logPathOf(path),
-        partitionValues,
-        size: bytes,
-        modificationTime: table.clock.now(),
-        dataChange: true,
-        stats,
-      });
-      options.onFile?.(rows);
+      const { size, stats } = written;
+      const modificationTime = table.clock.now();
+      files.push({ path: logPathOf(path), partitionValues, size, modificationTime, dataChange: true, stats });
+      onFile?.(rows);
     }
   } finally {
     await Promise.all(uploads);
   }
   if (failures.length > 0) throw failures[0];
   return files;
-}
-
-async function slicesOf(
-  session: Session,
-  layout: ParquetLayout,
-  sql: string,
-  size: RowsSize,
-  options: DataFileOptions,
-): Promise<Slice[]> {
-  const { definition } = layout;
-  const { order, targetFileBytes } = options;
-  const fields = options.partitionValues ? [] : partitionFields(definition);
-  const mostBytes = options.storedBytesPerRow === undefined ? size.rawBytes : options.storedBytesPerRow * size.rows;
-  const fitsOneFile = mostBytes <= targetFileBytes;
-  if (fields.length === 0 && fitsOneFile) {
-    return [{ source: `(${sql})${orderBy(order)}`, rows: size.rows, partitionValues: options.partitionValues ?? {} }];
-  }
-
-  // DuckDB's own partitioned and size-bounded writes give up the order, and the choice of paths.
-  // Partitions are told apart by text, in which -0.0 is not 0.0, and the empty string is null as Delta has it.
-  const texts = fields.map((field) => {
-    const column = columnName(definition.schema.indexOf(field));
-    return `nullif(${field.type.kind === "binary" ? `decode(${column})` : `CAST(${column} AS VARCHAR)`}, '')`;
-  });
-  await session.run(`CREATE OR REPLACE TEMP TABLE ${SORTED} AS SELECT * FROM (${sql})${orderBy([...texts, ...order])}`);
-  const runs = await session.rows<PartitionRun>(
-    `SELECT CAST([${texts.join(", ")}] AS VARCHAR[]) AS texts, min(rowid) AS first, max(rowid) AS last, count(*) AS "rows"
-     FROM ${SORTED} GROUP BY 1 ORDER BY 2`,
-  );
-  const rowsPerFile = fitsOneFile
-    ? size.rows
-    : Math.max(1, targetFileBytes / (options.storedBytesPerRow ?? (await sampleBytesPerRow(session, layout))));
-  return runs.flatMap((run) => {
-    invariant(run.last - run.first + 1n === run.rows, "a sorted table keeps each partition's rows together");
-    const entries = fields.map((field, index) => [
-      physicalName(definition, field),
-      printPartitionValue(run.texts[index] ?? null, field.type),
-    ]);
-    const partitionValues: PartitionValues = options.partitionValues ?? Object.fromEntries(entries);
-    return evenRanges(Number(run.first), Number(run.rows), rowsPerFile).map(([start, end]) => ({
-      source: `${SORTED} WHERE rowid >= ${start} AND rowid < ${end}`,
-      rows: end - start,
-      partitionValues,
-    }));
-  });
-}
-
-function orderBy(order: readonly string[]): string {
-  return order.length > 0 ? ` ORDER BY ${order.join(", ")}` : "";
-}
-
-async function sampleBytesPerRow(session: Session, layout: ParquetLayout): Promise<number> {
-  const sample = await writeParquetFile(
-    session,
-    layout,
-    `${SORTED} LIMIT ${layout.rowGroupRows}`,
-    session.scratchPath(),
-  );
-  return sample.size / sample.rows;
-}
-
-function evenRanges(first: number, rows: number, rowsPerFile: number): [number, number][] {
-  const count = Math.ceil(rows / rowsPerFile);
-  const edges = Array.from({ length: count + 1 }, (_, index) => first + Math.round((rows * index) / count));
-  return edges.slice(1).map((end, index) => [itemAt(edges, index), end]);
 }

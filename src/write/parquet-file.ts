@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { physicalName } from "../delta/column-mapping.js";
 import { partitionFields, type TableDefinition } from "../delta/definition.js";
 import { codecOf, rowTrackingColumns } from "../delta/properties.js";
@@ -6,7 +7,8 @@ import { fieldIdsSql, storedFields, storedValueSql } from "../engine/parquet-sch
 import { columnName } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
 import { quoteName, quotePath, quoteText, sqlType } from "../engine/sql-text.js";
-import { AlluviumError } from "../model/errors.js";
+import type { Field } from "../model/data-type.js";
+import { AlluviumError, invariant } from "../model/errors.js";
 import type { RowsSize } from "./row-size.js";
 
 /** A column that a file holds beyond the table's own, such as `_change_type`. */
@@ -27,12 +29,18 @@ export interface ParquetFile {
   readonly stats: string;
 }
 
+export interface ScratchFile extends ParquetFile {
+  readonly localPath: string;
+}
+
 interface Entry<Value> {
   readonly key: string;
   readonly value: Value;
 }
 
 interface CopyResult {
+  readonly filename: string;
+  readonly partition_keys: Entry<string>[] | null;
   readonly count: bigint;
   readonly file_size_bytes: bigint;
   readonly column_statistics: Entry<Entry<string>[]>[];
@@ -45,8 +53,12 @@ const MAX_ROW_GROUP_ROWS = 122_880;
 /** A column with more distinct values in a row group is stored plain. Trying for longer costs more than it saves. */
 const DICTIONARY_ENTRIES = 2048;
 
+export function rowGroupBytes(memoryBytes: number): number {
+  return Math.min(ROW_GROUP_RAW_BYTES, memoryBytes / ROW_GROUPS_IN_MEMORY);
+}
+
 export function rowGroupRowsFor({ rows, rawBytes }: RowsSize, memoryBytes: number): number {
-  const groupBytes = Math.min(ROW_GROUP_RAW_BYTES, memoryBytes / ROW_GROUPS_IN_MEMORY);
+  const groupBytes = rowGroupBytes(memoryBytes);
   return Math.max(1, Math.min(MAX_ROW_GROUP_ROWS, Math.floor((groupBytes * rows) / Math.max(1, rawBytes))));
 }
 
@@ -67,6 +79,39 @@ export async function writeParquetFile(
   source: string,
   localPath: string,
 ): Promise<ParquetFile> {
+  const result = await session.row<CopyResult>(copySql(layout, source, localPath));
+  return describe(session, layout.definition, localPath, result);
+}
+
+/** Writes a scratch file for each value of the column `slice`, which counts from 0, and gives them in that order. */
+export async function writeParquetFiles(
+  session: Session,
+  layout: ParquetLayout,
+  source: string,
+  sortBy: readonly Field[],
+): Promise<ScratchFile[]> {
+  const { definition } = layout;
+  // It is not stored, and must only differ from every name that is.
+  const slice = { name: `slice_${randomUUID()}`, sql: "source.slice" };
+  const keys = sortBy.map((field) => quoteName(physicalName(definition, field)));
+  const results = await session.rows<CopyResult>(
+    copySql({ ...layout, hidden: [...layout.hidden, slice] }, source, session.scratchPath(), [
+      `PARTITION_BY (${quoteName(slice.name)})`,
+      ...(keys.length > 0 ? [`ORDER_BY (${keys.join(", ")})`] : []),
+      // A statement that ran out of memory is run again, over what it left.
+      "OVERWRITE",
+    ]),
+  );
+  const files: ScratchFile[] = [];
+  for (const result of results) {
+    const index = Number(result.partition_keys?.[0]?.value);
+    invariant(index >= 0 && !files[index], "each slice goes into one file");
+    files[index] = { ...(await describe(session, definition, result.filename, result)), localPath: result.filename };
+  }
+  return files;
+}
+
+function copySql(layout: ParquetLayout, source: string, target: string, moreOptions: readonly string[] = []): string {
   const { definition, hidden, rowGroupRows } = layout;
   const partitions = new Set(partitionFields(definition));
   const fields = storedFields(definition.schema).filter((field) => !partitions.has(field));
@@ -91,12 +136,19 @@ export async function writeParquetFile(
     "WRITE_BLOOM_FILTER false",
     "RETURN_STATS",
     ...(definition.columnMapping === "none" ? [] : [`FIELD_IDS ${fieldIdsSql(definition, fields)}`]),
+    ...moreOptions,
   ];
   // The subquery keeps an ORDER BY in `source` from seeing the stored names.
-  const result = await session.row<CopyResult>(
-    `COPY (SELECT ${columns.map(({ name, sql }) => `${sql} AS ${quoteName(name)}`).join(", ")}
-           FROM (SELECT * FROM ${source}) AS source) TO ${quoteText(localPath)} (${options.join(", ")})`,
-  );
+  return `COPY (SELECT ${columns.map(({ name, sql }) => `${sql} AS ${quoteName(name)}`).join(", ")}
+    FROM (SELECT * FROM ${source}) AS source) TO ${quoteText(target)} (${options.join(", ")})`;
+}
+
+async function describe(
+  session: Session,
+  definition: TableDefinition,
+  localPath: string,
+  result: CopyResult,
+): Promise<ParquetFile> {
   const rows = Number(result.count);
   const measured = await withMissingBounds(session, localPath, rows, measuredColumns(definition, result));
   return { rows, size: Number(result.file_size_bytes), stats: printStatistics(rows, measured) };

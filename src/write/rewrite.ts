@@ -11,13 +11,15 @@ import { columnName } from "../engine/relation.js";
 import { scanTable } from "../engine/scan.js";
 import type { Session } from "../engine/session.js";
 import { itemAt } from "../model/errors.js";
+import { packInOrder } from "../model/groups.js";
 import type { Table } from "../table/table.js";
 import { writeDataFiles } from "./data-files.js";
 import { liveBytes } from "./file-groups.js";
+import { orderBy, partitioningByNumber } from "./file-plan.js";
 import { countLiveRows } from "./masks.js";
 import { trackingColumns } from "./parquet-file.js";
 import { measureRows } from "./row-size.js";
-import type { Mask } from "./staged.js";
+import { type Mask, totalBytes } from "./staged.js";
 import { curveTags, zValues } from "./z-order.js";
 
 export interface RewriteLayout {
@@ -28,10 +30,27 @@ export interface RewriteLayout {
 }
 
 const SAMPLE_ROWS = 4096;
+/** Small groups share a rewrite, as its statements would cost each of them more than its rows do. */
+const SHARED_BYTES = 8 * 1024 * 1024;
+const SHARED_GROUPS = 64;
+
+/** The groups that each rewrite takes. A curve is fitted to one partition's values. */
+export function shareRewrites(groups: readonly AddFile[][], layout: RewriteLayout): AddFile[][][] {
+  const mostBytes = Math.min(SHARED_BYTES, layout.targetFileBytes);
+  return packInOrder(groups, totalBytes, mostBytes, layout.zorderBy.length > 0 ? 1 : SHARED_GROUPS);
+}
+
+/** Adds `part`, the index of each row's group. */
+function withParts(groups: readonly (readonly AddFile[])[], sql: string): string {
+  if (groups.length === 1) return sql;
+  const parts = groups.flatMap((group, part) => group.map(() => part));
+  return `SELECT *, [${parts.join(", ")}][file + 1] AS part FROM (${sql})`;
+}
 
 /**
- * The live rows of some files of one partition, written anew. The new files hold them in one total order, so a row's
- * new place is its rank in that order, and rows that die meanwhile can be found again.
+ * The live rows of some groups of files, written anew. Each group is of one partition, and gets files of its own. The
+ * new files hold the rows in one total order, so a row's new place is its rank in that order, and rows that die
+ * meanwhile can be found again.
  */
 export class Rewrite {
   private places: string | undefined;
@@ -49,31 +68,38 @@ export class Rewrite {
     session: Session,
     table: Table,
     definition: TableDefinition,
-    sources: readonly AddFile[],
+    groups: readonly (readonly AddFile[])[],
     { targetFileBytes, sortBy, zorderBy }: RewriteLayout,
     onFile?: (rows: number) => void,
   ): Promise<Rewrite> {
+    const sources = groups.flat();
     const hidden = trackingColumns(definition);
     const scan = await scanTable(session, table.view(definition), sources, { withRowTracking: hidden.length > 0 });
     const rows = await countLiveRows(session, table, sources);
-    const sample = await measureRows(session, `SELECT * FROM (${scan.sql}) LIMIT ${SAMPLE_ROWS}`, scan.schema);
+    const sample = await measureRows(session, scan.sql, scan.schema, SAMPLE_ROWS);
     const curve = zorderBy.length > 0 ? await zValues(session, scan, zorderBy) : undefined;
     const order = [...(curve ? ["z"] : sortBy.map(columnName)), "file", "pos"];
     const bytes = sources.reduce((sum, file) => sum + liveBytes(file), 0);
 
-    const sql = curve ? `SELECT * FROM (${scan.sql}) JOIN ${curve} USING (file, pos)` : scan.sql;
+    const partitioning = partitioningByNumber(
+      groups.map((group) => respelledPartitionValues(definition, itemAt(group, 0))),
+    );
+    const ordered = curve ? `SELECT * FROM (${scan.sql}) JOIN ${curve} USING (file, pos)` : scan.sql;
+    const sql = withParts(groups, ordered);
     const written = await writeDataFiles(session, table, definition, sql, {
       targetFileBytes,
       order,
       hidden,
       size: { rows, rawBytes: (rows * sample.rawBytes) / Math.max(1, sample.rows) },
       storedBytesPerRow: bytes < targetFileBytes ? bytes / rows : undefined,
-      partitionValues: respelledPartitionValues(definition, itemAt(sources, 0)),
+      partitioning,
+      withPlaces: async () => sql,
       onFile,
     });
     const tags = curve ? curveTags(zorderBy) : undefined;
     const outputs = written.map((file) => ({ ...file, tags }));
-    const ranks = `SELECT file, pos, row_number() OVER (ORDER BY ${order.join(", ")}) - 1 AS rank FROM ${curve ?? `(${scan.sql})`}`;
+    const ranks = `SELECT file, pos, row_number() OVER (${orderBy([...partitioning.terms, ...order])}) - 1 AS rank
+      FROM (${withParts(groups, curve ? `FROM ${curve}` : scan.sql)})`;
     return new Rewrite(session, table, sources, outputs, ranks);
   }
 

@@ -17,10 +17,13 @@ export function rawBytesSql(schema: Schema): string {
   return sumOf(schema.map(({ type }, index) => valueBytesSql(columnName(index), type, 0)));
 }
 
-export function measureRows(session: Session, sql: string, schema: Schema): Promise<RowsSize> {
+/** Of all the rows, or of the first `most`. */
+export function measureRows(session: Session, sql: string, schema: Schema, most?: number): Promise<RowsSize> {
+  // Without a condition, DuckDB would pick the rows first, and then hold all their values to put them back in order.
+  const limit = most === undefined ? "" : ` WHERE bytes >= 0 LIMIT ${most}`;
   return session.row(
-    `SELECT CAST(count(*) AS DOUBLE) AS "rows", CAST(coalesce(sum(${rawBytesSql(schema)}), 0) AS DOUBLE) AS "rawBytes"
-     FROM (${sql})`,
+    `SELECT CAST(count(*) AS DOUBLE) AS "rows", CAST(coalesce(sum(bytes), 0) AS DOUBLE) AS "rawBytes"
+     FROM (SELECT ${rawBytesSql(schema)} AS bytes FROM (${sql})${limit})`,
   );
 }
 

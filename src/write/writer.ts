@@ -12,7 +12,7 @@ import { AlluviumError, invariant, itemAt } from "../model/errors.js";
 import type { Table } from "../table/table.js";
 import { writeChangeFiles } from "./change-files.js";
 import { violationError, violationSql } from "./constraints.js";
-import { writeDataFiles } from "./data-files.js";
+import { type DataFileOptions, writeDataFiles } from "./data-files.js";
 import { targetBytesOf } from "./file-groups.js";
 import { numberRows } from "./identities.js";
 import { applyMasks, countLiveRows, storedRowsOf } from "./masks.js";
@@ -65,12 +65,13 @@ export async function stageChanges(
   const newRows = summary.inserted + summary.updated;
   let added: AddFile[] = [];
   if (rows && newRows + rowsCopied > 0) {
-    const sql = await rowsToWrite(session, table, definition, rows, removal, rewritten);
+    const { sql, withPlaces } = await rowsToWrite(session, table, definition, rows, removal, rewritten);
     added = await writeDataFiles(session, table, definition, sql, {
       targetFileBytes,
       order: (options.sortBy ?? []).map(columnName),
       hidden: trackingColumns(definition),
       size: rowsCopied > 0 ? undefined : { rows: newRows, rawBytes: summary.rawBytes },
+      withPlaces,
     });
   }
 
@@ -156,7 +157,7 @@ async function rowsToWrite(
   rows: Relation,
   { files, dropped, masks }: Removal,
   rewritten: readonly number[],
-): Promise<string> {
+): Promise<{ sql: string } & Pick<DataFileOptions, "withPlaces">> {
   const view = table.view(definition);
   const columns = columnNames(definition.schema).join(", ");
   const withRowTracking = trackingColumns(definition).length > 0;
@@ -171,9 +172,15 @@ async function rowsToWrite(
        FROM (${rows.sql}) LEFT JOIN (SELECT file, pos, row_id FROM (${stored.sql})) USING (file, pos) WHERE keep`,
     )}`;
   }
-  if (rewritten.length === 0) return added;
+  // The new rows count as one more file.
+  const placeAdded = async (): Promise<string> =>
+    `SELECT *, ${files.length} AS file, rowid AS pos FROM ${await session.createTable(added)}`;
+  if (rewritten.length === 0) return { sql: added, withPlaces: placeAdded };
   const stored = await scanTable(session, view, files, { only: rewritten, withRowTracking });
-  return `SELECT ${columns}${withRowTracking ? ", row_id, row_version" : ""}
-    FROM (${stored.sql}) ANTI JOIN (SELECT file, pos FROM (${rows.sql}) WHERE file IS NOT NULL) USING (file, pos)
-    UNION ALL ${added}`;
+  const written = `${columns}${withRowTracking ? ", row_id, row_version" : ""}`;
+  const survivors = `(${stored.sql}) ANTI JOIN (SELECT file, pos FROM (${rows.sql}) WHERE file IS NOT NULL) USING (file, pos)`;
+  return {
+    sql: `SELECT ${written} FROM ${survivors} UNION ALL ${added}`,
+    withPlaces: async () => `SELECT ${written}, file, pos FROM ${survivors} UNION ALL ${await placeAdded()}`,
+  };
 }

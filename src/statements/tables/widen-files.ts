@@ -4,7 +4,7 @@ import type { Snapshot } from "../../delta/snapshot.js";
 import type { Session } from "../../engine/session.js";
 import type { Table } from "../../table/table.js";
 import { packPartitions, targetBytesOf } from "../../write/file-groups.js";
-import { Rewrite } from "../../write/rewrite.js";
+import { Rewrite, shareRewrites } from "../../write/rewrite.js";
 import { type StagedChanges, withCounts } from "../../write/staged.js";
 
 /** Writes every file again under a definition with wider types. No row changes, so streams and row ids are undisturbed. */
@@ -16,8 +16,8 @@ export async function stageWidenedFiles(
 ): Promise<StagedChanges> {
   const layout = { targetFileBytes: targetBytesOf(definition, undefined), sortBy: [], zorderBy: [] };
   const added: AddFile[] = [];
-  for (const group of packPartitions(definition, files)) {
-    added.push(...(await Rewrite.prepare(session, table, definition, group, layout)).outputs);
+  for (const groups of shareRewrites(packPartitions(definition, files), layout)) {
+    added.push(...(await Rewrite.prepare(session, table, definition, groups, layout)).outputs);
   }
   return withCounts(
     { dataChange: false, added, removed: files, masks: [], changeFiles: [] },
