@@ -35,10 +35,15 @@ export function firstOf(slice: Slice, count: number): Slice {
 /** The further position of each lane. */
 export function furthest(left: Positions, right: Positions): Positions {
   const merged = new Map(left);
-  for (const [id, position] of right) {
-    if (position.offset > (merged.get(id)?.offset ?? Number.NEGATIVE_INFINITY)) merged.set(id, position);
-  }
+  moveOn(merged, right);
   return merged;
+}
+
+/** The same in place, for what is done once for each lane: a file source can have thousands. */
+export function moveOn(positions: Map<string, LanePosition>, to: Positions): void {
+  for (const [id, position] of to) {
+    if (position.offset > (positions.get(id)?.offset ?? Number.NEGATIVE_INFINITY)) positions.set(id, position);
+  }
 }
 
 export function bytesOf(records: readonly SourceRecord[]): number {

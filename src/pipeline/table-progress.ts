@@ -1,7 +1,7 @@
 import type { Snapshot } from "../delta/snapshot.js";
-import type { SourceRecord } from "../model/record.js";
+import type { LanePosition, SourceRecord } from "../model/record.js";
 import type { Transactions } from "../write/proposal.js";
-import { furthest, type Positions } from "./batch-builder.js";
+import { furthest, moveOn, type Positions } from "./batch-builder.js";
 import { ReadAgain } from "./destination.js";
 import { fencedMoves, positionsAhead, storedPositions } from "./positions.js";
 
@@ -12,7 +12,7 @@ import { fencedMoves, positionsAhead, storedPositions } from "./positions.js";
  */
 export class TableProgress {
   /** Everything through here is dealt with, in this reading or before it. */
-  reached: Positions = new Map();
+  readonly reached = new Map<string, LanePosition>();
   private stored: Positions = new Map();
   private unplaced: readonly string[] = [];
 
@@ -37,7 +37,7 @@ export class TableProgress {
   }
 
   advance(positions: Positions): void {
-    this.reached = furthest(this.reached, positions);
+    moveOn(this.reached, positions);
   }
 
   get uncommitted(): Positions {

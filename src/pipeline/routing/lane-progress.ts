@@ -1,4 +1,5 @@
-import { furthest, type Positions, startOf } from "../batch-builder.js";
+import type { LanePosition } from "../../model/record.js";
+import { moveOn, type Positions, startOf } from "../batch-builder.js";
 import type { LaneEvent } from "../destination.js";
 import type { Routes } from "./routes.js";
 
@@ -7,7 +8,7 @@ import type { Routes } from "./routes.js";
  * A lane that feeds no table has no other record of its progress, so that is kept in the register.
  */
 export class LaneProgress {
-  private positions: Positions = new Map();
+  private readonly positions = new Map<string, LanePosition>();
   private readonly open = new Set<string>();
 
   constructor(private readonly routes: Routes) {}
@@ -23,7 +24,7 @@ export class LaneProgress {
   }
 
   advance(positions: Positions): void {
-    this.positions = furthest(this.positions, positions);
+    moveOn(this.positions, positions);
   }
 
   /** Stores where the lanes that feed no table stand: `"first"` only for those that have no start yet. */
