@@ -49,7 +49,7 @@ export class ChangeOrder {
   readonly sortsTextAsNumbers: boolean;
   /** Whether a change has the time at which its statement began, so that one which waited for a lock seems early. */
   readonly timeMayFall: boolean;
-  private readonly form: OrderOptions["positionForm"];
+  readonly form: OrderOptions["positionForm"];
 
   /** `restartedMicros` is the time of the last change that showed the log to have restarted. */
   constructor(

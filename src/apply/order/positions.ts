@@ -1,6 +1,7 @@
 /**
  * Compares log positions by what their database promises, which may be less than they hold. Each rule is here twice:
  * for the keys that are folded one change at a time, and in SQL. docs/stored-formats.md has the encoding.
+ * A new way to win must also be allowed for in modes/history/order-bounds.ts.
  */
 import type { PositionForm } from "../../model/change-batch.js";
 
@@ -22,7 +23,7 @@ interface PositionParts {
   readonly number?: string | undefined;
 }
 
-function partsOf(form: PositionForm | undefined, position: string): PositionParts {
+export function partsOf(form: PositionForm | undefined, position: string): PositionParts {
   if (form !== "binlog") return { place: form === "commitLsn" ? position.slice(0, LSN_DIGITS) : position };
   const [, origin, number] = position.split(" ");
   return { place: FILE_AND_POS.exec(position)?.[0] ?? position, file: FILE.exec(position)?.[0], origin, number };

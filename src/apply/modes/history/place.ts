@@ -170,7 +170,7 @@ async function foldLate(context: BatchContext, past: StoredHistory, steps: strin
     const history = histories.get(event.k) ?? new KeyHistory(context, truncates, event.hasStoredRows);
     histories.set(event.k, history);
     if (event.origin !== Origin.change) {
-      history.events.push(event);
+      history.append(event);
       continue;
     }
     const placement = history.place(event, event.op);
@@ -180,7 +180,7 @@ async function foldLate(context: BatchContext, past: StoredHistory, steps: strin
     links.push({ change: event.id, k: event.k, previous: placement.previous });
   }
 
-  const changed = [...histories.values()].flatMap(({ events }) => (events.some(({ fresh }) => fresh) ? events : []));
+  const changed = [...histories.values()].flatMap((history) => history.finish());
   const placed = await importNumbers(session, ["event", "sequenced", "time", "k", "slot", "starts", "fresh"], changed);
   return {
     events: `(SELECT ${EVENT_COLUMNS}, fresh FROM (
