@@ -33,6 +33,8 @@ const LABEL = formula("concat(hue, size)", ["hue", "size"], ({ hue, size }) =>
 const MASKED = formula("upper(hue)", ["hue"], ({ hue }) => hue?.toUpperCase() ?? null);
 const TOAST = { partial: ["hue", "size"], moves: true };
 const SPARSE = { partial: ["hue", "size", "seen", "tick"] };
+/** Values that are lent and not copied, in more columns than get a loan each. */
+const LONG = { partial: ["hue", "size", "note", "memo"], long: true };
 const NOISE = ["tick", "epoch"];
 
 const CASES = [
@@ -108,6 +110,24 @@ const CASES = [
       ignoreNullUpdates: true,
       set: { size: COUNT },
     },
+  ],
+  [
+    "upsert of long values, with soft deletes",
+    "debezium",
+    { softDelete: true, keepWhere: NOT_TAN, set: { loud: MASKED, count: COUNT, label: LABEL } },
+    { ...LONG, moves: true, keyRecords: true },
+  ],
+  [
+    "upsert of long values, ignoring nulls",
+    "ogg",
+    { sequenceBy: "arrival", ignoreNullUpdates: true, set: { loud: MASKED } },
+    LONG,
+  ],
+  [
+    "history of long values",
+    "debezium",
+    { mode: "history", exceptColumns: [...NOISE, "part"], trackHistoryExcept: ["seen", "memo"], set: { hue: MASKED } },
+    { ...LONG, moves: true },
   ],
   ["insert-new", "debezium", { mode: "insert-new", keys: ["id", "part"], keepWhere: NOT_TAN }, TOAST],
   ["append", "debezium", { mode: "append", keepWhere: NOT_TAN, set: { count: COUNT } }, TOAST],

@@ -10,7 +10,7 @@ import { BatchPlanner } from "../../src/pipeline/batch-planner.js";
 import { runScript } from "../../src/statements/script.js";
 import { commit } from "../../src/write/commit.js";
 import { recordsOf } from "../formats/decoding.js";
-import { openTestRuntime, readRows, type TestRuntime } from "../support/runtime.js";
+import { openTestRuntime, readRows, type TestRuntime, type TestRuntimeOptions } from "../support/runtime.js";
 
 export const PLACEHOLDER = "__debezium_unavailable_value";
 
@@ -23,10 +23,10 @@ export function event(op, row, lsn, source = {}) {
 export const keyHeader = (name, key) => [[name, Buffer.from(JSON.stringify(key))]];
 
 /** Gives a file's tests one runtime, and a way to make a pipeline on a new table in it. */
-export function usePipelines() {
+export function usePipelines(options: TestRuntimeOptions = {}) {
   let runtime: TestRuntime;
   beforeAll(async () => {
-    runtime = await openTestRuntime({ spareCores: 1 });
+    runtime = await openTestRuntime({ spareCores: 1, ...options });
   });
   afterAll(() => runtime.close());
   return (config = {}) => new TestPipeline(runtime, join(runtime.folder, randomUUID()), config);

@@ -56,7 +56,7 @@ export function timeText(seconds) {
 }
 
 /** Few values, so that rows repeat. */
-function drawChange(dice, format, { partial = [], moves = false }, { op, clock, lateness }) {
+function drawChange(dice, format, { partial = [], moves = false, long = false }, { op, clock, lateness }) {
   const rarely = (rare, chance, usual) => (dice.chance(chance) ? rare : usual);
   const tick = rarely(null, lateness / 8, clock + rarely(dice.between(-12, 4), lateness, 0));
   const id = rarely(null, 0.01, dice.between(1, KEYS));
@@ -69,6 +69,11 @@ function drawChange(dice, format, { partial = [], moves = false }, { op, clock, 
     tick,
     epoch: tick === null ? 0 : Math.floor(tick / 7),
   };
+  if (long) {
+    row.hue = row.hue === "red" ? row.hue.repeat(40) : row.hue;
+    row.size &&= row.size.padStart(100, "0");
+    for (const name of ["note", "memo"]) row[name] = rarely(dice.pick([null, "b".repeat(80)]), 0.15, "a".repeat(80));
+  }
   if (op === "upsert" && dice.chance(0.5)) for (const name of partial) row[name] = rarely(UNCHANGED, 0.5, row[name]);
   const isMove = moves && op === "upsert" && id !== null && dice.chance(0.07);
   const movedFrom = isMove ? { id: id + dice.pick([-1, 1]), part: row.part } : undefined;

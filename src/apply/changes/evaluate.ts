@@ -8,7 +8,7 @@ const MAX_FAILURES_A_ROUND = 250;
 
 type TrySql = (sql: string) => Promise<AlluviumError | undefined>;
 
-interface Evaluation {
+export interface Evaluation {
   /** Holds no change that failed, and perhaps none after the last of them. */
   readonly table: string;
   /** `change` and `fault`. */

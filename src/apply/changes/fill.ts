@@ -6,11 +6,13 @@ import { Op } from "../../model/change-batch.js";
 import { itemAt } from "../../model/errors.js";
 import type { BatchContext } from "../context.js";
 import { type Formula, inputName } from "../layout/formula.js";
-import { addColumns, allSql, anySql, replaceColumns } from "../sql-parts.js";
-import { carry, pendingName } from "./carry.js";
-import { evaluate } from "./evaluate.js";
+import { allSql, anySql, replaceColumns } from "../sql-parts.js";
+import { carry } from "./carry.js";
+import { type Evaluation, evaluate } from "./evaluate.js";
+import { pendingName } from "./follow-bases.js";
 import type { Changes } from "./interpret.js";
 import { oldKeysRows } from "./key-changes.js";
+import { borrowed, type FilledRows, loansOf, repaid } from "./loans.js";
 import {
   actionSql,
   constraintRules,
@@ -63,37 +65,40 @@ export class PartialRowFiller {
     }
   }
 
-  /** The changes with whole rows, supposing that those before each do what `assumed` says. */
-  async fill(assumed: string, lineage: Lineage): Promise<string> {
-    const { session } = this.context;
-    const { rows, oldKeys, batch } = this.changes;
-    const count = batch.rows.numRows;
-    const carried = this.computed.filter(({ formula }) => this.ignoresNulls || this.blind(formula) !== "false");
-    const columns = [...this.copied, ...carried].map(({ column }) => column);
+  /** Fills the changes, supposing that those before each do what `assumed` says. */
+  async fill(assumed: string, lineage: Lineage): Promise<FilledRows> {
+    const { context } = this;
+    const { session } = context;
+    const { rows, oldKeys } = this.changes;
+    const [pendingCopies, pendingResults] = [this.pendingCopies(), this.pendingResults()];
+    const columns = [...pendingCopies.keys(), ...pendingResults.keys()];
     const ids = `(SELECT previous FROM ${lineage.links} JOIN ${rows} USING (change)
       WHERE partial OR op = ${Op.moveOut})`;
     const stored = await session.createTable(`FROM ${await lineage.storedRows(ids, columns)}`);
-    const adopted = oldKeys && (await oldKeysRows(this.context, oldKeys, columns));
+    const adopted = oldKeys && (await oldKeysRows(context, oldKeys, columns));
     const complete = `(SELECT ${["change AS id", ...columns.map(columnName)].join(", ")} FROM ${rows} WHERE NOT partial
       UNION ALL BY NAME FROM ${stored} ${adopted ? `UNION ALL BY NAME SELECT * EXCLUDE (change) FROM ${adopted}` : ""})`;
 
     const open = await session.createTable(this.openSql(assumed, lineage.links, stored, adopted));
-    const copied = await this.withCopied(open, complete);
-    const computed = await evaluate(this.context, copied, count, (source) => this.computeSql(source));
-    const whole = await this.withCarried(computed.table, complete, carried);
-    const checked = await evaluate(this.context, whole, count, (source) => this.checkSql(source));
-    const working = ["base", ...this.copied.map(({ column }) => pendingName(column))];
-    return session.createTable(`
+    const copied = await carry(context, open, complete, pendingCopies);
+    const computed = await this.compute(copied);
+    const carried = await carry(context, computed.table, complete, pendingResults);
+    const loans = [...copied.loans, ...carried.loans];
+    const checked = await this.check({ rows: carried.rows, loans });
+    const working = ["base", "base_unchanged", ...columns.map(columnName).map(pendingName)];
+    const filled = await session.createTable(`
       SELECT * EXCLUDE (${working.join(", ")}) FROM ${checked.table}
       UNION ALL BY NAME
       SELECT rest.* REPLACE (failure.fault AS fault)
       FROM ${assumed} AS rest ANTI JOIN ${checked.table} USING (change)
       LEFT JOIN (FROM ${computed.failures} UNION ALL FROM ${checked.failures}) AS failure USING (change)`);
+    return { rows: filled, loans };
   }
 
   /** The partial changes, each with the id of its `base` row. After a change of key, that is the old key's row. */
   private openSql(assumed: string, links: string, stored: string, adopted: string | undefined): string {
-    const { rows } = this.changes;
+    const { rows, unchanged } = this.changes;
+    const left = unchanged.occurs ? "unchanged" : "NULL";
     return `
       WITH based AS (
         SELECT change, live.id AS base FROM ${links}
@@ -102,30 +107,59 @@ export class PartialRowFiller {
       ),
       moved AS (SELECT moves_to AS change, base FROM based JOIN ${rows} USING (change) WHERE op = ${Op.moveOut}
         ${adopted ? `UNION ALL SELECT change, id FROM ${adopted}` : ""})
-      SELECT partial_row.*, coalesce(moved.base, based.base) AS base
-      FROM ${rows} AS partial_row JOIN based USING (change) LEFT JOIN moved USING (change) WHERE partial`;
+      SELECT partial_row.*, coalesce(moved.base, based.base) AS base, base_unchanged
+      FROM ${rows} AS partial_row JOIN based USING (change) LEFT JOIN moved USING (change)
+      LEFT JOIN (SELECT change AS base_change, ${left} AS base_unchanged FROM ${rows} WHERE partial)
+        ON base_change = coalesce(moved.base, based.base)
+      WHERE partial`;
   }
 
-  /** Expressions see the previous value of an unchanged column, but an ignored null as the null that it is. */
-  private async withCopied(open: string, complete: string): Promise<string> {
-    if (this.copied.length === 0) return open;
+  /** By column, the condition under which a change takes the value of its base. */
+  private pendingCopies(): Map<number, string> {
     const { unchanged } = this.changes;
-    const flags = this.copied.map(({ column, input }) => {
+    const conditions = this.copied.map(({ column, input }) => {
       const ignored = this.ignoresNulls ? `${inputName(input)} IS NULL` : "false";
       const lacking = unchanged.needsPrevious ? unchanged.is(input) : "false";
       const sql = `CASE WHEN base IS NULL THEN ${lacking} ELSE ${anySql([unchanged.is(input), ignored])} END`;
-      return [pendingName(column), sql] as const;
+      return [column, sql] as const;
     });
-    const columns = this.copied.map(({ column }) => column);
-    const filled = await carry(this.context.session, addColumns(open, [["id", "change"], ...flags]), complete, columns);
-    const values = this.copied.flatMap(({ column, input }) => {
-      const [name, given] = [columnName(column), inputName(input)];
-      const seen = `CASE WHEN ${unchanged.is(input)} THEN filled.${name} ELSE ${given} END AS ${given}`;
-      return [`filled.${name} AS ${name}`, ...(unchanged.has(input) ? [seen] : [])];
+    return new Map(conditions);
+  }
+
+  private pendingResults(): Map<number, string> {
+    const conditions = this.computed.map(({ column, formula }) => {
+      const ignored = this.ignoresNulls ? `${columnName(column)} IS NULL` : "false";
+      return [column, anySql([this.keepsResult(formula), ignored])] as const;
     });
-    return this.context.session.createTable(`
-      SELECT own.* REPLACE (${values.join(", ")}), ${columns.map(pendingName).join(", ")}
-      FROM ${open} AS own JOIN ${filled} AS filled ON filled.id = own.change`);
+    return new Map(conditions.filter(([, condition]) => condition !== "false"));
+  }
+
+  /** Expressions see the previous value of an unchanged column, but an ignored null as the null that it is. */
+  private compute({ rows, loans }: FilledRows): Promise<Evaluation> {
+    const { unchanged, batch } = this.changes;
+    const { sources, conditions } = this.context.layout;
+    const formulas = sources.flatMap((source) => (source.kind === "formula" ? [source.formula] : []));
+    const reads = [...formulas, ...Object.values(conditions)].flatMap((formula) => formula.reads);
+    const seen = this.copied.filter(({ input }) => unchanged.has(input));
+    const needed = loansOf(loans, (at) => seen.some(({ column, input }) => column === at && reads.includes(input)));
+    const read = seen.filter(({ column }) => needed.some(({ columns }) => columns.includes(column)));
+    const inputs = seen.map(({ column, input }) => {
+      const given = inputName(input);
+      return [given, `CASE WHEN ${unchanged.is(input)} THEN ${columnName(column)} ELSE ${given} END`] as const;
+    });
+    const spent = read.map(({ input }) => inputName(input));
+    return evaluate(this.context, replaceColumns(borrowed(rows, needed), inputs), batch.rows.numRows, (source) =>
+      repaid(this.computeSql(source), needed, spent),
+    );
+  }
+
+  private check({ rows, loans }: FilledRows): Promise<Evaluation> {
+    const { violation, generated } = this.context.layout.rules;
+    const words = new Set([violation, ...generated.values()].join(" ").match(/\w+/g));
+    const needed = loansOf(loans, (column) => words.has(columnName(column)));
+    return evaluate(this.context, borrowed(rows, needed), this.changes.batch.rows.numRows, (source) =>
+      repaid(this.checkSql(source), needed),
+    );
   }
 
   /** The unchanged columns that a formula reads and the table does not hold. */
@@ -137,13 +171,27 @@ export class PartialRowFiller {
     return allSql(["base IS NOT NULL", this.changes.unchanged.any(this.hidden(formula))]);
   }
 
+  /** The base is a change that left the same columns unchanged, so the formula has just seen these very values. */
+  private repeats({ reads, cdcColumns, isRepeatable }: Formula): string {
+    if (!isRepeatable || reads.length === 0 || cdcColumns.length > 0) return "false";
+    const { unchanged } = this.changes;
+    return allSql([...reads.map((input) => unchanged.is(input)), `list_has_all(base_unchanged, [${reads}]) IS TRUE`]);
+  }
+
+  private keepsResult(formula: Formula): string {
+    return anySql([this.blind(formula), this.repeats(formula)]);
+  }
+
   private computeSql(source: string): string {
     const { context } = this;
     const { layout } = context;
     const blind = (formula: Formula): string => this.blind(formula);
-    const again = [...this.computed.map(({ column }) => column), ...layout.rules.generated.keys()]
-      .filter((column) => !isKeyColumn(layout, column))
-      .map((column) => [columnName(column), valueSql(context, column, blind)] as const);
+    const keeps = (formula: Formula): string => this.keepsResult(formula);
+    const generated = [...layout.rules.generated.keys()].filter((column) => !isKeyColumn(layout, column));
+    const again = [
+      ...this.computed.map(({ column }) => [columnName(column), valueSql(context, column, keeps)] as const),
+      ...generated.map((column) => [columnName(column), valueSql(context, column, blind)] as const),
+    ];
     const acted = replaceColumns(source, [["action", actionSql(context, blind, false)]]);
     return replaceColumns(acted, [...again, ["fault", faultSql(this.lackRules())]]);
   }
@@ -157,7 +205,7 @@ export class PartialRowFiller {
     const formulas = [deleteWhen ?? [], keepWhere ?? [], this.computed.map(({ formula }) => formula)].flat();
     return [
       ...this.copied.map(({ column, input }) =>
-        unchanged.missingRule(input, `${IS_UPSERT} AND ${pendingName(column)}`),
+        unchanged.missingRule(input, `${IS_UPSERT} AND ${pendingName(columnName(column))}`),
       ),
       ...formulas.flatMap((formula) => {
         const hidden = this.hidden(formula).filter((input) => unchanged.has(input));
@@ -176,24 +224,6 @@ export class PartialRowFiller {
         return [...hidden.map((input) => unchanged.missingRule(input, `${IS_UPSERT} AND base IS NULL`)), mixed];
       }),
     ];
-  }
-
-  private async withCarried(computed: string, complete: string, carried: readonly ComputedValue[]): Promise<string> {
-    if (carried.length === 0) return computed;
-    const flags = carried.map(({ column, formula }) => {
-      const ignored = this.ignoresNulls ? `${columnName(column)} IS NULL` : "false";
-      return [pendingName(column), anySql([this.blind(formula), ignored])] as const;
-    });
-    const columns = carried.map(({ column }) => column);
-    const filled = await carry(
-      this.context.session,
-      addColumns(computed, [["id", "change"], ...flags]),
-      complete,
-      columns,
-    );
-    const values = columns.map(columnName).map((name) => `filled.${name} AS ${name}`);
-    return `(SELECT own.* REPLACE (${values.join(", ")})
-      FROM ${computed} AS own JOIN ${filled} AS filled ON filled.id = own.change)`;
   }
 
   private checkSql(source: string): string {

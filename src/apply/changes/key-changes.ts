@@ -14,6 +14,7 @@ import { locate, readMatches } from "../stored-rows.js";
 import { hasOp } from "./decoded.js";
 import type { Lineage } from "./fill.js";
 import type { Changes } from "./interpret.js";
+import { type FilledRows, wholeRows } from "./loans.js";
 import { IS_UPSERT } from "./row-sql.js";
 
 /** Puts the ids of old keys' rows below those of the rows that the modes have located. */
@@ -63,18 +64,21 @@ export async function oldKeysRows(context: BatchContext, oldKeys: string, column
   return `(SELECT * EXCLUDE (version) FROM ${found})`;
 }
 
-/** The rows that the batch's departures remove, as markers. `rows` are the changes with whole rows. */
+/** The rows that the batch's departures remove, as markers. */
 export async function departedRows(
-  { layout }: BatchContext,
+  context: BatchContext,
   { batch }: Changes,
-  { rows, links, storedRows }: Lineage & { readonly rows: string },
+  { rows, loans, links, storedRows }: Lineage & FilledRows,
 ): Promise<string | undefined> {
   if (!hasOp(batch, Op.departure)) return undefined;
+  const { layout } = context;
   const columns = valueColumns(layout);
   const departures = `(SELECT ${keyColumns(layout)}, "position", source_time, previous
     FROM ${rows} JOIN ${links} USING (change) WHERE op = ${Op.departure})`;
-  const stored = await storedRows(`(SELECT previous FROM ${departures})`, columns);
-  const written = `SELECT ${["change AS id", ...columns.map(columnName)].join(", ")} FROM ${rows} WHERE ${IS_UPSERT}`;
+  const ids = `(SELECT previous FROM ${departures})`;
+  const stored = await storedRows(ids, columns);
+  const whole = await wholeRows(context, { rows, loans }, ids);
+  const written = `SELECT ${["change AS id", ...columns.map(columnName)].join(", ")} FROM ${whole} WHERE ${IS_UPSERT}`;
   const values = columns.map((column) => `, ${columnName(column)} AS ${markedValue(layout, column).name}`);
   return `(SELECT ${keyColumns(layout)}, "position", source_time ${values.join("")}
     FROM ${departures} JOIN (${written} UNION ALL FROM ${stored}) ON id = previous)`;

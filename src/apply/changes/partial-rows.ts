@@ -4,10 +4,11 @@ import type { Rejected } from "../outcome.js";
 import { hasRows } from "../sql-parts.js";
 import { type Lineage, PartialRowFiller } from "./fill.js";
 import { type Changes, rejectionsOf } from "./interpret.js";
+import type { FilledRows } from "./loans.js";
 import { NO_PREVIOUS_HINT } from "./unchanged.js";
 
-/** `rows` are the changes, with every applied one whole. */
-type ResolvedRows = { readonly kind: "resolved"; readonly rows: string };
+/** `rows` are the changes, with every applied one filled. */
+type ResolvedRows = FilledRows & { readonly kind: "resolved" };
 
 /**
  * Puts the changes in order and fills the partial ones. Each depends on the other: a filled row may fail `keepWhere`
@@ -23,15 +24,15 @@ export async function resolvePartialRows<Arrangement extends Lineage>(
   const mayMove = layout.conditions.deleteWhen || layout.conditions.keepWhere || layout.sequence.isInRow;
   for (let assumed = changes.rows; ; ) {
     const arrangement = await arrange(assumed);
-    if (!changes.hasPartial) return { ...arrangement, kind: "resolved", rows: assumed };
+    if (!changes.hasPartial) return { ...arrangement, kind: "resolved", rows: assumed, loans: [] };
     const links = await session.createTable(`FROM ${arrangement.links}`);
-    const rows = await new PartialRowFiller(context, changes).fill(assumed, { ...arrangement, links });
+    const { rows, loans } = await new PartialRowFiller(context, changes).fill(assumed, { ...arrangement, links });
     const moved = `${rows} AS filled JOIN ${assumed} AS assumed USING (change)
       WHERE filled.action <> assumed.action OR filled.held IS DISTINCT FROM assumed.held`;
     if (mayMove && (await hasRows(session, moved))) assumed = rows;
     else if (await hasRows(session, `${rows} WHERE fault IS NOT NULL`))
       return rejectionsOf(context, certainFaults(rows, links));
-    else return { ...arrangement, kind: "resolved", rows };
+    else return { ...arrangement, kind: "resolved", rows, loans };
   }
 }
 

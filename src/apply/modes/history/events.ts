@@ -33,6 +33,9 @@ export const EVENT_COLUMNS = `k, ${ORDER_COLUMNS}, action, slot, id, origin, ver
 /** A condition on a stored version: its first upsert is also its last. */
 const IS_SINGLE = "first_slot IS NOT DISTINCT FROM last_slot";
 
+/** The row that holds an event's tracked values. A marked upsert has those of its version. */
+export const TRACKED_ID = "coalesce(version, id)";
+
 /** Puts the slots of rows that have none, such as another writer's, before all of ours. */
 const BEFORE_ALL_SLOTS = -(2 ** 50);
 
@@ -49,6 +52,11 @@ export function untrackedColumns({ layout, settings }: BatchContext): MarkedValu
 export function trackedColumns(context: BatchContext): number[] {
   const untracked = new Set(untrackedColumns(context).map(({ column }) => column));
   return valueColumns(context.layout).filter((column) => !untracked.has(column));
+}
+
+/** For a window, in which DuckDB's `count(*) FILTER` goes through the whole frame again for each row. */
+export function countSql(condition: string): string {
+  return `sum(CASE WHEN ${condition} THEN 1 ELSE 0 END)`;
 }
 
 /** Rows whose digests differ are of different versions. Equal ones prove nothing. */
@@ -136,8 +144,8 @@ export function markedDeletes(markers: string): string {
 
 export interface KnownEvents {
   readonly events: string;
-  /** The rows of the marked upserts: `id` (even and negative) and the table's columns. */
-  readonly markedRows: string;
+  /** `id` (even and negative) and the table's columns, for the marked upserts whose ids are in `ids`. */
+  markedRows(ids: string): string;
 }
 
 /** Every event that is known of some keys. A marked upsert counts only while the version around it is stored. */
@@ -146,24 +154,38 @@ export async function knownEvents(context: BatchContext, versions: string, keys:
   const own = `(FROM ${versions} WHERE k IN (SELECT k FROM ${keys}))`;
   const markers = await session.createTable(`FROM ${await historyMarkers(context, keys)}
     QUALIFY row_number() OVER (PARTITION BY k, slot ORDER BY version DESC) = 1`);
-  const within = "marker.k = stored.k AND marker.slot >= stored.first_slot AND marker.slot < stored.last_slot";
+  const marked = await session.createTable(`
+    SELECT marker.* EXCLUDE (version), (-2 - 2 * marker.rowid)::INTEGER AS id, stored.id AS version,
+      CASE WHEN slot = first_slot THEN stored.id END AS starts
+    FROM ${markers} AS marker JOIN ${reachingSql(markers, own)} ON marker_row = marker.rowid
+    LEFT JOIN ${own} AS stored ON stored.id = reaching AND slot < last_slot`);
+  const upserts = `(FROM ${marked} WHERE ${IS_UPSERT} AND version IS NOT NULL)`;
+  const all = [
+    ...Object.values(eventsIn(context, own)),
+    `SELECT ${EVENT_COLUMNS} FROM (SELECT *, ${Origin.markedUpsert} AS origin, false AS is_open FROM ${upserts})`,
+    markedDeletes(`(FROM ${marked} WHERE version IS NULL)`),
+  ];
+  const events = `(FROM (${all.join(" UNION ALL ")})
+    QUALIFY row_number() OVER (PARTITION BY k, slot ORDER BY origin) = 1)`;
   const untracked = new Map(untrackedColumns(context).map(({ column, name }) => [column, name]));
   const values = layout.definition.schema.map((_, column) => {
     const name = columnName(column);
     return [name, untracked.has(column) ? `marker.${untracked.get(column)}` : `stored.${name}`] as const;
   });
-  const markedRows = await session.createTable(`
-    SELECT marker.k, marker.seq, marker.source_time, marker.snapshot, action, slot,
-      (-2 * row_number() OVER ())::INTEGER AS id, ${Origin.markedUpsert} AS origin, stored.id AS version,
-      CASE WHEN slot = first_slot THEN stored.id END AS starts, false AS is_open, ${selectList(values)}
-    FROM ${markers} AS marker JOIN ${own} AS stored ON ${within} WHERE ${IS_UPSERT}`);
-  const outside = `(SELECT marker.* FROM ${markers} AS marker ANTI JOIN ${own} AS stored ON ${within})`;
-  const all = [
-    ...Object.values(eventsIn(context, own)),
-    `SELECT ${EVENT_COLUMNS} FROM ${markedRows}`,
-    markedDeletes(outside),
-  ];
-  const events = `(FROM (${all.join(" UNION ALL ")})
-    QUALIFY row_number() OVER (PARTITION BY k, slot ORDER BY origin) = 1)`;
-  return { events, markedRows };
+  return {
+    events,
+    markedRows: (ids) => `(SELECT marker.id, ${selectList(values)}
+      FROM (FROM ${upserts} WHERE id IN ${ids}) AS marker JOIN ${own} AS stored ON stored.id = marker.version)`,
+  };
+}
+
+/**
+ * For each `marker_row`, the version that ends last of those that start no later: the one around it, if any is.
+ * A join on the slots would try every marker of a key against every version.
+ */
+function reachingSql(markers: string, versions: string): string {
+  return `(SELECT marker_row, arg_max(id, last_slot) OVER (PARTITION BY k ORDER BY slot) AS reaching FROM (
+      SELECT rowid AS marker_row, k, slot FROM ${markers}
+      UNION ALL BY NAME SELECT k, first_slot AS slot, last_slot, id FROM ${versions} WHERE first_slot < last_slot)
+    QUALIFY marker_row IS NOT NULL)`;
 }

@@ -2,6 +2,7 @@
 import { IS_DELETE, IS_UPSERT } from "../../changes/row-sql.js";
 import type { BatchContext } from "../../context.js";
 import { oneRow, tableColumns } from "../../sql-parts.js";
+import type { EventValues } from "./event-values.js";
 import { digestSql, edgeOrderSql } from "./events.js";
 import type { StoredHistory } from "./place.js";
 import { placeOf, type Spans, type VersionTally } from "./spans.js";
@@ -22,7 +23,7 @@ export async function extendVersions(
   context: BatchContext,
   { versions }: StoredHistory,
   steps: string,
-  changes: string,
+  values: EventValues,
 ): Promise<Spans> {
   const { session, layout } = context;
   const open = `(SELECT id, ${tableColumns(layout)}, file, pos, first_slot, last_slot AS slot,
@@ -30,9 +31,10 @@ export async function extendVersions(
   const closed = `SELECT ${tableColumns(layout, "own")}, ${placeOf("own")}, ${placeOf("own", "first_", "first_")},
       ${placeOf("closer", "end_")}, file, pos
     FROM ${open} AS own JOIN (FROM ${steps} WHERE previous < 0) AS closer ON closer.previous = own.id`;
+  const upserts = await values.ofChanges(`(SELECT change FROM ${steps})`);
   const opened = `SELECT ${tableColumns(layout, "vals")}, ${placeOf("own")}, ${placeOf("own", "first_")},
       ${placeOf("closer", "end_")}, NULL, NULL
-    FROM ${changes} AS vals JOIN (FROM ${steps} WHERE ${IS_UPSERT}) AS own USING (change)
+    FROM ${upserts} AS vals JOIN (FROM ${steps} WHERE ${IS_UPSERT}) AS own ON own.change = vals.id
     LEFT JOIN (FROM ${steps} WHERE previous >= 0) AS closer ON closer.previous = own.change`;
   // No version tells of a delete that ends none.
   const marked = `SELECT k, change AS id, action, ${placeOf("own")} FROM ${steps} AS own

@@ -13,9 +13,11 @@ import { allSql, hasRows, importNumbers, keyColumns, sameKey, tableColumns } fro
 import { removalsIn } from "../../state/neighbours.js";
 import { locate } from "../../stored-rows.js";
 import {
+  countSql,
   EVENT_COLUMNS,
   eventsIn,
   historyMarkers,
+  type KnownEvents,
   knownEvents,
   loadVersions,
   markedDeletes,
@@ -41,8 +43,8 @@ export interface PlacedChanges extends Lineage {
   readonly steps: string;
   /** Enough of each key's events to derive all that changes, with `fresh` on those that are new or have moved. */
   readonly events: string;
-  /** `id` and the table's columns, for the events that are not changes. */
-  readonly storedValues: string;
+  /** `id` and the table's columns, for at least those of `ids` that are not changes. */
+  storedValues(ids: string): string;
   /** The keys of which `events` holds all, so that a version which it does not yield must go. */
   readonly wholeKeys: string | undefined;
   readonly stale: number;
@@ -67,8 +69,8 @@ export async function placeChanges(context: BatchContext, past: StoredHistory, r
   const folded = (await hasRows(session, disorderly)) ? await foldLate(context, past, steps, disorderly) : undefined;
   const orderly = (source: string): string => (folded ? `(FROM ${source} WHERE k NOT IN ${disorderly})` : source);
   const current = eventsIn(context, orderly(`(FROM ${past.versions} WHERE end_slot IS NULL)`));
-  const values = (source: string): string => `SELECT id, ${tableColumns(layout)} FROM ${source}`;
-  const storedValues = `(${values(past.versions)} ${folded ? `UNION ALL ${values(folded.markedRows)}` : ""})`;
+  const storedValues = (ids: string): string =>
+    `(SELECT id, ${tableColumns(layout)} FROM ${past.versions} ${folded ? `UNION ALL FROM ${folded.markedRows(ids)}` : ""})`;
   return {
     steps,
     events: `(SELECT *, false AS fresh FROM (${current.last} UNION ALL ${current.start})
@@ -77,7 +79,7 @@ export async function placeChanges(context: BatchContext, past: StoredHistory, r
     links: `(SELECT change, k, previous FROM ${orderly(steps)} ${folded ? `UNION ALL FROM ${folded.links}` : ""})`,
     storedValues,
     storedRows: async (ids, columns) =>
-      `(SELECT ${["id", ...columns.map(columnName)].join(", ")} FROM ${storedValues} WHERE id IN ${ids})`,
+      `(SELECT ${["id", ...columns.map(columnName)].join(", ")} FROM ${storedValues(ids)} WHERE id IN ${ids})`,
     wholeKeys: folded && `(SELECT k FROM ${folded.events})`,
     stale: folded?.stale ?? 0,
     superseded: folded?.superseded ?? 0,
@@ -97,7 +99,7 @@ async function stepsSql(context: BatchContext, past: StoredHistory, rows: string
   // Another writer may have left a key with several current versions, or with one that is not its latest.
   const several = `k IN (SELECT k FROM ${known} GROUP BY k HAVING count(*) > 1)`;
   const tails = `(SELECT *, true AS is_tidy FROM ${known} WHERE NOT ${several}
-    UNION ALL SELECT *, count(*) FILTER (is_open) OVER by_key = is_open::INTEGER FROM ${known} WHERE ${several}
+    UNION ALL SELECT *, ${countSql("is_open")} OVER by_key = is_open::INTEGER FROM ${known} WHERE ${several}
     WINDOW by_key AS (PARTITION BY k) QUALIFY row_number() OVER (by_key ORDER BY slot DESC NULLS LAST, origin) = 1)`;
   const keyed = (where: string): string =>
     `(SELECT change, k, op, action, source_name, ${ORDER_COLUMNS} FROM ${rows} AS own
@@ -137,9 +139,7 @@ async function stepsSql(context: BatchContext, past: StoredHistory, rows: string
       FROM ${chained} AS own LEFT JOIN ${tails} AS tail USING (k)) AS step`;
 }
 
-interface LateEvents extends Pick<PlacedChanges, "events" | "links" | "stale" | "superseded"> {
-  readonly markedRows: string;
-}
+type LateEvents = Pick<PlacedChanges, "events" | "links" | "stale" | "superseded"> & Pick<KnownEvents, "markedRows">;
 
 type ReadEvent = HistoryEvent & { readonly op: number; readonly hasStoredRows: boolean };
 

@@ -69,7 +69,10 @@ async function closeVersions(context: BatchContext, stored: string, at: string):
   const blank = selectList(layout.definition.schema.map(({ type }, column) => [columnName(column), nullOf(type)]));
   const past = await loadHistory(context, deletes);
   const placed = await placeChanges(context, past, deletes);
-  const effect = await deriveVersions(context, past, placed, `(SELECT 0 AS change, ${blank} WHERE false)`);
+  const effect = await deriveVersions(context, past, placed, {
+    rows: `(SELECT 0 AS change, ${blank} WHERE false)`,
+    loans: [],
+  });
   return { ...effect, counts: { ...effect.counts, stale: 0 }, dependsOn: "table" };
 }
 
@@ -77,6 +80,6 @@ async function planVersions(context: BatchContext, changes: Changes): Promise<Ef
   const past = await loadHistory(context, changes.rows, changes.least);
   const resolved = await resolvePartialRows(context, changes, (rows) => placeChanges(context, past, rows));
   if (resolved.kind === "rejected") return resolved;
-  const effect = await deriveVersions(context, past, resolved, resolved.rows);
+  const effect = await deriveVersions(context, past, resolved, resolved);
   return { ...effect, departures: await departedRows(context, changes, resolved) };
 }

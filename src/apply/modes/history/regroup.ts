@@ -3,25 +3,27 @@ import { columnName } from "../../../engine/relation.js";
 import { IS_DELETE, IS_UPSERT } from "../../changes/row-sql.js";
 import type { BatchContext } from "../../context.js";
 import { allSql, oneRow, tableColumns } from "../../sql-parts.js";
-import { digestSql, Origin, trackedColumns } from "./events.js";
+import type { EventValues } from "./event-values.js";
+import { countSql, digestSql, Origin, TRACKED_ID, trackedColumns } from "./events.js";
 import type { PlacedChanges, StoredHistory } from "./place.js";
 import { placeOf, type Spans, type VersionTally } from "./spans.js";
 
-/** For the keys in `keys` alone. `values` has `id` and the table's columns. */
+/** For the keys in `keys` alone. */
 export async function regroupVersions(
   context: BatchContext,
   past: StoredHistory,
   placed: PlacedChanges,
-  values: string,
+  values: EventValues,
   keys: string,
 ): Promise<Spans> {
-  const chained = await chainEvents(context, `(FROM ${placed.events} WHERE k IN (FROM ${keys}))`, values);
+  const chained = await chainEvents(context, `(FROM ${placed.events} WHERE k IN (FROM ${keys}))`, values.comparable);
   const events = context.layout.sequence.kind === "arrival" ? await withRisingBounds(context, chained) : chained;
   const lost = `(FROM ${past.versions} WHERE ${placed.wholeKeys ? `k IN ${placed.wholeKeys}` : "false"}
     AND id NOT IN (SELECT stored_id FROM ${events} WHERE ends_version AND stored_id IS NOT NULL))`;
+  const rows = await values.ofEvents(`(SELECT id FROM ${events} WHERE ends_version AND differs)`);
   const written = `SELECT ${tableColumns(context.layout, "vals")}, ${placeOf("latest")},
       ${placeOf("latest", "first_", "first_")}, ${placeOf("latest", "end_", "end_")}, stored.file, stored.pos
-    FROM ${values} AS vals JOIN ${events} AS latest USING (id)
+    FROM ${rows} AS vals JOIN ${events} AS latest USING (id)
     LEFT JOIN ${past.versions} AS stored ON stored.id = stored_id
     WHERE ends_version AND differs`;
   const marked = `SELECT k, id, action, ${placeOf("own")} FROM ${events} AS own WHERE needs_marker`;
@@ -47,7 +49,7 @@ function withRisingBounds({ session }: BatchContext, events: string): Promise<st
       CASE WHEN end_slot IS NOT NULL THEN greatest(end_source_time, began) END AS end_source_time)
     FROM (
       SELECT *, max(first_source_time) FILTER (${IS_UPSERT}) OVER (PARTITION BY k, life ORDER BY slot) AS began
-      FROM (SELECT *, count(*) FILTER (${IS_DELETE}) OVER (PARTITION BY k ORDER BY slot) AS life FROM ${events}))`);
+      FROM (SELECT *, ${countSql(IS_DELETE)} OVER (PARTITION BY k ORDER BY slot) AS life FROM ${events}))`);
 }
 
 /**
@@ -63,10 +65,10 @@ async function chainEvents(context: BatchContext, source: string, values: string
   const tracked = trackedColumns(context).map(columnName);
   const events = await session.createTable(`
     SELECT events.*, digest FROM ${source} AS events
-    LEFT JOIN (SELECT id, ${digestSql(context)} AS digest FROM ${values}) USING (id)`);
+    LEFT JOIN (SELECT id AS digested, ${digestSql(context)} AS digest FROM ${values}) ON digested = ${TRACKED_ID}`);
   const ordered = await session.createTable(`
-    SELECT rowid AS event, k, id, fresh, lead(rowid) OVER by_slot AS next, row_number() OVER by_slot AS place,
-      lag(CASE WHEN ${IS_UPSERT} THEN id END) OVER by_slot AS earlier_id,
+    SELECT rowid AS event, k, ${TRACKED_ID} AS id, fresh, lead(rowid) OVER by_slot AS next, row_number() OVER by_slot AS place,
+      lag(CASE WHEN ${IS_UPSERT} THEN ${TRACKED_ID} END) OVER by_slot AS earlier_id,
       CASE WHEN ${IS_UPSERT} AND earlier_id IS NOT NULL THEN version = lag(version) OVER by_slot
         ELSE false END AS was_joined,
       digest = lag(digest) OVER by_slot AS looks_same
@@ -83,7 +85,7 @@ async function chainEvents(context: BatchContext, source: string, values: string
   const runs = `(
     SELECT event, lead(continues) OVER by_place AS is_continued, bool_or(fresh) OVER by_place AS has_fresh,
       first_value(event) OVER by_place AS first
-    FROM (SELECT *, count(*) FILTER (NOT continues) OVER (PARTITION BY k ORDER BY place) AS run
+    FROM (SELECT *, ${countSql("NOT continues")} OVER (PARTITION BY k ORDER BY place) AS run
       FROM (SELECT *, event IN (SELECT event FROM ${continuing}) AS continues
         FROM ${ordered} WHERE k IN (SELECT k FROM ${continuing})))
     WINDOW by_place AS (PARTITION BY k, run ORDER BY place))`;

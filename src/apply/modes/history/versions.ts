@@ -4,12 +4,14 @@ import { columnName } from "../../../engine/relation.js";
 import { sqlType } from "../../../engine/sql-text.js";
 import { foldName } from "../../../model/data-type.js";
 import { boundSql } from "../../changes/interpret.js";
+import type { FilledRows } from "../../changes/loans.js";
 import { IS_UPSERT, regenerate } from "../../changes/row-sql.js";
 import type { BatchContext } from "../../context.js";
 import type { Effect } from "../../effect.js";
 import { END_AT, POSITION, SEQUENCE, SNAPSHOT, SOURCE_TIME, SPAN, START_AT } from "../../layout/own-columns.js";
 import { markedOrder } from "../../markers/lookup.js";
 import { hasRows, keyColumns, selectList, tableColumns } from "../../sql-parts.js";
+import { type EventValues, eventValues } from "./event-values.js";
 import { untrackedColumns } from "./events.js";
 import { extendVersions, unusualKeys } from "./extend.js";
 import type { PlacedChanges, StoredHistory } from "./place.js";
@@ -20,14 +22,14 @@ export async function deriveVersions(
   context: BatchContext,
   past: StoredHistory,
   placed: PlacedChanges,
-  changes: string,
+  changes: FilledRows,
 ): Promise<Effect> {
   const { session, layout } = context;
-  const values = `(SELECT change AS id, ${tableColumns(layout)} FROM ${changes} UNION ALL FROM ${placed.storedValues})`;
-  const unusual = await unusualKeys(context, placed.steps, values);
+  const values = await eventValues(context, past, placed, changes);
+  const unusual = await unusualKeys(context, placed.steps, values.comparable);
   const hasUnusual = await hasRows(session, unusual);
   const usual = hasUnusual ? `(FROM ${placed.steps} ANTI JOIN ${unusual} USING (k))` : placed.steps;
-  const parts = [await extendVersions(context, past, usual, changes)];
+  const parts = [await extendVersions(context, past, usual, values)];
   if (hasUnusual) parts.push(await regroupVersions(context, past, placed, values, unusual));
 
   const all = (name: "written" | "marked"): string => `(${parts.map((part) => part[name]).join(" UNION ALL ")})`;
@@ -44,7 +46,7 @@ export async function deriveVersions(
     changes: { rows: { sql, schema: layout.definition.schema }, files: past.files },
     counts: { inserted: total("inserted"), updated: total("updated"), deleted: total("deleted"), stale, superseded },
     dependsOn: { keys: past.keys },
-    markers: marks ? markersSql(context, past, all("marked"), values) : undefined,
+    markers: marks ? await markersSql(context, past, all("marked"), values) : undefined,
   };
 }
 
@@ -71,7 +73,12 @@ function versionColumns(context: BatchContext): [string, string][] {
   });
 }
 
-function markersSql(context: BatchContext, { keys }: StoredHistory, events: string, values: string): string {
+async function markersSql(
+  context: BatchContext,
+  { keys }: StoredHistory,
+  events: string,
+  values: EventValues,
+): Promise<string> {
   const untracked = untrackedColumns(context).map(
     ({ column, name }) => `CASE WHEN ${IS_UPSERT} THEN vals.${columnName(column)} END AS ${name}`,
   );
@@ -83,6 +90,7 @@ function markersSql(context: BatchContext, { keys }: StoredHistory, events: stri
     ...slot,
     ...untracked,
   ];
+  const rows = untracked.length > 0 && (await values.ofEvents(`(SELECT id FROM ${events})`));
   return `(SELECT ${columns.join(", ")} FROM ${events} JOIN ${keys} USING (k)
-    ${untracked.length > 0 ? `LEFT JOIN ${values} AS vals USING (id)` : ""})`;
+    ${rows ? `LEFT JOIN ${rows} AS vals USING (id)` : ""})`;
 }

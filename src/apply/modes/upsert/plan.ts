@@ -5,6 +5,7 @@ import { columnName } from "../../../engine/relation.js";
 import type { Lineage } from "../../changes/fill.js";
 import type { Changes } from "../../changes/interpret.js";
 import { departedRows } from "../../changes/key-changes.js";
+import { wholeRows } from "../../changes/loans.js";
 import { resolvePartialRows } from "../../changes/partial-rows.js";
 import { IS_DELETE, IS_UPSERT, regenerate } from "../../changes/row-sql.js";
 import type { BatchContext } from "../../context.js";
@@ -56,7 +57,7 @@ async function planUpsert(context: BatchContext, changes: Changes): Promise<Effe
   });
   if (resolved.kind === "rejected") return resolved;
 
-  const { stale, accepted, amended } = resolved;
+  const { stale, accepted, amended, loans } = resolved;
   const rows = amended ? await session.createTable(amendedSql(context, resolved.rows, amended)) : resolved.rows;
   const summary = stale === 0 && !changes.hasPartial ? keys : `(SELECT k, ${SUMMARY} FROM ${accepted} GROUP BY k)`;
   const ends = await session.createTable(`
@@ -67,10 +68,11 @@ async function planUpsert(context: BatchContext, changes: Changes): Promise<Effe
   // Of several stored rows with one key, one is updated and the others go.
   const isFirst = tally.hasDuplicates ? "row_number() OVER (PARTITION BY k ORDER BY file, pos) = 1" : "true";
   const marked = `(SELECT *, ${isFirst} AS is_first FROM ${ends})`;
+  const whole = await wholeRows(context, { rows, loans }, `(SELECT unnest([last, last_upsert]) FROM ${ends})`);
   const sql = settings.apply.softDelete
-    ? `SELECT * FROM ${await session.createTable(await softRowsSql(context, rows, marked, located))}`
+    ? `SELECT * FROM ${await session.createTable(await softRowsSql(context, whole, marked, located))}`
     : `SELECT ${tableColumns(layout)}, file, pos, lives AND is_first AS keep
-       FROM ${rows} JOIN ${marked} ON change = last WHERE lives OR file IS NOT NULL`;
+       FROM ${whole} JOIN ${marked} ON change = last WHERE lives OR file IS NOT NULL`;
   // A delete is marked even if an insert follows it, as it would be had the batch ended between the two.
   const markers = `(SELECT ${keyColumns(layout)}, ${markedOrder(context)} FROM ${rows}
     WHERE change IN (SELECT last_delete FROM ${ends}))`;
