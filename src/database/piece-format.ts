@@ -51,8 +51,8 @@ class PieceLane implements Lane {
 export function recordsIn(piece: Piece): SourceRecord[] {
   const lane = new PieceLane(piece);
   const block = new ByteBlock(lane, [packedRecord(0, Buffer.alloc(0), 0, ABSENT, 0, {})]);
-  const records: SourceRecord[] = [];
-  for (let offset = 0; offset < piece.rows.length; offset++) records.push({ lane, offset, block, index: 0 });
+  const records = new Array<SourceRecord>(piece.rows.length);
+  for (let offset = 0; offset < records.length; offset++) records[offset] = { lane, offset, block, index: 0 };
   return records;
 }
 
