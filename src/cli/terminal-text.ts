@@ -10,6 +10,9 @@ const UNPRINTABLE = /(?![\n\t])[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
 
 /** Spells those out, so that text from a record can neither drive the terminal nor disguise its line. */
 export function printable(text: string): string {
-  // This escape is valid in JSON and YAML too.
-  return text.replace(UNPRINTABLE, (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  return text.replace(UNPRINTABLE, (control) => {
+    const hex = control.charCodeAt(0).toString(16);
+    // JSON has escaped those below a space already, and knows only the longer form.
+    return control < " " ? `\\x${hex.padStart(2, "0")}` : `\\u${hex.padStart(4, "0")}`;
+  });
 }

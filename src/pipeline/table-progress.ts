@@ -53,13 +53,14 @@ export class TableProgress {
   pending(records: readonly SourceRecord[]): readonly SourceRecord[] {
     let lane: SourceRecord["lane"] | undefined;
     let reached = 0;
-    return records.filter((record) => {
+    const isPending = (record: SourceRecord): boolean => {
       if (record.lane !== lane) {
         lane = record.lane;
         reached = this.reached.get(lane.id)?.offset ?? Number.NEGATIVE_INFINITY;
       }
       return record.offset > reached;
-    });
+    };
+    return records.every(isPending) ? records : records.filter(isPending);
   }
 
   /** What a commit must hold to move the lanes to these offsets, and as far as they are dealt with already. */

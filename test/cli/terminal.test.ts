@@ -29,7 +29,7 @@ test("logs are JSON lines from the chosen level up, with a stack only for a bug"
 test("on a terminal, logs are plain lines in which a record's control characters do nothing", () => {
   const terminal = output({ isTTY: true });
   createLogger("info", terminal).warn({ value: "a\x1b[2Jb", offset: 2n ** 60n }, "odd");
-  expect(terminal.written[0].slice(9)).toBe("WARN  odd  value=a\\u001b[2Jb offset=1152921504606846976\n");
+  expect(terminal.written[0].slice(9)).toBe("WARN  odd  value=a\\x1b[2Jb offset=1152921504606846976\n");
 });
 
 test("the display draws a line for each table that fits, and makes way for the log", () => {
@@ -61,7 +61,7 @@ test("columns line up on a terminal, where CJK text and emoji are wide and an ac
 });
 
 test("a direction override is spelt out", () => {
-  expect(printable("a\u202eb\u2066c\x1b שלום")).toBe("a\\u202eb\\u2066c\\u001b שלום");
+  expect(printable("a\u202eb\u2066c\x1b שלום")).toBe("a\\u202eb\\u2066c\\x1b שלום");
 });
 
 test("JSON stays valid, and the same, when its controls are spelt out", () => {
