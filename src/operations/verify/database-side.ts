@@ -111,6 +111,6 @@ async function inPairs(pieces: AsyncIterable<Piece>, work: (piece: Piece) => Pro
 function requireRepeatable(expression: string, place: string, hint: string): void {
   const [word] = UNREPEATABLE.exec(expression.replace(QUOTED_TEXT, "''")) ?? [];
   if (word === undefined) return;
-  const reason = `it cannot be columnAt, since the database does not tell what ${word.replace(/\s*\(.*/, "")} was`;
+  const reason = `it cannot be compared, since the database does not tell what ${word.replace(/\s*\(.*/, "")} was`;
   throw new AlluviumError("unsupported", reason, { place, hint });
 }
