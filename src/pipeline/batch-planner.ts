@@ -61,8 +61,7 @@ export class BatchPlanner {
     private readonly options: PlanOptions = {},
   ) {}
 
-  decodeAhead(records: readonly SourceRecord[]): EarlyDecoding | undefined {
-    const shape = this.lastShape;
+  decodeAhead(records: readonly SourceRecord[], shape = this.lastShape): EarlyDecoding | undefined {
     if (!shape || records.length === 0) return undefined;
     return { shape, decoded: this.decode({ records, shape, knownBad: [] }).catch(() => undefined) };
   }

@@ -120,8 +120,8 @@ export class Conversion {
     return (await this.decoder.decode([], shape, { stopAtRejection: true })).batch;
   }
 
-  decodeAhead(records: readonly SourceRecord[], shape: RecordShape): EarlyDecoding {
-    return { shape, decoded: this.decoder.decode(records, shape, { stopAtRejection: true }).catch(() => undefined) };
+  decodeAhead(records: readonly SourceRecord[], shape: RecordShape): EarlyDecoding | undefined {
+    return new BatchPlanner(this.decoder, this.applier, undefined).decodeAhead(records, shape);
   }
 
   /** Hands `plan` as many of a piece's records, from the first, as one batch can hold. A bad one is an error. */

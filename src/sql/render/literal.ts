@@ -25,6 +25,21 @@ export function renderLiteral({ type, value }: Literal): string {
   }
 }
 
+/** A scalar from text that loses nothing: days, microseconds, hex, or else what a cast reads. */
+export function fromExactText(text: string, type: DataType): string {
+  switch (type.kind) {
+    case "date":
+      return dateFromDays(text);
+    case "timestamp":
+    case "timestamp_ntz":
+      return timestampFromMicros(text);
+    case "binary":
+      return `unhex(${text})`;
+    default:
+      return `CAST(${text} AS ${sqlType(type)})`;
+  }
+}
+
 export function dateFromDays(days: string): string {
   return `make_date(CAST(${days} AS INTEGER))`;
 }

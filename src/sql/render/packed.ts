@@ -1,10 +1,10 @@
 /** Hands DuckDB many literals as JSON text. As SQL, each would take it some 10 KB to parse, bind and run. */
 
 import { printDecimal } from "../../engine/scripted/decimals.js";
-import { quoteText, sqlType } from "../../engine/sql-text.js";
+import { quoteText } from "../../engine/sql-text.js";
 import type { DataType } from "../../model/data-type.js";
 import type { Literal } from "../../model/plan.js";
-import { dateFromDays, intervalFromCount, timestampFromMicros } from "./literal.js";
+import { fromExactText, intervalFromCount } from "./literal.js";
 
 export type PackedCell = string | null;
 
@@ -20,19 +20,7 @@ export function cellOf({ type, value }: Literal): PackedCell {
 }
 
 export function valueOfCell(cell: string, type: DataType): string {
-  switch (type.kind) {
-    case "binary":
-      return `from_hex(${cell})`;
-    case "date":
-      return dateFromDays(cell);
-    case "timestamp":
-    case "timestamp_ntz":
-      return timestampFromMicros(cell);
-    case "interval":
-      return intervalFromCount(cell, type);
-    default:
-      return `CAST(${cell} AS ${sqlType(type)})`;
-  }
+  return type.kind === "interval" ? intervalFromCount(cell, type) : fromExactText(cell, type);
 }
 
 /** What follows FROM in a query of these rows, in their order. Each is the list `cells`. */

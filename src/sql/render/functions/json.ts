@@ -6,7 +6,7 @@ import { arrayOf, type DataType, field, mapOf, STRING, structOf } from "../../..
 import { castToText } from "../cast-to-text.js";
 import { castFromVariant, unpacked } from "../cast-variant.js";
 import { joinEach, raise, scripted, strict, transform, using } from "../compose.js";
-import { dateFromDays, timestampFromMicros } from "../literal.js";
+import { fromExactText } from "../literal.js";
 import { printTime } from "../time-printing.js";
 import { textList } from "./regexes.js";
 import { type CallSite, constantAt, type Templates, typeAt } from "./template.js";
@@ -95,15 +95,8 @@ function fromTextLeaves(value: string, type: DataType): string {
         value,
         type.fields.map(({ name, type }) => [name, fromTextLeaves(structField(value, name), type)]),
       );
-    case "date":
-      return dateFromDays(value);
-    case "timestamp":
-    case "timestamp_ntz":
-      return timestampFromMicros(value);
-    case "binary":
-      return `unhex(${value})`;
     default:
-      return `CAST(${value} AS ${sqlType(type)})`;
+      return fromExactText(value, type);
   }
 }
 
