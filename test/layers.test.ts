@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 /** A layer may import from those after it. */
 const LAYERS = [
   ...["cli", "index.ts", "config", "library", "monitoring", "operations", "pipeline", "database", "sources", "formats"],
-  ...["apply", "statements", "write", "table", "catalogs", "sql", "engine", "delta", "storage", "model"],
+  ...["apply", "statements", "write", "table", "catalogs", "sql", "engine", "columns", "delta", "storage", "model"],
 ];
 
 const SOLE_USERS = {

@@ -73,14 +73,14 @@ export class Applier {
       (snapshot || count > 0) && (await this.begin(session, snapshot, batch.shape, { ...batch, ...options }));
     if (!begun) return { kind: "nothing" };
     const { context: tracked, recreations } = trackSources(begun, batch);
+    const inArrays = count > 0 && (await mode.planInArrays?.(tracked, batch));
+    if (inArrays) return propose(withWarnings(tracked), inArrays, count);
     const changes = count > 0 ? await interpret(tracked, batch, recreations) : undefined;
     if (changes && changes.kind !== "changes") return changes;
     if (!changes?.count) {
       return snapshot ? (mode.planEmpty?.(tracked) ?? propose(tracked, NO_EFFECT, 0)) : { kind: "nothing" };
     }
-    const context = watchTruncateTimes(tracked, changes);
-    warnOfNeighbours(context);
-    for (const warning of context.layout.warnings) context.warnings.add(warning);
+    const context = withWarnings(watchTruncateTimes(tracked, changes));
     const outcome = await mode.plan(context, changes);
     return outcome.kind === "effect" ? propose(context, outcome, count) : outcome;
   }
@@ -117,4 +117,11 @@ export class Applier {
       state: await this.scope.states.load(snapshot),
     };
   }
+}
+
+/** Adds what any batch with changes is warned of. */
+function withWarnings(context: BatchContext): BatchContext {
+  warnOfNeighbours(context);
+  for (const warning of context.layout.warnings) context.warnings.add(warning);
+  return context;
 }

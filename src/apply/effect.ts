@@ -1,9 +1,12 @@
 /** What a mode makes of a batch, and how that becomes a commit. */
 
+import type { NamedColumn } from "../columns/take.js";
 import { actionsOf } from "../delta/actions.js";
 import { AlluviumError } from "../model/errors.js";
+import { type ArrayChanges, canStageArrays, importChanges, stageArrays } from "../write/array-changes.js";
 import { lostRace, type Race, type Rebase } from "../write/rebase.js";
 import type { RowChanges } from "../write/row-changes.js";
+import type { StagedChanges } from "../write/staged.js";
 import { stageChanges } from "../write/writer.js";
 import type { BatchContext } from "./context.js";
 import { withStoredIdentities } from "./layout/identities.js";
@@ -31,12 +34,24 @@ export interface Effect {
   readonly departures?: string | undefined;
 }
 
+/** The same, made without SQL. */
+export interface ArrayEffect extends Pick<Effect, "kind" | "counts"> {
+  readonly changes: ArrayChanges;
+  /** The keys enter the engine only if another writer commits first. */
+  readonly dependsOn: { readonly keys: () => Promise<string> };
+  readonly markers: readonly NamedColumn[] | undefined;
+}
+
 export const NO_EFFECT: Effect = { kind: "effect", changes: { files: [] }, counts: {}, dependsOn: "nothing" };
 export const NO_COUNTS: ApplyCounts = { inserted: 0, updated: 0, deleted: 0, superseded: 0, stale: 0 };
 
 /** Writes a batch's files, and proposes the commit that makes them count. */
-export async function propose(context: BatchContext, effect: Effect, sourceRows: number): Promise<Planned> {
-  const { session, table, snapshot, layout, settings, mode } = context;
+export async function propose(
+  context: BatchContext,
+  effect: Effect | ArrayEffect,
+  sourceRows: number,
+): Promise<Planned> {
+  const { session, table, layout, mode } = context;
   const { definition } = layout;
   const began = performance.now();
   const lossy = await findLossyRecast(session, context, layout.recast);
@@ -44,13 +59,10 @@ export async function propose(context: BatchContext, effect: Effect, sourceRows:
     throw new AlluviumError("data", lossy, { place: table.location, hint: "Declare its type in table.columns." });
   const rewrites = layout.rewrites || rewritesForReaders(context);
   if (rewrites) context.logger.info({}, "a column's type or the partitioning changes, so the table is written again");
-  const identified = await withStoredIdentities(context, effect.changes);
-  const changes = rewrites ? await rewriteTable(context, identified) : identified;
 
   const state = { ...context.state, restartedMicros: context.order.restartedMicros };
   const { pending, stored } = await recordState({ ...context, state }, layout.memory, effect);
-  const options = { sortBy: layout.keys.map(({ column }) => column), targetFileBytes: settings.upkeep.targetFileBytes };
-  const staging = stageChanges(session, table, snapshot, definition, changes, options);
+  const staging = stage(context, effect.changes, rewrites);
   // Neither may outlive the session.
   await Promise.allSettled([staging, stored]);
   const [staged] = await Promise.all([staging, stored]);
@@ -70,11 +82,31 @@ export async function propose(context: BatchContext, effect: Effect, sourceRows:
   };
 }
 
+async function stage(
+  context: BatchContext,
+  given: RowChanges | ArrayChanges,
+  rewrites: boolean,
+): Promise<StagedChanges> {
+  const { session, table, snapshot, layout, settings } = context;
+  const { definition } = layout;
+  const options = { sortBy: layout.keys.map(({ column }) => column), targetFileBytes: settings.upkeep.targetFileBytes };
+  if ("columns" in given && !rewrites && canStageArrays(session, definition, given, options))
+    return stageArrays(session, table, snapshot, definition, given, options);
+  const imported = "columns" in given ? await importChanges(session, definition, given) : given;
+  const identified = await withStoredIdentities(context, imported);
+  const changes = rewrites ? await rewriteTable(context, identified) : identified;
+  return stageChanges(session, table, snapshot, definition, changes, options);
+}
+
 /**
  * The commit itself notices a row that both sides remove. This finds what it cannot: new rows or delete markers for
  * the batch's keys, and truncates.
  */
-async function conflictsWith(context: BatchContext, dependsOn: Effect["dependsOn"], race: Race): Promise<boolean> {
+async function conflictsWith(
+  context: BatchContext,
+  dependsOn: (Effect | ArrayEffect)["dependsOn"],
+  race: Race,
+): Promise<boolean> {
   if (dependsOn === "nothing") return false;
   const { session, states, snapshot, state } = context;
   const own = states.idIn(race.latest) === states.idIn(snapshot) ? state : await states.load(race.latest);
@@ -85,11 +117,13 @@ async function conflictsWith(context: BatchContext, dependsOn: Effect["dependsOn
   const markers = theirs.markers.filter(({ path }) => !known.has(path));
   const changesRows = race.winners.some(({ actions }) => actions.some(({ add, remove }) => add ?? remove));
   if (dependsOn === "table") return markers.length > 0 || changesRows;
-  if (markers.length > 0 && (await hasRows(session, await markersOf(context, markers, dependsOn.keys)))) return true;
   // A file that a commit both removes and adds has only gained a deletion vector.
   const added = race.winners.flatMap(({ actions }) => {
     const masked = new Set(actionsOf(actions, "remove").map(({ path }) => path));
     return actionsOf(actions, "add").filter(({ path, dataChange }) => dataChange && !masked.has(path));
   });
-  return added.length > 0 && hasRows(session, `(${(await locate(context, dependsOn.keys, added)).matches})`);
+  if (markers.length + added.length === 0) return false;
+  const keys = typeof dependsOn.keys === "string" ? dependsOn.keys : await dependsOn.keys();
+  if (markers.length > 0 && (await hasRows(session, await markersOf(context, markers, keys)))) return true;
+  return added.length > 0 && hasRows(session, `(${(await locate(context, keys, added)).matches})`);
 }

@@ -49,7 +49,6 @@ export async function locate(context: BatchContext, keys: string, among?: readon
   const found = `(SELECT stored.*, k FROM ${stored} AS stored JOIN ${keys} AS wanted ON ${allSql(equal)})`;
   return {
     files,
-    isEmpty: files.length === 0,
     matches: `SELECT k, file, pos FROM ${found}`,
     rowsIn: async () => ({ sql: `SELECT * EXCLUDE (k) FROM ${found}`, schema: definition.schema }),
   };

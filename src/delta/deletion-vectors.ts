@@ -90,6 +90,13 @@ export class DeletionVectors {
     return rows;
   }
 
+  /** Those of some positions in a file that are not masked, ascending. */
+  async liveAmong(file: MaskedFile, positions: Uint32Array): Promise<Uint32Array> {
+    return RowSet.of(positions)
+      .without(await this.load(file))
+      .toArray();
+  }
+
   /** Writes the masks as one file, and gives a descriptor for each. */
   async write(masks: readonly DeletedRows[]): Promise<DeletionVectorDescriptor[]> {
     if (masks.length === 0) return [];

@@ -1,5 +1,5 @@
 import { availableParallelism } from "node:os";
-import { DuckDBInstance } from "@duckdb/node-api";
+import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
 import pLimit from "p-limit";
 import { type Clock, systemClock } from "../model/clock.js";
 import { type Logger, silentLogger } from "../model/logger.js";
@@ -80,10 +80,9 @@ export class Engine {
   }
 
   async withSession<T>(work: (session: Session) => Promise<T>): Promise<T> {
-    const session = new Session(await this.instance.connect(), this);
+    const beganMs = this.clock.now();
+    const session = new Session(() => this.statements(() => this.connect(beganMs)), this);
     try {
-      // SQL's clock functions read this, so that the queries behind one statement agree on the time.
-      await session.run(`SET VARIABLE statement_time = make_timestamp(${Math.floor(this.clock.now()) * 1000})`);
       return await work(session);
     } finally {
       await session.end();
@@ -113,6 +112,13 @@ export class Engine {
     await this.indexes.finish();
     await this.background(async () => this.instance.closeSync());
     await this.folder.remove();
+  }
+
+  private async connect(nowMs: number): Promise<DuckDBConnection> {
+    const connection = await this.instance.connect();
+    // SQL's clock functions read this, so that the queries behind one statement agree on the time.
+    await connection.run(`SET VARIABLE statement_time = make_timestamp(${Math.floor(nowMs) * 1000})`);
+    return connection;
   }
 
   /** Each thread holds a row group, and joins and filters gather small chunks into large ones, however wide the rows. */

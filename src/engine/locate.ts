@@ -1,5 +1,4 @@
 import type { AddFile } from "../delta/actions.js";
-import { RowSet } from "../delta/row-set.js";
 import { parseScalar } from "../delta/scalars.js";
 import { itemAt } from "../model/errors.js";
 import { column } from "../model/expressions.js";
@@ -17,13 +16,11 @@ export interface LocatedRows {
   readonly files: readonly AddFile[];
   /** SQL for every column of the keys, with `file` and `pos`: one row for each live row that a key names. It reads no file. */
   readonly matches: string;
-  /** Whether it is known that no key names a row. */
-  readonly isEmpty: boolean;
   /** The located rows of the wanted files, as `scanTable` gives them. Each column that is selected gets scanned. */
   rowsIn(wanted?: (file: AddFile) => boolean): Promise<Relation>;
 }
 
-interface KeySummary {
+export interface KeySummary {
   readonly count: number;
   readonly parts: readonly { readonly min: string | null; readonly max: string | null; readonly hasNull: boolean }[];
 }
@@ -50,7 +47,6 @@ export async function locateKeys(
   const live = new Map([...ranked.live, ...(searched?.live ?? [])]);
   return {
     files,
-    isEmpty: live.size === 0,
     matches: [ranked.sql, searched?.sql].filter((sql) => sql !== undefined).join(" UNION ALL "),
     async rowsIn(wanted: (file: AddFile) => boolean = () => true): Promise<Relation> {
       const chosen = new Map([...live].filter(([index]) => wanted(itemAt(files, index))));
@@ -71,7 +67,7 @@ function summarizeKeys(session: Session, keys: Relation, width: number): Promise
 }
 
 /** The indexes of the files whose statistics leave room for one of the keys. */
-function filesThatMayHold(
+export function filesThatMayHold(
   { definition }: TableView,
   files: readonly AddFile[],
   keyColumns: readonly number[],
@@ -87,12 +83,24 @@ function filesThatMayHold(
   return [...files.keys()].filter((index) => tests.every((mayHold) => mayHold(itemAt(files, index))));
 }
 
-/** Through the indexes on disk where they pay, and else by scanning the key columns. */
 async function searchFiles(
   session: Session,
   search: KeySearch,
   summary: KeySummary,
 ): Promise<{ sql: string; live: PositionsByFile }> {
+  const found = await session.createTable(await matchesSql(session, search, summary));
+  // Deletion vectors are applied to the few rows found, and not to the many scanned.
+  const live = new Map<number, Uint32Array>();
+  for (const [index, positions] of await readPositions(session, `SELECT file, pos FROM ${found}`)) {
+    const rows = await search.table.deletionVectors.liveAmong(itemAt(search.files, index), positions);
+    if (rows.length > 0) live.set(index, rows);
+  }
+  const positions = await loadPositions(session, live);
+  return { sql: `SELECT * FROM ${found} SEMI JOIN (${positions}) USING (file, pos)`, live };
+}
+
+/** The keys' columns with `file` and `pos`, masked rows included: through the indexes on disk where they pay, else by a scan. */
+export async function matchesSql(session: Session, search: KeySearch, summary: KeySummary): Promise<string> {
   const { table, files, keyColumns, keys } = search;
   const indexed = await lookUpKeys(session, search);
   const stored = await scanTable(session, table, files, {
@@ -107,14 +115,5 @@ async function searchFiles(
   });
   const scanned = `SELECT wanted.*, stored.file, stored.pos
     FROM (${stored.sql}) AS stored JOIN (${keys.sql}) AS wanted ON ${equal.join(" AND ")}`;
-  const found = await session.createTable(indexed.sql ? `${indexed.sql} UNION ALL ${scanned}` : scanned);
-
-  // Deletion vectors are applied to the few rows found, and not to the many scanned.
-  const live = new Map<number, Uint32Array>();
-  for (const [index, positions] of await readPositions(session, `SELECT file, pos FROM ${found}`)) {
-    const rows = RowSet.of(positions).without(await table.deletionVectors.load(itemAt(files, index)));
-    if (rows.size > 0) live.set(index, rows.toArray());
-  }
-  const positions = await loadPositions(session, live);
-  return { sql: `SELECT * FROM ${found} SEMI JOIN (${positions}) USING (file, pos)`, live };
+  return indexed.sql ? `${indexed.sql} UNION ALL ${scanned}` : scanned;
 }

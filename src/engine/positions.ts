@@ -10,18 +10,18 @@ export async function readPositions(session: Session, sql: string): Promise<Posi
   const { files, positions } = await session.words<"files" | "positions">(
     `SELECT CAST(file AS UINTEGER) AS files, CAST(pos AS UINTEGER) AS positions FROM (${sql}) ORDER BY 1, 2`,
   );
-  const byFile = new Map<number, Uint32Array>();
-  for (let start = 0; start < files.length; ) {
-    const file = itemAt(files, start);
-    const end = endOfRun(files, start);
-    byFile.set(file, positions.subarray(start, end));
-    start = end;
-  }
-  return byFile;
+  return new Map(Array.from(runsOf(files), ([file, start, end]) => [file, positions.subarray(start, end)]));
 }
 
-/** Where the run of equal values that begins at `start` ends, in ascending values. */
-function endOfRun(values: Uint32Array, start: number): number {
+/** Each run of equal values, in values that ascend. */
+export function* runsOf(values: Uint32Array | Int32Array): Generator<[value: number, start: number, end: number]> {
+  for (let start = 0, end = 0; start < values.length; start = end) {
+    end = endOfRun(values, start);
+    yield [itemAt(values, start), start, end];
+  }
+}
+
+function endOfRun(values: Uint32Array | Int32Array, start: number): number {
   let [low, high] = [start + 1, values.length];
   while (low < high) {
     const middle = (low + high) >>> 1;

@@ -36,8 +36,11 @@ export class Session {
   private names = 0;
   private readonly signals: AbortSignal[] = [];
 
+  private connecting: Promise<DuckDBConnection> | undefined;
+  private connection: DuckDBConnection | undefined;
+
   constructor(
-    private readonly connection: DuckDBConnection,
+    private readonly connect: () => Promise<DuckDBConnection>,
     readonly host: Engine,
   ) {}
 
@@ -77,7 +80,7 @@ export class Session {
   async *stream<T>(sql: string): AsyncGenerator<T[]> {
     // Closing a query that is still calling one of our JavaScript functions would deadlock, so it is run to its end first.
     const table = await this.createTable(sql);
-    const result = await this.gated(() => this.connection.stream(`FROM ${table}`));
+    const result = await this.gated((connection) => connection.stream(`FROM ${table}`));
     try {
       const names = result.deduplicatedColumnNames();
       for (;;) {
@@ -108,8 +111,8 @@ export class Session {
   async loadTable(columns: readonly string[], sources: Iterable<RowSupply>): Promise<string> {
     const name = this.uniqueName();
     await this.run(`CREATE TEMP TABLE ${name} (${columns.join(", ")})`);
-    await this.gated(async () => {
-      const appender = await this.connection.createAppender(name, "main", "temp");
+    await this.gated(async (connection) => {
+      const appender = await connection.createAppender(name, "main", "temp");
       try {
         const chunk = DuckDBDataChunk.create(columns.map((_, index) => appender.columnType(index)));
         for (const { rowCount, fill } of sources) {
@@ -151,7 +154,7 @@ export class Session {
   abortOn(signal: AbortSignal): void {
     let repeating: NodeJS.Timeout | undefined;
     const interrupt = (): void => {
-      this.connection.interrupt();
+      this.connection?.interrupt();
       // DuckDB forgets an interrupt as a statement starts, and one may still be waiting for its thread.
       repeating ??= setInterval(interrupt, INTERRUPT_EVERY_MS);
     };
@@ -169,15 +172,23 @@ export class Session {
 
   /** For the engine alone. */
   async end(): Promise<void> {
-    this.connection.closeSync();
+    await this.connecting?.catch(() => undefined);
+    this.connection?.closeSync();
     await Promise.all(this.endings.splice(0).map((release) => release()));
   }
 
-  private execute<T>(sql: string, read: (result: DuckDBMaterializedResult) => Promise<T>): Promise<T> {
+  /** Not before the first statement, since most batches have none. */
+  private connected(): Promise<DuckDBConnection> {
+    this.connecting ??= this.connect().then((connection) => (this.connection = connection));
+    return this.connecting;
+  }
+
+  private async execute<T>(sql: string, read: (result: DuckDBMaterializedResult) => Promise<T>): Promise<T> {
+    const connection = await this.translating(this.connected());
     const attempt = async (): Promise<T> => {
       this.throwIfAborted();
       const startMs = performance.now();
-      const result = await this.connection.run(sql);
+      const result = await connection.run(sql);
       const ms = Math.round((performance.now() - startMs) * 10) / 10;
       this.host.logger.debug({ statement: OPENING.exec(sql)?.[1]?.trim(), ms }, "ran an engine statement");
       try {
@@ -190,15 +201,15 @@ export class Session {
     return this.translating(
       this.host.statements(attempt).catch(async (error: unknown) => {
         // One failed statement has changed nothing, and may fit once it has all the memory to itself.
-        if (!isOutOfMemory(error) || (await this.connection.extractStatements(sql)).count > 1) throw error;
-        await this.connection.run(frugalSql(this.host.memoryBytes));
+        if (!isOutOfMemory(error) || (await connection.extractStatements(sql)).count > 1) throw error;
+        await connection.run(frugalSql(this.host.memoryBytes));
         return this.host.runAlone(attempt);
       }),
     );
   }
 
-  private gated<T>(work: () => Promise<T>): Promise<T> {
-    return this.translating(this.host.statements(work));
+  private gated<T>(work: (connection: DuckDBConnection) => Promise<T>): Promise<T> {
+    return this.translating(this.connected().then((connection) => this.host.statements(work, connection)));
   }
 
   private translating<T>(work: Promise<T>): Promise<T> {

@@ -57,11 +57,12 @@ export async function writeDataFiles(
   return sorted().catch((error: unknown) => (ranOutOfMemory(error) ? wide() : Promise.reject(error)));
 }
 
-async function storeAll(
+/** Writes the files one by one, and stores them meanwhile. */
+export async function storeAll(
   table: Table,
   definition: TableDefinition,
-  planned: AsyncIterable<PlannedFile>,
-  { folder = "", onFile }: DataFileOptions,
+  planned: AsyncIterable<PlannedFile> | Iterable<PlannedFile>,
+  { folder = "", onFile }: Pick<DataFileOptions, "folder" | "onFile"> = {},
 ): Promise<AddFile[]> {
   const files: AddFile[] = [];
   const uploading = pLimit(CONCURRENT_UPLOADS);

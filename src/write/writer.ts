@@ -2,7 +2,6 @@ import type { AddFile } from "../delta/actions.js";
 import type { TableDefinition } from "../delta/definition.js";
 import { assertWritable } from "../delta/features.js";
 import { isEnabled } from "../delta/properties.js";
-import { RowSet } from "../delta/row-set.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import { readPositions } from "../engine/positions.js";
 import { columnName, columnNames, type Relation } from "../engine/relation.js";
@@ -15,7 +14,7 @@ import { violationError, violationSql } from "./constraints.js";
 import { type DataFileOptions, writeDataFiles } from "./data-files.js";
 import { targetBytesOf } from "./file-groups.js";
 import { numberRows } from "./identities.js";
-import { applyMasks, countLiveRows, storedRowsOf } from "./masks.js";
+import { applyMasks, countLiveRows, maskOf } from "./masks.js";
 import { trackingColumns } from "./parquet-file.js";
 import type { RowChanges } from "./row-changes.js";
 import { rawBytesSql } from "./row-size.js";
@@ -135,11 +134,7 @@ async function removalOf(session: Session, table: Table, changes: RowChanges, na
     const named = await readPositions(session, `SELECT file, pos FROM ${places} WHERE file IS NOT NULL`);
     for (const [index, positions] of named) {
       if (dropped.has(index)) continue;
-      const file = itemAt(files, index);
-      const mask = { file, rows: RowSet.of(positions), storedRows: await storedRowsOf(session, table, file) };
-      invariant(mask.rows.size === positions.length, `no row of ${file.path} is removed twice`);
-      invariant(itemAt(positions, positions.length - 1) < mask.storedRows, `the removed rows lie within ${file.path}`);
-      masks.set(index, mask);
+      masks.set(index, await maskOf(session, table, itemAt(files, index), positions));
     }
   }
   return { files, dropped: [...dropped], masks };

@@ -33,7 +33,7 @@ export async function decodedChanges(
     ${sourceNameSql(context, batch)} AS source_name ${moves} FROM ${ordered})`;
 }
 
-function movesSeveralRows(batch: ChangeBatch): boolean {
+export function movesSeveralRows(batch: ChangeBatch): boolean {
   if (!hasOp(batch, Op.moveOut)) return false;
   const [ops, records] = ["op", "record"].map((name) => batch.rows.getChild(name)?.toArray());
   return ops.some((op: number, change: number) => op === Op.moveOut && records[change - 1] === records[change]);

@@ -72,7 +72,10 @@ export async function refuseUnclearTruncate(
  * Without positions, a change that arrives after a truncate stays. Its earlier time proves nothing, as it may have
  * waited for the truncate's lock, but it is worth a look.
  */
-export function watchTruncateTimes(context: BatchContext, { truncates, least }: Changes): BatchContext {
+export function watchTruncateTimes(
+  context: BatchContext,
+  { truncates, least }: Pick<Changes, "truncates" | "least">,
+): BatchContext {
   const { layout, order, state, warnings } = context;
   if (order.bySource || !layout.sequence.isDated || least.time === null) return context;
   if (truncates) return { ...context, state: { ...state, truncatedMicros: least.time } };

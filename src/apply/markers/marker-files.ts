@@ -1,10 +1,11 @@
 /** Delete markers are the changes that left no row, but still decide what a late change does. */
 import { rm } from "node:fs/promises";
+import type { NamedColumn } from "../../columns/take.js";
 import { quotePath, quoteText, sqlType } from "../../engine/sql-text.js";
 import type { Field } from "../../model/data-type.js";
 import type { SessionContext } from "../context.js";
-import { oneRow } from "../sql-parts.js";
 import type { MarkerFile, MarkerFiles } from "../state/state.js";
+import { type MarkerSummary, writeMarkerArrays } from "./marker-arrays.js";
 
 /** So many files of one size are merged into one. */
 const MERGE_WIDTH = 8;
@@ -13,6 +14,9 @@ const MAX_ROWS_MERGED_IN_BATCH = 2_000_000;
 
 /** Its name is quoted, if need be. */
 export type MarkerColumn = Pick<Field, "name" | "type">;
+
+/** Keys and their order: SQL that can follow FROM, or columns in memory. */
+export type NewMarkers = string | readonly NamedColumn[];
 
 /** A file that can be read once `published` has resolved, or nothing if it would have no row. */
 type Written = { readonly file: MarkerFile; readonly published: Promise<void> } | undefined;
@@ -39,15 +43,14 @@ export async function readMarkers(
   return `(SELECT ${typed.join(", ")} FROM (SELECT ${blank.join(", ")} WHERE false ${stored}))`;
 }
 
-async function writeFile({ session, states, table }: SessionContext, query: string): Promise<Written> {
+/** `write` makes the file at a local path, and says what it holds. */
+async function store(
+  { states, table }: SessionContext,
+  write: (localPath: string) => Promise<MarkerSummary>,
+): Promise<Written> {
   const path = states.newMarkerPath();
   const localPath = await table.store.stagingPath(path);
-  await session.run(`COPY (${query}) TO ${quoteText(localPath)} (FORMAT parquet, USE_TMP_FILE false)`);
-  const summary = `
-    SELECT count(*)::DOUBLE AS "rows", min(recorded_ms)::DOUBLE AS oldestMs, max(recorded_ms)::DOUBLE AS newestMs,
-      max(seq)::VARCHAR AS greatest, epoch_us(max(source_time))::DOUBLE AS latestMicros
-    FROM (SELECT NULL AS seq WHERE false UNION ALL BY NAME SELECT * FROM ${readParquet([localPath])})`;
-  const file = { path, ...(await oneRow<Omit<MarkerFile, "path">>(session, summary)) };
+  const file = { path, ...(await write(localPath)) };
   if (file.rows === 0) return rm(localPath).then(() => undefined);
   const published = table.store.publish(localPath, path);
   // The caller awaits it, unless the plan fails first.
@@ -55,14 +58,25 @@ async function writeFile({ session, states, table }: SessionContext, query: stri
   return { file, published };
 }
 
+async function copyRows({ session }: SessionContext, query: string, localPath: string): Promise<MarkerSummary> {
+  await session.run(`COPY (${query}) TO ${quoteText(localPath)} (FORMAT parquet, USE_TMP_FILE false)`);
+  return session.row(`
+    SELECT count(*)::DOUBLE AS "rows", min(recorded_ms)::DOUBLE AS oldestMs, max(recorded_ms)::DOUBLE AS newestMs,
+      max(seq)::VARCHAR AS greatest, epoch_us(max(source_time))::DOUBLE AS latestMicros
+    FROM (SELECT NULL AS seq WHERE false UNION ALL BY NAME SELECT * FROM ${readParquet([localPath])})`);
+}
+
 /** `version` orders the delete markers of one key: two commits that touch one key never read the same version. */
-export function writeMarkers(context: SessionContext, rows: string): Promise<Written> {
+export function writeMarkers(context: SessionContext, rows: NewMarkers): Promise<Written> {
   const [version, now] = [(context.snapshot?.version ?? -1) + 1, context.table.clock.now()];
-  return writeFile(context, `SELECT *, ${version}::BIGINT AS version, ${now}::BIGINT AS recorded_ms FROM ${rows}`);
+  if (typeof rows !== "string") return store(context, (localPath) => writeMarkerArrays(rows, version, now, localPath));
+  const query = `SELECT *, ${version}::BIGINT AS version, ${now}::BIGINT AS recorded_ms FROM ${rows}`;
+  return store(context, (localPath) => copyRows(context, query, localPath));
 }
 
 export async function mergeMarkers(context: SessionContext, files: MarkerFiles, recordedSinceMs = 0): Promise<Written> {
-  return writeFile(context, `SELECT * FROM ${await rowsIn(context, files)} WHERE recorded_ms >= ${recordedSinceMs}`);
+  const query = `SELECT * FROM ${await rowsIn(context, files)} WHERE recorded_ms >= ${recordedSinceMs}`;
+  return store(context, (localPath) => copyRows(context, query, localPath));
 }
 
 /** The newest files, once enough have gathered that are not dwarfed by the one before them. */

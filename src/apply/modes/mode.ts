@@ -1,4 +1,5 @@
 /** Config, sources and formats ask modes too, so nothing that a mode's `mode.ts` imports may load the engine. */
+import type { ChangeBatch } from "../../model/change-batch.js";
 import type { DataType, Schema } from "../../model/data-type.js";
 import type { ApplySettings } from "../../model/settings.js";
 import type { Proposal } from "../../write/proposal.js";
@@ -7,7 +8,7 @@ import { mergeMetrics } from "../../write/staged.js";
 import type { Changes } from "../changes/interpret.js";
 import type { FaultRule } from "../changes/row-sql.js";
 import type { BatchContext } from "../context.js";
-import type { Effect } from "../effect.js";
+import type { ArrayEffect, Effect } from "../effect.js";
 import type { PlanOutcome } from "../outcome.js";
 
 export interface Mode {
@@ -42,6 +43,8 @@ export interface Mode {
 export interface ModePlanner {
   /** Gives an effect for the applier to write, or else the outcome itself. */
   plan(context: BatchContext, changes: Changes): Promise<Effect | PlanOutcome>;
+  /** A quicker way for the usual batch. Nothing, where the batch needs `plan`. */
+  planInArrays?(context: BatchContext, batch: ChangeBatch): Promise<ArrayEffect | undefined>;
   /** For a batch with no change. Left out, the table gains the batch's columns and no more. */
   planEmpty?(context: BatchContext): Promise<PlanOutcome>;
   /** More reasons for a change to be bad, whatever is stored. */

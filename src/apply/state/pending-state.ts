@@ -4,7 +4,7 @@ import { type Proposal, withTransactions } from "../../write/proposal.js";
 import { lostRace, mergeMasks, type Rebase } from "../../write/rebase.js";
 import type { SessionContext } from "../context.js";
 import type { Effect } from "../effect.js";
-import { dueForMerging, mergeMarkers, replaceMarkers, writeMarkers } from "../markers/marker-files.js";
+import { dueForMerging, mergeMarkers, type NewMarkers, replaceMarkers, writeMarkers } from "../markers/marker-files.js";
 import { type MarkerFiles, printState, type SchemaMemory, type State } from "./state.js";
 import type { StateStore } from "./state-store.js";
 
@@ -51,7 +51,7 @@ export class PendingState {
 export async function recordState(
   context: SessionContext,
   memory: SchemaMemory,
-  added: Pick<Effect, "markers" | "truncate" | "departures"> = {},
+  added: Pick<Effect, "truncate" | "departures"> & { readonly markers?: NewMarkers } = {},
 ): Promise<{ pending: PendingState; stored: Promise<unknown> }> {
   const { states, snapshot, state } = context;
   const markers = await extendMarkers(context, state.markers, added.markers);
@@ -88,7 +88,7 @@ interface Extension {
 async function extendMarkers(
   context: SessionContext,
   files: MarkerFiles,
-  rows?: string,
+  rows?: NewMarkers,
 ): Promise<Extension | undefined> {
   const written = rows ? await writeMarkers(context, rows) : undefined;
   if (!written) return undefined;

@@ -1,15 +1,32 @@
+/** Finds rows from memory in the files in which one integer key ascends, as it does in all that pipelines write. */
+import type { Data } from "apache-arrow";
+import { take } from "../../columns/take.js";
+import { wordsAValue, wordsOf } from "../../columns/values.js";
+import type { AddFile } from "../../delta/actions.js";
 import { RowSet } from "../../delta/row-set.js";
 import { numRecordsOf } from "../../delta/statistics.js";
 import { itemAt } from "../../model/errors.js";
-import { groupBy } from "../../model/groups.js";
 import { type PositionsByFile, wordSources } from "../positions.js";
 import { columnName } from "../relation.js";
+import type { TableView } from "../scan.js";
 import type { Session, Words } from "../session.js";
 import { buildBitmaps, halvesSql } from "./build-bitmaps.js";
 import { nameOf, scopeOf } from "./file-names.js";
 import { isOneInteger } from "./fingerprint.js";
 import type { KeyBitmap } from "./key-bitmaps.js";
 import type { KeySearch } from "./look-up.js";
+
+/** Integers, as their two words. */
+type Halves = Words<"high" | "low">;
+type FileSearch = Omit<KeySearch, "keys" | "keyCount">;
+
+/** The live rows of one file that have a wanted key. */
+interface FileHits {
+  readonly file: number;
+  /** Which of the keys each row has. */
+  readonly wanted: Uint32Array;
+  readonly positions: Uint32Array;
+}
 
 export interface RankedKeys {
   /** SQL for the columns of the keys, with `file` and `pos`, of live rows only. */
@@ -19,47 +36,90 @@ export interface RankedKeys {
   readonly unanswered: readonly number[];
 }
 
-/** Answers from memory for the files in which one integer key ascends, as it does in all that pipelines write. */
+/** For keys that are in the engine. */
 export async function rankKeys(session: Session, search: KeySearch): Promise<RankedKeys> {
-  const { table, files, candidates, keys } = search;
-  const bitmaps = await bitmapsOf(session, search);
-  if (bitmaps.size === 0) return { live: new Map(), unanswered: candidates };
-
+  const { keys } = search;
   const key = columnName(0);
-  const wanted = byHighWord(
-    await session.words(`SELECT ${halvesSql(key)} FROM (${keys.sql}) WHERE ${key} IS NOT NULL`),
+  const { halves, hits, unanswered } = await rankHalves(session, search, () =>
+    session.words(`SELECT ${halvesSql(key)} FROM (${keys.sql}) WHERE ${key} IS NOT NULL ORDER BY ${key}`),
   );
-  const live = new Map<number, Uint32Array>();
-  const hits: Uint32Array[][] = [];
-  for (const [at, { high, lows }] of bitmaps) {
-    const { members, ranks } = lows.ranksOf(wanted.get(high) ?? RowSet.EMPTY);
-    if (ranks.length === 0) continue;
-    const masked = await table.deletionVectors.load(itemAt(files, at));
-    const positions = RowSet.of(ranks).without(masked).toArray();
-    if (positions.length === 0) continue;
-    let rank = 0;
-    const found = positions.map((position) => {
-      while (ranks[rank] !== position) rank++;
-      return members[rank] as number;
-    });
-    live.set(at, positions);
-    const all = (value: number): Uint32Array => new Uint32Array(positions.length).fill(value);
-    hits.push([all(high), found, all(at), positions]);
-  }
-  const hit = await session.loadTable(
-    ["high INTEGER", "low UINTEGER", "file INTEGER", "pos UINTEGER"],
-    wordSources(hits),
-  );
+  if (!halves) return { live: new Map(), unanswered };
+  const rows = hits.map(({ file, wanted, positions }) => [
+    ...[halves.high, halves.low].map((words) => wanted.map((at) => words[at] as number)),
+    wanted.map(() => file),
+    positions,
+  ]);
+  const columns = ["high INTEGER", "low UINTEGER", "file INTEGER", "pos UINTEGER"];
+  const hit = await session.loadTable(columns, wordSources(rows));
   return {
     sql: `SELECT wanted.*, hit.file, CAST(hit.pos AS BIGINT) AS pos FROM (${keys.sql}) AS wanted
       JOIN ${hit} AS hit ON wanted.${key} = CAST(hit.high AS BIGINT) * 4294967296 + hit.low`,
-    live,
-    unanswered: candidates.filter((at) => !bitmaps.has(at)),
+    live: new Map(hits.map(({ file, positions }) => [file, positions])),
+    unanswered,
   };
 }
 
+/** `readKeys` gives keys that ascend, and is called only if some file has a bitmap. */
+export async function rankHalves(
+  session: Session,
+  search: FileSearch,
+  readKeys: () => Promise<Halves>,
+): Promise<{ halves?: Halves; hits: FileHits[]; unanswered: readonly number[] }> {
+  const { table, files, candidates } = search;
+  const bitmaps = await bitmapsOf(session, search);
+  if (bitmaps.size === 0) return { hits: [], unanswered: candidates };
+
+  const halves = await readKeys();
+  const groups = new Map<number, { start: number; lows: Uint32Array; set: RowSet }>();
+  const hits: FileHits[] = [];
+  for (const [file, { high, lows }] of bitmaps) {
+    const group = groups.get(high) ?? groupOf(halves, high);
+    groups.set(high, group);
+    const { members, ranks } = lows.ranksOf(group.set);
+    if (ranks.length === 0) continue;
+    const positions = await table.deletionVectors.liveAmong(itemAt(files, file), ranks);
+    const wanted = new Uint32Array(positions.length);
+    for (let at = 0, rank = 0, key = 0; at < positions.length; at++) {
+      while (ranks[rank] !== positions[at]) rank++;
+      key = firstAtLeast(group.lows, members[rank] as number, key);
+      wanted[at] = group.start + key;
+    }
+    if (positions.length > 0) hits.push({ file, wanted, positions });
+  }
+  return { halves, hits, unanswered: candidates.filter((at) => !bitmaps.has(at)) };
+}
+
+/** Of a column of integers without nulls. */
+export function halvesOf(data: Data): Halves {
+  const [high, low] = [new Uint32Array(data.length), new Uint32Array(data.length)];
+  const words = wordsAValue(data) > 0 ? wordsOf(data) : undefined;
+  for (let row = 0; row < data.length; row++) {
+    low[row] = words ? (words[2 * row] as number) : data.values[row];
+    high[row] = words ? (words[2 * row + 1] as number) : data.values[row] >> 31;
+  }
+  return { high, low };
+}
+
+/** Spares reading back the keys of files that were just written, each from these `rows` of `columns`, in key order. */
+export function rememberKeys(
+  { host: { bitmaps } }: Session,
+  table: TableView,
+  keyColumns: readonly number[],
+  columns: readonly Data[],
+  written: readonly { readonly file: AddFile; readonly rows: Uint32Array }[],
+): void {
+  const fields = keyColumns.map((index) => itemAt(table.definition.schema, index));
+  if (!isOneInteger(fields)) return;
+  const scope = scopeOf(table, fields);
+  for (const { file, rows } of written) {
+    if (!bitmaps.hasRoom) return;
+    const { high, low } = halvesOf(take(itemAt(columns, itemAt(keyColumns, 0)), rows));
+    bitmaps.set(scope, nameOf(file), high[0] === high.at(-1) ? { high: itemAt(high, 0), lows: RowSet.of(low) } : null);
+  }
+}
+
 /** By the index of their file. */
-async function bitmapsOf(session: Session, search: KeySearch): Promise<Map<number, KeyBitmap>> {
+async function bitmapsOf(session: Session, search: FileSearch): Promise<Map<number, KeyBitmap>> {
   const { table, files, candidates, keyColumns, fields } = search;
   if (!isOneInteger(fields)) return new Map();
   const { bitmaps } = session.host;
@@ -82,8 +142,20 @@ async function bitmapsOf(session: Session, search: KeySearch): Promise<Map<numbe
   );
 }
 
-function byHighWord({ high: highs, low: lows }: Words<"high" | "low">): Map<number, RowSet> {
-  if (highs.every((high) => high === highs[0])) return new Map([[highs[0] ?? 0, RowSet.of(lows.sort())]]);
-  const groups = groupBy(highs.keys(), (row) => highs[row] as number);
-  return new Map([...groups].map(([high, rows]) => [high, RowSet.of(rows.map((row) => lows[row] as number))]));
+/** The keys that have this high word. */
+function groupOf(halves: Halves, high: number): { start: number; lows: Uint32Array; set: RowSet } {
+  const signed = new Int32Array(halves.high.buffer, halves.high.byteOffset, halves.high.length);
+  const start = firstAtLeast(signed, high | 0, 0);
+  const lows = halves.low.subarray(start, firstAtLeast(signed, (high | 0) + 1, start));
+  return { start, lows, set: RowSet.of(lows) };
+}
+
+function firstAtLeast(ascending: Uint32Array | Int32Array, value: number, from: number): number {
+  let [low, high] = [from, ascending.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if ((ascending[middle] as number) < value) low = middle + 1;
+    else high = middle;
+  }
+  return low;
 }

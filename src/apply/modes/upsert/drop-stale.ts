@@ -72,6 +72,12 @@ export async function loadStoredOrder(
   return { prior, lastTruncate: await session.createTable(`FROM ${await lastTruncateIn(context, truncateFiles)}`) };
 }
 
+/** A condition: `step` beats `earlier`, and takes none of its order from it. */
+export function followsSql(order: ChangeOrder): string {
+  const keepsTime = order.timeMayFall ? ["(step.source_time < earlier.source_time) IS NOT TRUE"] : [];
+  return allSql([order.winsSql("step", "earlier"), ...keepsTime]);
+}
+
 /** A key whose changes each beat the one before has none that is stale. Only the other keys are folded one by one. */
 export async function dropStale(
   context: BatchContext,
@@ -90,8 +96,7 @@ export async function dropStale(
   const steps = `(SELECT change, k, seq, held, source_time, snapshot, op, source_name FROM ${contested}
     ${prior ? `UNION ALL SELECT ${PRIOR}, k, seq, seq, source_time, snapshot, NULL, NULL FROM ${prior}` : ""})`;
   const inOrder = allSql([
-    `(earlier IS NULL OR (op <> ${Op.loneTombstone} AND ${order.winsSql("step", "earlier")}))`,
-    ...(order.timeMayFall ? ["(step.source_time < earlier.source_time) IS NOT TRUE"] : []),
+    `(earlier IS NULL OR (op <> ${Op.loneTombstone} AND ${followsSql(order)}))`,
     ...(lastTruncate ? [survivesSql(context, lastTruncate)] : []),
   ]);
   const disorderly = `(SELECT k FROM (

@@ -17,8 +17,8 @@ import type { Rejected } from "../../outcome.js";
 import { keyColumns, oneRow, selectList, tableColumns } from "../../sql-parts.js";
 import { locate, readMatches } from "../../stored-rows.js";
 import type { ModePlanner } from "../mode.js";
+import { planInArrays } from "./arrays/plan.js";
 import { type AcceptedChanges, dropStale, loadStoredOrder } from "./drop-stale.js";
-import { planNewRows } from "./new-rows.js";
 import { planTruncate, remembersDeletes, sweepRows } from "./removal.js";
 
 const SUMMARY = `count(*) AS changes, max(change) AS last,
@@ -34,6 +34,7 @@ interface UpsertTally {
 }
 
 export const upsertPlanner: ModePlanner = {
+  planInArrays,
   plan: (context, changes) => (changes.truncates ? planTruncate(context, changes) : planUpsert(context, changes)),
   sweep: { endedSql: (context) => `${deletedFlag(context)} IS TRUE`, end: sweepRows },
 };
@@ -49,8 +50,6 @@ async function planUpsert(context: BatchContext, changes: Changes): Promise<Effe
   );
   const located = await locate(context, keys);
   const stored = await loadStoredOrder(context, changes, keys, located);
-  const inserts = located.isEmpty && (await planNewRows(context, changes, keys, stored));
-  if (inserts) return inserts;
   const resolved = await resolvePartialRows(context, changes, async (rows): Promise<AcceptedChanges & Lineage> => {
     const fresh = await dropStale(context, rows, keys, stored);
     return { ...fresh, ...lineageOf(context, fresh.accepted, located) };
