@@ -38,8 +38,8 @@ export interface Effect {
 export interface ArrayEffect extends Pick<Effect, "kind" | "counts"> {
   readonly changes: ArrayChanges;
   /** The keys enter the engine only if another writer commits first. */
-  readonly dependsOn: { readonly keys: () => Promise<string> };
-  readonly markers: readonly NamedColumn[] | undefined;
+  readonly dependsOn: { readonly keys: () => Promise<string> } | "nothing";
+  readonly markers?: readonly NamedColumn[] | undefined;
 }
 
 export const NO_EFFECT: Effect = { kind: "effect", changes: { files: [] }, counts: {}, dependsOn: "nothing" };

@@ -1,10 +1,22 @@
 /** Makes new Arrow columns of flat types. */
-import { DataType as ArrowType, Data, Field, makeData, RecordBatch, Schema, Struct, Table } from "apache-arrow";
+import {
+  DataType as ArrowType,
+  Bool,
+  Data,
+  Field,
+  makeData,
+  RecordBatch,
+  Schema,
+  Struct,
+  Table,
+  util,
+} from "apache-arrow";
 import { itemAt } from "../model/errors.js";
 import { bitAt, holdsBytes, wordsAValue, wordsOf } from "./values.js";
 
-/** A longer value is copied by a call, which costs about as much as this many turns of a loop. */
-const SHORT_BYTES = 64;
+/** A longer value is copied by a call, which costs about as much as a loop over this many bytes. */
+const SHORT_BYTES = 128;
+const STRIDE_BYTES = 8;
 const NULLS_UNCOUNTED = -1;
 
 /** These rows of a column, in this order. */
@@ -27,6 +39,10 @@ export function nullsOf(type: ArrowType, length: number): Data {
 /** A column of numbers, none of them null. */
 export function numbersOf(type: ArrowType, values: Int8Array | Int32Array | BigInt64Array): Data {
   return new Data(type, 0, values.length, 0, [undefined, values]);
+}
+
+export function flagsOf(flags: Int8Array): Data {
+  return new Data(new Bool(), 0, flags.length, 0, [undefined, util.packBools(flags)]);
 }
 
 export type NamedColumn = readonly [name: string, data: Data, metadata?: Map<string, string>];
@@ -54,27 +70,38 @@ function takeValues(data: Data, rows: Uint32Array): ArrayBufferView {
   if (width < 1) return type.ArrayType.from(rows, (row: number) => values[row]);
   const words = wordsOf(data);
   const taken = new Int32Array(rows.length * width);
-  for (let at = 0; at < rows.length; at++) {
-    const from = (rows[at] as number) * width;
-    for (let word = 0; word < width; word++) taken[at * width + word] = words[from + word] as number;
+  for (let word = 0; word < width; word++) {
+    for (let at = 0; at < rows.length; at++)
+      taken[at * width + word] = words[(rows[at] as number) * width + word] as number;
   }
   return new type.ArrayType(taken.buffer);
 }
 
 function takeBytes(data: Data, rows: Uint32Array): [Int32Array, Uint8Array] {
   const [bytes, bounds]: [Uint8Array, Int32Array] = [data.values, data.valueOffsets as Int32Array];
-  const offsets = new Int32Array(rows.length + 1);
+  const [starts, offsets] = [new Int32Array(rows.length), new Int32Array(rows.length + 1)];
+  let total = 0;
   for (let at = 0; at < rows.length; at++) {
     const row = rows[at] as number;
-    offsets[at + 1] = (offsets[at] as number) + (bounds[row + 1] as number) - (bounds[row] as number);
+    starts[at] = bounds[row] as number;
+    total += (bounds[row + 1] as number) - (bounds[row] as number);
+    offsets[at + 1] = total;
   }
-  const taken = new Uint8Array(offsets[rows.length] as number);
+  // Short values move in whole strides. What a stride copies too much, the next value overwrites.
+  const taken = new Uint8Array(total + STRIDE_BYTES);
+  const [source, target] = [new DataView(bytes.buffer, bytes.byteOffset, bytes.length), new DataView(taken.buffer)];
+  const lastStart = bytes.length - SHORT_BYTES - STRIDE_BYTES;
   for (let at = 0; at < rows.length; at++) {
-    let from = bounds[rows[at] as number] as number;
-    let to = offsets[at] as number;
-    const end = offsets[at + 1] as number;
-    if (end - to > SHORT_BYTES) taken.set(bytes.subarray(from, from + end - to), to);
-    else while (to < end) taken[to++] = bytes[from++] as number;
+    const from = starts[at] as number;
+    const to = offsets[at] as number;
+    const size = (offsets[at + 1] as number) - to;
+    if (size > SHORT_BYTES || from > lastStart) taken.set(bytes.subarray(from, from + size), to);
+    else {
+      for (let done = 0; done < size; done += STRIDE_BYTES) {
+        target.setInt32(to + done, source.getInt32(from + done, true), true);
+        target.setInt32(to + done + 4, source.getInt32(from + done + 4, true), true);
+      }
+    }
   }
-  return [offsets, taken];
+  return [offsets, taken.subarray(0, total)];
 }

@@ -1,6 +1,6 @@
 /** Row changes that are in memory, and the short way to stage them. */
-import { type Data, Int8, Int32 } from "apache-arrow";
-import { numbersOf, tableOf, take } from "../columns/take.js";
+import { type Data, Int32 } from "apache-arrow";
+import { numbersOf, tableOf } from "../columns/take.js";
 import type { AddFile } from "../delta/actions.js";
 import { partitionFields, type TableDefinition } from "../delta/definition.js";
 import { assertWritable } from "../delta/features.js";
@@ -11,6 +11,7 @@ import { rememberKeys } from "../engine/key-index/rank-keys.js";
 import { NOT_STORED, type Places, positionsByFile } from "../engine/places.js";
 import { columnName, columnNames } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
+import { isNested } from "../engine/sql-text.js";
 import { itemAt } from "../model/errors.js";
 import type { Table } from "../table/table.js";
 import { arrayFiles, fieldsInFiles } from "./array-files.js";
@@ -28,13 +29,13 @@ const ENCODER_SHARE = 1 / 8;
 const UNSPELT_KINDS: readonly string[] = ["float", "double", "binary", "void"];
 
 /**
- * `RowChanges` as arrays, for a table whose columns are flat and have no constraints or identities. `rows`, `keeps`
- * and `places` have one entry for each key, in the order in which new files are sorted.
+ * `RowChanges` as arrays, for a table that has no constraints or identities. `rows`, `keeps`
+ * and `places` have one entry for each change that counts, in the order in which new files are sorted.
  */
 export interface ArrayChanges {
   /** The table's columns. */
   readonly columns: readonly Data[];
-  /** The key's row in `columns`. */
+  /** The change's row in `columns`. */
   readonly rows: Uint32Array;
   /** 1 where that row is to be added. */
   readonly keeps: Int8Array;
@@ -56,6 +57,7 @@ export function canStageArrays(
   return (
     (onlyAdds || (onlyMasks && trackingColumns(definition).length === 0)) &&
     bytesOf(changes) <= mostBytes &&
+    !definition.schema.some(({ type }) => isNested(type)) &&
     fieldsInFiles(definition).length > 0 &&
     partitionFields(definition).every(({ type }) => !UNSPELT_KINDS.includes(type.kind))
   );
@@ -106,13 +108,18 @@ export async function importChanges(
   { schema }: TableDefinition,
   { columns, rows, keeps, places, files }: ArrayChanges,
 ): Promise<RowChanges> {
+  const byRow = (byChange: Int8Array | Int32Array, otherwise: number): Data => {
+    const values = new Int32Array(itemAt(columns, 0).length).fill(otherwise);
+    for (let at = 0; at < rows.length; at++) values[rows[at] as number] = byChange[at] as number;
+    return numbersOf(new Int32(), values);
+  };
   const imported = await importArrow(
     session,
     tableOf([
-      ...columns.map((data, index) => [columnName(index), take(data, rows)] as const),
-      ["keeps", numbersOf(new Int8(), keeps)],
-      ["stored_file", numbersOf(new Int32(), places.files)],
-      ["stored_pos", numbersOf(new Int32(), places.positions)],
+      ...columns.map((data, index) => [columnName(index), data] as const),
+      ["keeps", byRow(keeps, 0)],
+      ["stored_file", byRow(places.files, NOT_STORED)],
+      ["stored_pos", byRow(places.positions, NOT_STORED)],
     ]),
   );
   const sql = `SELECT ${columnNames(schema).join(", ")}, nullif(stored_file, ${NOT_STORED}) AS file,

@@ -35,10 +35,11 @@ const VALUES = {
   "DECIMAL(18,3)": [-4294967.296, 0, 2147483.648, 999999999999.999],
   "DECIMAL(38,0)": [-1e30, -1, 0, 1e19, 1e37],
   FLOAT: [-1.5, 0.1, 3e38, "Infinity", "NaN"],
+  "STRUCT<a: INT, b: ARRAY<STRING>>": [{ a: 1, b: ["x", null] }, { b: [] }, {}],
   DOUBLE: [-1e300, 0.1, 2.5, "-Infinity", "NaN"],
 };
 const TYPES = Object.keys(VALUES);
-const KEY_TYPES = TYPES.filter((type) => !["FLOAT", "DOUBLE"].includes(type));
+const KEY_TYPES = TYPES.filter((type) => !/FLOAT|DOUBLE|STRUCT/.test(type));
 const PARTITION_TYPES = KEY_TYPES.filter((type) => type !== "BINARY");
 
 const PROPERTIES = [
@@ -66,7 +67,7 @@ const SOURCES = {
 
 function exampleOf(dice: Dice, keyType: string) {
   const keyTypes = dice.chance(0.3) ? [keyType, dice.pick(KEY_TYPES)] : [keyType];
-  const types = [...keyTypes, dice.pick(PARTITION_TYPES), ...TYPES.filter(() => dice.chance(0.4))];
+  const types = [...keyTypes, dice.pick(PARTITION_TYPES), ...TYPES.filter(() => dice.chance(0.3))];
   const names = types.map((_, index) => `v${index}`);
   const config = {
     table: {
@@ -74,7 +75,9 @@ function exampleOf(dice: Dice, keyType: string) {
       partitionBy: dice.chance(0.4) ? [names[keyTypes.length]] : [],
       properties: dice.pick(PROPERTIES),
     },
-    apply: { keys: names.slice(0, keyTypes.length), sequenceBy: dice.pick(["source", "source", "arrival", ["turn"]]) },
+    apply: dice.chance(0.15)
+      ? { mode: "append" }
+      : { keys: names.slice(0, keyTypes.length), sequenceBy: dice.pick(["source", "source", "arrival", ["turn"]]) },
   };
   const sourceAt = dice.pick(Object.values(SOURCES));
   const nullRates = types.map((_, index) => (index < keyTypes.length ? 0 : dice.pick([0, 0.3, 1])));
@@ -98,13 +101,9 @@ async function storedIn(subject: TestPipeline) {
   const snapshot = await subject.snapshot();
   const { applier } = await subject.parts();
   const { markers } = await applier.scope.states.load(snapshot);
-  const logical = (json: string) =>
-    snapshot.definition.schema.reduce(
-      (text, { name, metadata }) => text.replaceAll(String(metadata["delta.columnMapping.physicalName"] ?? name), name),
-      json,
-    );
+  // Physical names are random.
   const files = snapshot.files.map(({ partitionValues, stats, deletionVector }) =>
-    logical(JSON.stringify([partitionValues, stats, deletionVector?.cardinality])),
+    JSON.stringify([partitionValues, stats, deletionVector?.cardinality]).replaceAll(/col-[\da-f-]{36}/g, "column"),
   );
   const markerRows = (path: string) =>
     runtime.engine.withSession((session) =>

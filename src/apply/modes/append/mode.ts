@@ -16,5 +16,5 @@ export const append: Mode = {
       numOutputBytes: counts.bytesAdded,
     },
   }),
-  loadPlanner: async () => ({ plan: (await import("./plan.js")).planAppend }),
+  loadPlanner: async () => (await import("./plan.js")).appendPlanner,
 };

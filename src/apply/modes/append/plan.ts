@@ -1,11 +1,17 @@
+import { noPlaces } from "../../../engine/places.js";
+import { type ChangeBatch, Op } from "../../../model/change-batch.js";
 import { insertionOf } from "../../../write/row-changes.js";
 import { type Changes, rejectionsOf } from "../../changes/interpret.js";
+import { plainBatchOf } from "../../changes/plain-batch.js";
 import { faultSql, writesSql } from "../../changes/row-sql.js";
 import { inputsOf } from "../../changes/unchanged.js";
 import type { BatchContext } from "../../context.js";
-import type { Effect } from "../../effect.js";
+import type { ArrayEffect, Effect } from "../../effect.js";
 import type { Rejected } from "../../outcome.js";
 import { oneRow, replaceColumns, tableColumns } from "../../sql-parts.js";
+import type { ModePlanner } from "../mode.js";
+
+export const appendPlanner: ModePlanner = { plan: planAppend, planInArrays };
 
 /** The changes, with a fault on each row that would store a placeholder: these modes know no previous value. */
 export function withPlaceholderFaults(context: BatchContext, { rows, unchanged }: Changes): string {
@@ -14,8 +20,22 @@ export function withPlaceholderFaults(context: BatchContext, { rows, unchanged }
   return replaceColumns(rows, [["fault", faultSql(rules)]]);
 }
 
-export function planAppend(context: BatchContext, changes: Changes): Promise<Effect | Rejected> {
+function planAppend(context: BatchContext, changes: Changes): Promise<Effect | Rejected> {
   return insertRows(context, `(FROM ${withPlaceholderFaults(context, changes)} WHERE ${writesSql(context)})`);
+}
+
+async function planInArrays(context: BatchContext, changes: ChangeBatch): Promise<ArrayEffect | undefined> {
+  const batch = plainBatchOf(context, changes);
+  if (!batch) return undefined;
+  const { columns, ops } = batch;
+  const rows = new Uint32Array(ops.length).map((_, row) => row);
+  const keeps = ops.map((op) => Number(op !== Op.moveOut));
+  return {
+    kind: "effect",
+    changes: { columns, rows, keeps, places: noPlaces(rows.length), files: [] },
+    counts: { inserted: keeps.reduce((sum, keep) => sum + keep, 0) },
+    dependsOn: "nothing",
+  };
 }
 
 /** Adds these changes' rows, unless one has a fault. */

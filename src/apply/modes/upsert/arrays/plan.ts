@@ -12,13 +12,13 @@ import type { BatchContext } from "../../../context.js";
 import type { ArrayEffect } from "../../../effect.js";
 import { keyColumns } from "../../../sql-parts.js";
 import { remembersDeletes } from "../removal.js";
-import { plainBatchOf } from "./plain-batch.js";
+import { keyedBatchOf } from "./keyed-batch.js";
 import { reduce } from "./reduce.js";
 import { beatsAllStored, leastOrderOf, orderedKeys } from "./stored-order.js";
 
 export async function planInArrays(context: BatchContext, changes: ChangeBatch): Promise<ArrayEffect | undefined> {
   const { session, table, snapshot, layout, order } = context;
-  const batch = plainBatchOf(context, changes);
+  const batch = keyedBatchOf(context, changes);
   const reduction = batch && reduce(batch, order);
   if (!batch || !reduction) return undefined;
   const { firsts, lasts, lives, deletes } = reduction;

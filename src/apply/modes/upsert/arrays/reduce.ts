@@ -4,7 +4,7 @@ import { isNullAt, textAt } from "../../../../columns/values.js";
 import { Op } from "../../../../model/change-batch.js";
 import type { ChangeOrder } from "../../../order/order.js";
 import { isAtOrAfter, type Positioned } from "../../../order/positions.js";
-import type { PlainBatch } from "./plain-batch.js";
+import type { KeyedBatch } from "./keyed-batch.js";
 
 /** Rows of the batch. All but `deletes` have one entry for each key, and the keys ascend. */
 export interface Reduction {
@@ -17,7 +17,7 @@ export interface Reduction {
 }
 
 /** Keeps the latest change of each key. Nothing, unless each change surely beats the one before it. */
-export function reduce(batch: PlainBatch, order: ChangeOrder): Reduction | undefined {
+export function reduce(batch: KeyedBatch, order: ChangeOrder): Reduction | undefined {
   const { rows, starts } = sortRows(batch.keys);
   const follows = successionIn(batch, order);
   const keys = starts.length - 1;
@@ -43,7 +43,7 @@ export function reduce(batch: PlainBatch, order: ChangeOrder): Reduction | undef
 }
 
 /** True only where `followsSql` is. The rarer ways to win are left to that. */
-function successionIn({ sequence, time }: PlainBatch, order: ChangeOrder): (later: number, earlier: number) => boolean {
+function successionIn({ sequence, time }: KeyedBatch, order: ChangeOrder): (later: number, earlier: number) => boolean {
   if (!sequence) return () => true;
   const [bySequence, byTime] = [comparatorOf([sequence]), comparatorOf([time])];
   const positionAt = (row: number): Positioned => ({

@@ -13,9 +13,9 @@ import { hasRows, selectList } from "../../../sql-parts.js";
 import { removalsIn } from "../../../state/neighbours.js";
 import { scanStored } from "../../../stored-rows.js";
 import { followsSql } from "../drop-stale.js";
-import type { PlainBatch } from "./plain-batch.js";
+import type { KeyedBatch } from "./keyed-batch.js";
 
-export function leastOrderOf({ sequence, time }: PlainBatch): LeastOrder {
+export function leastOrderOf({ sequence, time }: KeyedBatch): LeastOrder {
   const lowest = sequence && extremesOf(sequence);
   const earliest = time.nullCount === 0 && extremesOf(time);
   return {
@@ -25,7 +25,7 @@ export function leastOrderOf({ sequence, time }: PlainBatch): LeastOrder {
 }
 
 /** Some changes' keys and order, under the names that markers have. */
-export function orderedKeys({ layout }: BatchContext, batch: PlainBatch, rows: Uint32Array): NamedColumn[] {
+export function orderedKeys({ layout }: BatchContext, batch: KeyedBatch, rows: Uint32Array): NamedColumn[] {
   const columns: NamedColumn[] = [
     ...layout.keys.map(({ name }, index): NamedColumn => [name, itemAt(batch.keys, index)]),
     ...(batch.sequence ? [["seq", batch.sequence] as const] : []),
@@ -41,7 +41,7 @@ export function orderedKeys({ layout }: BatchContext, batch: PlainBatch, rows: U
  */
 export async function beatsAllStored(
   context: BatchContext,
-  batch: PlainBatch,
+  batch: KeyedBatch,
   least: LeastOrder,
   firsts: Uint32Array,
   places: Places,
