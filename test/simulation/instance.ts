@@ -42,6 +42,11 @@ export class Instance implements Member {
     return isFine() && [...this.lags.values()].every((records) => records === 0);
   }
 
+  toString() {
+    const { partitions, isDrained, states, lags, process } = this;
+    return JSON.stringify({ partitions, isDrained, hasEnded: process.hasEnded, states: [...states], lags: [...lags] });
+  }
+
   private hear(event: PipelineEvent) {
     const { note } = this.faults;
     if ("error" in event && event.error && !isSimulated(event.error)) {

@@ -25,6 +25,8 @@ const FREEZES = [0, 0, 10.5 * MINUTE];
 const JUMPS = [6 * MINUTE, 3 * HOUR, 20 * HOUR, 2 * DAY, 40 * DAY];
 /** Enough for a fetch, a batch and a tick. */
 const TURN_MS = 7 * SECOND;
+/** A stopped daemon with no partition rests, and then waits two minutes before it says that it runs. That can recur. */
+const CATCH_UP_MS = 30 * MINUTE;
 
 export interface Options {
   /** Told of all that happens, to show that it does. */
@@ -123,7 +125,7 @@ class World {
     this.restartDaemons();
     let behind = this.daemons;
     for (let waited = 0; behind.length > 0; waited += TURN_MS) {
-      if (waited > PATIENCE_MS) throw new Error("no progress: a daemon does not catch up");
+      if (waited > CATCH_UP_MS) throw new Error(`no progress: a daemon does not catch up: ${behind.join("; ")}`);
       const still = [];
       for (const daemon of behind) if (!(await daemon.catchesUpIn(TURN_MS))) still.push(daemon);
       behind = still;
