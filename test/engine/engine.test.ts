@@ -132,6 +132,6 @@ test("the debug log has each statement's time, and none of its values or names",
     await session.rows("(SELECT 4111111111111111)");
   });
   await engine.close();
-  const openings = ["SET VARIABLE", "CREATE TEMP TABLE temp0", "SELECT"];
+  const openings = ["CREATE TEMP TABLE temp0", "SELECT"];
   expect(lines).toEqual(openings.map((statement) => ({ statement, ms: expect.any(Number) })));
 });
