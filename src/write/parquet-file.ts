@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { physicalName } from "../delta/column-mapping.js";
 import { partitionFields, type TableDefinition } from "../delta/definition.js";
+import { type MeasuredRows, measuredTogether } from "../delta/measured-parts.js";
 import { codecOf, rowTrackingColumns } from "../delta/properties.js";
 import { type MeasuredColumn, printStatistics, type StatisticsColumn, statisticsColumns } from "../delta/statistics.js";
 import { fieldIdsSql, storedFields, storedValueSql } from "../engine/parquet-schema.js";
@@ -8,7 +9,9 @@ import { columnName } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
 import { quoteName, quotePath, quoteText, sqlType } from "../engine/sql-text.js";
 import type { Field } from "../model/data-type.js";
-import { AlluviumError, invariant } from "../model/errors.js";
+import { AlluviumError, invariant, itemAt } from "../model/errors.js";
+import { onDisk } from "../storage/disk-errors.js";
+import { JoinedFile } from "./parquet-join.js";
 import type { RowsSize } from "./row-size.js";
 
 /** A column that a file holds beyond the table's own, such as `_change_type`. */
@@ -83,6 +86,28 @@ export async function writeParquetFile(
   return describe(session, layout.definition, localPath, result);
 }
 
+/** As `writeParquetFile`, from the rows of several sources in turn. Each has a statement of its own. */
+export async function writeParquetInParts(
+  session: Session,
+  layout: ParquetLayout,
+  sources: readonly string[],
+  localPath: string,
+): Promise<ParquetFile> {
+  if (sources.length === 1) return writeParquetFile(session, layout, itemAt(sources, 0), localPath);
+  const parts: MeasuredRows[] = [];
+  const fill = async (joined: JoinedFile): Promise<void> => {
+    for (const source of sources) {
+      const path = session.scratchPath();
+      const result = await session.row<CopyResult>(copySql(layout, source, path));
+      parts.push(await measure(session, layout.definition, path, result));
+      await joined.add(path);
+    }
+  };
+  const size = await onDisk("write", localPath, () => JoinedFile.write(localPath, fill));
+  const { rows, columns } = measuredTogether(parts);
+  return { rows, size, stats: printStatistics(rows, columns) };
+}
+
 /** Writes a scratch file for each value of the column `slice`, which counts from 0, and gives them in that order. */
 export async function writeParquetFiles(
   session: Session,
@@ -149,9 +174,18 @@ async function describe(
   localPath: string,
   result: CopyResult,
 ): Promise<ParquetFile> {
+  const { rows, columns } = await measure(session, definition, localPath, result);
+  return { rows, size: Number(result.file_size_bytes), stats: printStatistics(rows, columns) };
+}
+
+async function measure(
+  session: Session,
+  definition: TableDefinition,
+  localPath: string,
+  result: CopyResult,
+): Promise<MeasuredRows> {
   const rows = Number(result.count);
-  const measured = await withMissingBounds(session, localPath, rows, measuredColumns(definition, result));
-  return { rows, size: Number(result.file_size_bytes), stats: printStatistics(rows, measured) };
+  return { rows, columns: await withMissingBounds(session, localPath, rows, measuredColumns(definition, result)) };
 }
 
 function pathSql({ physicalPath }: StatisticsColumn): string {

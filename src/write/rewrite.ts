@@ -3,10 +3,7 @@ import type { ColumnPath, TableDefinition } from "../delta/definition.js";
 import { respelledPartitionValues } from "../delta/partition-values.js";
 import { storePathOf } from "../delta/paths.js";
 import { isEnabled } from "../delta/properties.js";
-import { RowSet } from "../delta/row-set.js";
 import type { Snapshot } from "../delta/snapshot.js";
-import { numRecordsOf } from "../delta/statistics.js";
-import { loadPositions, readPositions } from "../engine/positions.js";
 import { columnName } from "../engine/relation.js";
 import { scanTable } from "../engine/scan.js";
 import type { Session } from "../engine/session.js";
@@ -17,6 +14,7 @@ import { writeDataFiles } from "./data-files.js";
 import { liveBytes } from "./file-groups.js";
 import { orderBy, partitioningByNumber } from "./file-plan.js";
 import { countLiveRows } from "./masks.js";
+import { MovedRows } from "./moved-rows.js";
 import { trackingColumns } from "./parquet-file.js";
 import { measureRows } from "./row-size.js";
 import { type Mask, totalBytes } from "./staged.js";
@@ -47,21 +45,13 @@ function withParts(groups: readonly (readonly AddFile[])[], sql: string): string
   return `SELECT *, [${parts.join(", ")}][file + 1] AS part FROM (${sql})`;
 }
 
-/**
- * The live rows of some groups of files, written anew. Each group is of one partition, and gets files of its own. The
- * new files hold the rows in one total order, so a row's new place is its rank in that order, and rows that die
- * meanwhile can be found again.
- */
+/** The live rows of some groups of files, written anew. Each group is of one partition, and gets files of its own. */
 export class Rewrite {
-  private places: string | undefined;
-
   private constructor(
-    private readonly session: Session,
     private readonly table: Table,
     readonly sources: readonly AddFile[],
     readonly outputs: readonly AddFile[],
-    /** SQL for each row's `file`, `pos` and `rank`. */
-    private readonly ranks: string,
+    private readonly moved: MovedRows,
   ) {}
 
   static async prepare(
@@ -100,7 +90,8 @@ export class Rewrite {
     const outputs = written.map((file) => ({ ...file, tags }));
     const ranks = `SELECT file, pos, row_number() OVER (${orderBy([...partitioning.terms, ...order])}) - 1 AS rank
       FROM (${withParts(groups, curve ? `FROM ${curve}` : scan.sql)})`;
-    return new Rewrite(session, table, sources, outputs, ranks);
+    const move = { sourceSql: scan.sql, outputs, keys: sortBy, ranksSql: ranks };
+    return new Rewrite(table, sources, outputs, new MovedRows(session, table.view(definition), move));
   }
 
   /**
@@ -128,31 +119,6 @@ export class Rewrite {
     }
     if (gone.length + died.size === 0) return { removed, masks: [] };
     if (removed.length === 0 || !isEnabled(latest.definition, "deletionVectors")) return undefined;
-    return { removed, masks: await this.masksFor(gone, died) };
-  }
-
-  private async masksFor(gone: readonly number[], died: ReadonlyMap<number, Uint32Array>): Promise<Mask[]> {
-    const { session, outputs } = this;
-    const counts = outputs.map((file) => numRecordsOf(file) ?? 0);
-    let start = 0;
-    const starts = counts.map((count, output) => {
-      start += count;
-      return `(${output}, ${start - count}, ${start})`;
-    });
-    this.places ??= await session.createTable(this.ranks);
-    const ranks = [
-      `SELECT rank FROM ${this.places} SEMI JOIN (${await loadPositions(session, died)}) USING (file, pos)`,
-      ...(gone.length > 0 ? [`SELECT rank FROM ${this.places} WHERE file IN (${gone.join(", ")})`] : []),
-    ];
-    const positions = await readPositions(
-      session,
-      `SELECT output AS file, rank - low AS pos FROM (${ranks.join(" UNION ALL ")})
-       JOIN (VALUES ${starts.join(", ")}) AS outputs(output, low, high) ON rank >= low AND rank < high`,
-    );
-    return [...positions].map(([output, rows]) => ({
-      file: itemAt(outputs, output),
-      rows: RowSet.of(rows),
-      storedRows: itemAt(counts, output),
-    }));
+    return { removed, masks: await this.moved.masksFor(gone, died) };
   }
 }

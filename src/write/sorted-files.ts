@@ -6,7 +6,14 @@ import type { DataType, Field } from "../model/data-type.js";
 import { AlluviumError, itemAt, messageOf } from "../model/errors.js";
 import { packInOrder } from "../model/groups.js";
 import { type FilePlan, orderBy, type PlannedFile, type RowRun, runsOf } from "./file-plan.js";
-import { type ParquetLayout, rowGroupRowsFor, writeParquetFile, writeParquetFiles } from "./parquet-file.js";
+import { keyRanges } from "./key-ranges.js";
+import {
+  type ParquetLayout,
+  rowGroupRowsFor,
+  writeParquetFile,
+  writeParquetFiles,
+  writeParquetInParts,
+} from "./parquet-file.js";
 import type { RowsSize } from "./row-size.js";
 
 /** Each write in a session replaces it, so a long run of writes holds the rows of one. */
@@ -27,7 +34,7 @@ export async function* sortedFiles(
   const { definition, hidden, partitioning, order, targetFileBytes } = plan;
   await session.prepareToSort(size.rows, size.rawBytes);
   const layout = { definition, hidden, rowGroupRows: rowGroupRowsFor(size, session.host.memoryBytes) };
-  const alone = (source: string, { rows, partitionValues }: Omit<RowRun, "first">): PlannedFile => ({
+  const alone = (source: string, { rows, partitionValues }: RowRun): PlannedFile => ({
     rows,
     partitionValues,
     writeTo: (localPath) => writeParquetFile(session, layout, source, localPath),
@@ -35,7 +42,15 @@ export async function* sortedFiles(
   const mostBytes = storedBytesPerRow === undefined ? size.rawBytes : storedBytesPerRow * size.rows;
   const fitsOneFile = mostBytes <= targetFileBytes;
   if (partitioning.terms.length === 0 && fitsOneFile) {
-    yield alone(`(${sql})${orderBy(order)}`, { rows: size.rows, partitionValues: partitioning.valuesOf([]) });
+    // Only rows that are stored already are cheap to read once for each range.
+    const ranges =
+      storedBytesPerRow === undefined ? ["true"] : await keyRanges(session, plan, sql, size.rows / layout.rowGroupRows);
+    const sources = ranges.map((range) => `(${sql}) WHERE ${range}${orderBy(order)}`);
+    yield {
+      rows: size.rows,
+      partitionValues: partitioning.valuesOf([]),
+      writeTo: (localPath) => writeParquetInParts(session, layout, sources, localPath),
+    };
     return;
   }
 

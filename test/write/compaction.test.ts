@@ -68,6 +68,43 @@ test.each([
   expect((await t.rows()).filter(({ id, tag }) => (id % 10n === 0n) !== (tag === "changed"))).toEqual([]);
 });
 
+test("a row that dies meanwhile does not take a live one with the same key", async () => {
+  const t = await TestTable.create(await testRuntime());
+  for (const tag of ["b", "a", "c"]) await t.insert(`SELECT nullif(i, 2) AS c0, '${tag}' AS c1 FROM range(4) t(i)`);
+  before(t.table, "exclusive", () => t.delete("c1 = 'a' AND c0 IS DISTINCT FROM 1"));
+  await compactAll(t);
+  const tags = await t.query(
+    (scan) => `SELECT string_agg(c1, '' ORDER BY c1) AS t FROM (${scan}) GROUP BY c0 ORDER BY c0`,
+  );
+  expect(tags.map(({ t }) => t)).toEqual(["bc", "abc", "bc", "bc"]);
+});
+
+test.each([
+  ["one integer", "i", [0]],
+  ["an integer that is often null", "CASE WHEN i % 5 > 0 THEN i END", [0, 1]],
+  ["an integer that is always null", "NULL", [0, 1]],
+  ["an integer of two values", "i % 2", [0, 1]],
+  ["text", "i", [1]],
+  ["nothing", "i", []],
+])("a large group is sorted in ranges, into the file that one sort gives: by %s", async (_, id, sortBy) => {
+  const t = await TestTable.create(await testRuntime({ memoryBytes: 128 * 1024 ** 2 }));
+  for (const part of [2, 0, 1])
+    await t.insert(`SELECT ${id} AS c0, md5(i::VARCHAR) AS c1 FROM range(${part}, 300000, 3) t(i)`);
+  await t.delete("c1 LIKE '%0'");
+  const digest = (order) => (scan) => `SELECT hash(list((c0, c1) ORDER BY ${order})) AS digest FROM (${scan})`;
+  const whole = await TestTable.open(await testRuntime(), t.table.location);
+  const expected = await whole.query(digest([...sortBy.map((index) => `c${index}`), "file", "pos"]));
+  const [bounds] = await whole.query(
+    (scan) => `SELECT min(c1) AS low, max(c1) AS high, (count(*) - count(c0))::INT AS absent FROM (${scan})`,
+  );
+
+  const { added } = await compactAll(t, { sortBy });
+  expect(added).toHaveLength(1);
+  expect(await whole.query(digest("pos"))).toEqual(expected);
+  const { minValues, maxValues, nullCount } = JSON.parse(added[0].stats);
+  expect({ low: minValues.tag, high: maxValues.tag, absent: nullCount.id }).toEqual(bounds);
+});
+
 test("of two compactions of the same files, the loser leaves nothing behind", async () => {
   const t = await scattered();
   const rival = await TestTable.open(await testRuntime(), t.table.location);
