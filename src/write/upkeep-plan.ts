@@ -9,11 +9,14 @@ import { byPartition, deadShare, liveBytes, targetBytesOf } from "./file-groups.
 
 /** Files merge once this many are of about one size, so a row is rewritten once for each tenfold growth. */
 const FILES_PER_TIER = 10;
+/** A tier larger than this waits for twice the files. More rows die meanwhile, and the new file is near the target size. */
+const CHEAP_TIER_BYTES = 32 * 1024 * 1024;
 /** Below this, rewriting costs so little that all files share a tier. */
 const LOWEST_TIER_BYTES = 256 * 1024;
 /** A file of this share of the target size is large enough to be left alone. */
 const SMALL_SHARE = 1 / 4;
-const MOSTLY_DEAD = 0.5;
+/** At a half, each dead row would cost the rewriting of a live one. At this share it costs two thirds of one. */
+const MOSTLY_DEAD = 0.6;
 const HOUR_MS = 3_600_000;
 export const VACUUM_EVERY_MS = HOUR_MS;
 
@@ -29,12 +32,17 @@ export function planCompaction({ definition, files }: Snapshot, settings: Upkeep
     // Merging would undo another engine's clustering.
     const small = partition.filter((file) => liveBytes(file) < target * SMALL_SHARE && !file.clusteringProvider);
     const tiers = [...groupBy(small, (file) => tierOf(file, target)).values()];
-    const crowded = tiers.filter((tier) => tier.length >= FILES_PER_TIER);
+    const crowded = tiers.filter(isCrowded);
     const chosen = [...new Set([...crowded.flat(), ...partition.filter(isDue)])];
     // Neighbours in time tend to be neighbours in key order, which keeps the new files' ranges narrow.
     chosen.sort((left, right) => left.modificationTime - right.modificationTime);
     return packInOrder(chosen, liveBytes, target).filter((group) => group.length > 1 || group.some(isDue));
   });
+}
+
+function isCrowded(tier: readonly AddFile[]): boolean {
+  const bytes = tier.reduce((sum, file) => sum + liveBytes(file), 0);
+  return tier.length >= (bytes <= CHEAP_TIER_BYTES ? 1 : 2) * FILES_PER_TIER;
 }
 
 function tierOf(file: AddFile, target: number): number {

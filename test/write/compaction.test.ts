@@ -246,15 +246,22 @@ test.each([50_000, 4 * MEGABYTE])(
       }
       mostSmall = Math.max(mostSmall, files.filter((file) => file.size < SETTINGS.targetFileBytes / 4).length);
     }
-    expect(mostSmall).toBeLessThanOrEqual(30);
+    expect(mostSmall).toBeLessThanOrEqual(40);
     expect(rewritten / (5000 * size)).toBeLessThan(5);
   },
 );
 
-test("a file is rewritten once half its rows are dead, and partitions never mix", async () => {
+test("ten cheap files merge, and costly ones wait until they are twenty", async () => {
+  const plan = await planner();
+  const groupsOf = (count, size) => plan(range(0, count).map(() => fileOf(size))).map(({ length }) => length);
+  expect([groupsOf(9, MEGABYTE), groupsOf(10, MEGABYTE)]).toEqual([[], [10]]);
+  expect([groupsOf(19, 5 * MEGABYTE), groupsOf(20, 5 * MEGABYTE)]).toEqual([[], [20]]);
+});
+
+test("a file is rewritten once three fifths of its rows are dead, and partitions never mix", async () => {
   const plan = await planner({ partitionBy: ["tag"] });
-  const [a, b] = [fileOf(100 * MEGABYTE, { dead: 50, tag: "a" }), fileOf(MEGABYTE, { dead: 90, tag: "b" })];
-  expect(plan([a, b, fileOf(100 * MEGABYTE, { dead: 49, tag: "a" })])).toEqual([[a], [b]]);
+  const [a, b] = [fileOf(100 * MEGABYTE, { dead: 60, tag: "a" }), fileOf(MEGABYTE, { dead: 90, tag: "b" })];
+  expect(plan([a, b, fileOf(100 * MEGABYTE, { dead: 59, tag: "a" })])).toEqual([[a], [b]]);
 });
 
 test("purgeDeletedWithin leaves time for the table's retention, or says how to change it", async () => {
