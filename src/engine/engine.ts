@@ -18,6 +18,9 @@ const BYTES_PER_THREAD = 96 * 1024 * 1024;
 /** Each statement holds one of libuv's four threads, and file I/O needs one too. */
 const CONCURRENT_STATEMENTS = 3;
 
+/** The unit in which DuckDB spills. */
+const BLOCK_BYTES = 256 * 1024;
+
 /** The process's DuckDB instance, and what its sessions share. */
 export class Engine {
   /** A task must not wait for another of these. */
@@ -27,6 +30,8 @@ export class Engine {
   /** Two lone statements would each hold some of the places and wait for the rest. */
   private readonly loneStatements = pLimit(1);
   private readonly background = pLimit(1);
+  private readonly settingChanges = pLimit(1);
+  private longTableSessions = 0;
   private readonly closing = new AbortController();
 
   private constructor(
@@ -105,6 +110,27 @@ export class Engine {
         return work(session);
       });
     });
+  }
+
+  /**
+   * Until the session ends, temporary tables can spill whole. A column otherwise starts each row group in pieces smaller
+   * than a block, which stay in memory: some megabytes for every million rows. Whole blocks are a waste on short tables,
+   * and DuckDB has the setting only for all sessions together.
+   */
+  async expectLongTables(session: Session, columns: number): Promise<void> {
+    // Each thread fills a block of values and a block of null flags for each column.
+    if (columns * 2 * BLOCK_BYTES * this.threads > this.memoryBytes / 2) return;
+    const count = (change: number): Promise<void> =>
+      this.settingChanges(async () => {
+        this.longTableSessions += change;
+        const setting = "GLOBAL initial_column_segment_size";
+        const connection = await this.instance.connect();
+        await connection
+          .run(this.longTableSessions > 0 ? `SET ${setting} = ${BLOCK_BYTES}` : `RESET ${setting}`)
+          .finally(() => connection.closeSync());
+      });
+    session.atEnd(() => count(-1));
+    await count(1);
   }
 
   async close(): Promise<void> {

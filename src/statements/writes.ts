@@ -1,4 +1,5 @@
 /** The statements that end in one commit. */
+import { allFields } from "../delta/schema.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import { sparkName } from "../model/data-type.js";
 import { nameText } from "../sql/refusal.js";
@@ -55,7 +56,11 @@ async function commitAndReport(
 export async function runRowStatement(context: ScriptContext, written: RowStatement): Promise<void> {
   const { evolvesSchemas, idempotency } = context.settings;
   const statement = evolvesSchemas && "schemaEvolution" in written ? { ...written, schemaEvolution: true } : written;
-  const prepare: Prepare = (catalog, table, snapshot) => stageStatement(catalog, table, snapshot, statement);
+  const prepare: Prepare = async (catalog, table, snapshot) => {
+    if (snapshot && statement.kind === "insert")
+      await context.runtime.engine.expectLongTables(catalog.session, allFields(snapshot.definition.schema).length);
+    return stageStatement(catalog, table, snapshot, statement);
+  };
   await commitAndReport(context, statement.kind.toUpperCase(), statement.target.name, prepare, idempotency);
 }
 

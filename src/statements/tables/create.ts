@@ -3,6 +3,7 @@ import { CONSTRAINT_PREFIX } from "../../delta/column-rules.js";
 import { assertWritable } from "../../delta/features.js";
 import { MANAGED_PROPERTIES } from "../../delta/property-check.js";
 import { type NewTable, replaceDefinition } from "../../delta/redefine.js";
+import { allFields } from "../../delta/schema.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import type { Schema } from "../../model/data-type.js";
 import { bareSchema } from "../../model/data-type.js";
@@ -65,7 +66,9 @@ export async function stageCreate(
   });
   const dropFiles = snapshot?.files ?? [];
   const verb = !snapshot ? "CREATE" : mustExist ? "REPLACE" : "CREATE OR REPLACE";
-  const rows = plan && insertionOf(await session.materialize(await planRelation(session, plan))).rows;
+  const source = plan && (await planRelation(session, plan));
+  if (source) await session.host.expectLongTables(session, allFields(source.schema).length);
+  const rows = source && insertionOf(await session.materialize(source)).rows;
   const staged = await stageChanges(session, table, snapshot, definition, {
     rows: rows && { ...rows, schema: definition.schema },
     files: [],
