@@ -8,6 +8,7 @@ import { barChart, count, type Findings, TABLE_HEAD, tableRow } from "./results.
 import { aggregate } from "./scenarios/aggregate.js";
 import { database } from "./scenarios/database.js";
 import { formats } from "./scenarios/formats.js";
+import { createTableAs, growth } from "./scenarios/growth.js";
 import { latency } from "./scenarios/latency.js";
 import { longRun } from "./scenarios/long-run.js";
 import { objectStore } from "./scenarios/object-store.js";
@@ -28,6 +29,8 @@ const SCENARIOS: Readonly<Record<string, (lab: Lab) => Promise<Findings>>> = {
   s3: objectStore,
   "long-run": longRun,
   scale,
+  growth,
+  "create-table-as": createTableAs,
 };
 
 const { values, positionals } = parseArgs({
