@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
+import { shareAllocatorArenas } from "../engine/allocator.js";
 import { exitStatusOf, reportFailure } from "./failure.js";
 import { createProgram } from "./program.js";
 import { stopping } from "./run/signals.js";
@@ -37,6 +38,7 @@ process.on("uncaughtException", (error) => {
   process.exit();
 });
 
+shareAllocatorArenas();
 await createProgram().parseAsync().catch(fail);
 await Promise.race([Promise.all([flush(process.stdout), flush(process.stderr)]), giveUpOnOutput()]);
 // Client libraries leave idle sockets and timers behind, which would hold the process open.
