@@ -53,6 +53,9 @@ interface CopyResult {
 const ROW_GROUP_RAW_BYTES = 32 * 1024 * 1024;
 const ROW_GROUPS_IN_MEMORY = 16;
 const MAX_ROW_GROUP_ROWS = 122_880;
+/** A file of few rows is soon compacted, one range of keys at a time. Small row groups let a range skip most of it. */
+const FEW_ROWS = 2 * MAX_ROW_GROUP_ROWS;
+const SMALL_ROW_GROUP_ROWS = 16_384;
 /** A column with more distinct values in a row group is stored plain. Trying for longer costs more than it saves. */
 const DICTIONARY_ENTRIES = 2048;
 
@@ -60,7 +63,12 @@ export function rowGroupBytes(memoryBytes: number): number {
   return Math.min(ROW_GROUP_RAW_BYTES, memoryBytes / ROW_GROUPS_IN_MEMORY);
 }
 
-export function rowGroupRowsFor({ rows, rawBytes }: RowsSize, memoryBytes: number): number {
+export function rowGroupRowsFor(size: RowsSize, memoryBytes: number): number {
+  return Math.min(mostRowGroupRows(size, memoryBytes), size.rows <= FEW_ROWS ? SMALL_ROW_GROUP_ROWS : Infinity);
+}
+
+/** The largest row group of such rows that memory allows. */
+export function mostRowGroupRows({ rows, rawBytes }: RowsSize, memoryBytes: number): number {
   const groupBytes = rowGroupBytes(memoryBytes);
   return Math.max(1, Math.min(MAX_ROW_GROUP_ROWS, Math.floor((groupBytes * rows) / Math.max(1, rawBytes))));
 }

@@ -8,6 +8,7 @@ import { packInOrder } from "../model/groups.js";
 import { type FilePlan, orderBy, type PlannedFile, type RowRun, runsOf } from "./file-plan.js";
 import { keyRanges } from "./key-ranges.js";
 import {
+  mostRowGroupRows,
   type ParquetLayout,
   rowGroupRowsFor,
   writeParquetFile,
@@ -34,6 +35,7 @@ export async function* sortedFiles(
   const { definition, hidden, partitioning, order, targetFileBytes } = plan;
   await session.prepareToSort(size.rows, size.rawBytes);
   const layout = { definition, hidden, rowGroupRows: rowGroupRowsFor(size, session.host.memoryBytes) };
+  const mostRows = mostRowGroupRows(size, session.host.memoryBytes);
   const alone = (source: string, { rows, partitionValues }: RowRun): PlannedFile => ({
     rows,
     partitionValues,
@@ -44,7 +46,7 @@ export async function* sortedFiles(
   if (partitioning.terms.length === 0 && fitsOneFile) {
     // Only rows that are stored already are cheap to read once for each range.
     const ranges =
-      storedBytesPerRow === undefined ? ["true"] : await keyRanges(session, plan, sql, size.rows / layout.rowGroupRows);
+      storedBytesPerRow === undefined ? ["true"] : await keyRanges(session, plan, sql, size.rows / mostRows);
     const sources = ranges.map((range) => `(${sql}) WHERE ${range}${orderBy(order)}`);
     yield {
       rows: size.rows,
@@ -62,7 +64,7 @@ export async function* sortedFiles(
   const slices = (await runsOf(session, SORTED, partitioning)).flatMap((run) => evenSlices(run, rowsPerFile));
   // A statement holds the rows of all its files, so together they get the room of one row group.
   const mostFiles = partitioning.terms.length > 0 ? COLUMNS_PER_STATEMENT / definition.schema.length : 1;
-  for (const group of packInOrder(slices, ({ rows }) => rows, layout.rowGroupRows, mostFiles)) {
+  for (const group of packInOrder(slices, ({ rows }) => rows, mostRows, mostFiles)) {
     const keys = group.length > 1 ? await storedOrder(session, plan, group) : undefined;
     if (keys) yield* await writeTogether(session, layout, group, keys);
     else yield* group.map((slice) => alone(rowsOf([slice]), slice));

@@ -1,8 +1,9 @@
 import { readdir } from "node:fs/promises";
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { actionsOf, removalOf } from "../../src/delta/actions.js";
 import { redefine } from "../../src/delta/redefine.js";
+import { Session } from "../../src/engine/session.js";
 import { field } from "../../src/model/data-type.js";
 import { commit } from "../../src/write/commit.js";
 import { compact } from "../../src/write/compaction.js";
@@ -103,6 +104,30 @@ test.each([
   expect(await whole.query(digest("pos"))).toEqual(expected);
   const { minValues, maxValues, nullCount } = JSON.parse(added[0].stats);
   expect({ low: minValues.tag, high: maxValues.tag, absent: nullCount.id }).toEqual(bounds);
+});
+
+test("a large group with unique keys is neither sorted whole nor ranked, though rows die meanwhile", async () => {
+  const t = await TestTable.create(await testRuntime({ memoryBytes: 128 * 1024 ** 2 }));
+  for (const part of [0, 1])
+    await t.insert(`SELECT i AS c0, md5(i::VARCHAR) AS c1 FROM range(${part}, 300000, 2) t(i)`);
+  before(t.table, "exclusive", () => t.delete("c0 % 1000 = 1"));
+  const execute = vi.spyOn(Session.prototype, "execute");
+  onTestFinished(() => execute.mockRestore());
+  await compactAll(t);
+  const statements = execute.mock.calls.map(([sql]) => sql);
+  expect(statements.filter((sql) => sql.startsWith("COPY")).length).toBeGreaterThan(2);
+  expect(statements.filter((sql) => sql.includes("row_number()"))).toEqual([]);
+  const counts = (scan) => `SELECT count(*) AS n, count(*) FILTER (c0 % 1000 = 1) AS dead FROM (${scan})`;
+  expect(await t.query(counts)).toEqual([{ n: 299_700n, dead: 0n }]);
+});
+
+test("a batch's file has small row groups, so that a range of keys need not read all of it", async () => {
+  const t = await TestTable.create(await testRuntime());
+  const { added } = await t.insertRange(0, 100_000, { sortBy: [0] });
+  const { groups } = await t.runtime.engine.withSession((session) =>
+    session.row(`SELECT num_row_groups AS groups FROM parquet_file_metadata('${t.table.location}/${added[0].path}')`),
+  );
+  expect(groups).toBeGreaterThan(4);
 });
 
 test("of two compactions of the same files, the loser leaves nothing behind", async () => {
