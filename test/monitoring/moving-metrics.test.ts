@@ -41,7 +41,8 @@ test("a running daemon can move every series that needs no database", async () =
   };
   const runtime = await openRuntime({ ...project.runtime.settings, unity }, silentLogger, { clock });
   const [settings] = (await loadConfig(project.config, { ALLUVIUM_UNITY_URL: unity.url })).pipelines;
-  const { log } = await runtime.table(settings.table.path);
+  const table = await runtime.table(settings.table.path);
+  const { log } = table;
 
   const metrics = new Metrics(1024);
   const moved = new Set<string>();
@@ -87,6 +88,8 @@ test("a running daemon can move every series that needs no database", async () =
   const [latest, checkpoint] = [log.latest, log.checkpoint];
   log.tryCommit = async (...args) => {
     const outcome = await tryCommit(...args);
+    // A checkpoint that is still under way would keep this commit from starting one.
+    await table.finish();
     aheadMs += 2 * DAY_MS;
     log.latest = log.checkpoint = () => Promise.reject(new AlluviumError("transient", "out of reach"));
     return outcome;
