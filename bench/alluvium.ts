@@ -5,7 +5,7 @@ import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import type { BatchProgress } from "../src/model/progress.js";
 import { runProcess, waitFor } from "../test/support/processes.js";
-import { watchPeakMemory } from "./usage.js";
+import { type ProcessorTime, watchPeakMemory, watchProcessorTime } from "./usage.js";
 
 const CLI = fileURLToPath(new URL("../dist/cli/main.js", import.meta.url));
 /** Every side leaves out its first batches, in which caches fill and compilers warm up. */
@@ -20,6 +20,8 @@ export interface Finished {
   readonly batches: readonly Batch[];
   /** From the end of the warm-up to the end of the process, so that the last compaction is paid for. */
   readonly eventsPerSecond: number;
+  /** Over the same span. */
+  readonly processorTime: ProcessorTime;
   readonly peakBytes: number;
 }
 
@@ -60,21 +62,26 @@ export function startAlluvium(home: string, pipeline: object, options: RunOption
   const pid = child.pid ?? 0;
   const kill = (): boolean => child.kill("SIGKILL");
   process.once("exit", kill);
+  const closed = once(child, "close");
+  const usedSoFar = watchProcessorTime(pid, closed);
+  let warmUp = usedSoFar();
   const batches: Batch[] = [];
   let applied = 0;
   createInterface({ input: child.stdout }).on("line", (line) => {
     const batch: Batch = { ...(JSON.parse(line) as BatchProgress), at: performance.now() };
     batches.push(batch);
+    if (batches.length === WARM_UP_BATCHES) warmUp = usedSoFar();
     applied += batch.numInputRows;
     options.onBatch?.(batch, pid);
   });
-  const closed = once(child, "close");
   const finished = Promise.all([closed, watchPeakMemory(pid, closed)]).then(([[status], peakBytes]) => {
     process.off("exit", kill);
     if (status !== 0) throw new Error(`alluvium run ${config} ended with status ${status}`);
     const events = batches.slice(WARM_UP_BATCHES).reduce((sum, { numInputRows }) => sum + numInputRows, 0);
     const seconds = (performance.now() - (batches[WARM_UP_BATCHES - 1]?.at ?? Number.NaN)) / 1000;
-    return { batches, eventsPerSecond: events / seconds, peakBytes };
+    const { allThreads, mainThread } = usedSoFar();
+    const processorTime = { allThreads: allThreads - warmUp.allThreads, mainThread: mainThread - warmUp.mainThread };
+    return { batches, eventsPerSecond: events / seconds, processorTime, peakBytes };
   });
   return {
     pid,

@@ -21,10 +21,18 @@ import {
 
 export const PARTITIONS = 6;
 
+const CDC_COLUMNS = `'${SNAPSHOT_POSITION}' AS _cdc_position, timestamp_millis(${EPOCH_MS}) AS _cdc_source_time, true AS _cdc_snapshot`;
+/** As a snapshot leaves them in `history` mode: each key has one open version, in the first slot. */
+const SPAN_COLUMN = `named_struct(
+  'first_slot', 1024L, 'first_position', CAST(NULL AS STRING), 'first_snapshot', true, 'last_slot', 1024L,
+  'end_slot', CAST(NULL AS BIGINT), 'end_position', CAST(NULL AS STRING), 'end_snapshot', CAST(NULL AS BOOLEAN)
+) AS _cdc_span`;
+
 /** What each side keeps beside the source's columns, and whether it can write deletion vectors. */
 const TABLE_KINDS = {
-  alluvium: {
-    own: `'${SNAPSHOT_POSITION}' AS _cdc_position, timestamp_millis(${EPOCH_MS}) AS _cdc_source_time, true AS _cdc_snapshot`,
+  alluvium: { own: CDC_COLUMNS, vectors: true },
+  history: {
+    own: `timestamp_millis(${EPOCH_MS}) AS __START_AT, CAST(NULL AS TIMESTAMP) AS __END_AT, ${CDC_COLUMNS}, ${SPAN_COLUMN}`,
     vectors: true,
   },
   spark: { own: "1L AS lsn", vectors: true },
@@ -148,12 +156,6 @@ export class Lab {
   /** Throws unless delta-rs finds in these tables, together, exactly the rows that the workload must end in. */
   async check(tables: string | readonly string[], workload: Workload, options: CheckOptions = {}): Promise<void> {
     const { where = "true", current = "true", storageOptions } = options;
-    const expected = await this.shared(["digest", workload, where], () =>
-      this.withDuckDb(async (duckDb) => {
-        const result = await duckDb.run(`WITH t AS (${finalRowsSql(workload)}) ${digestSql(workload, where)}`);
-        return (await result.getRowsJS()).join();
-      }),
-    );
     let [rows, digest] = [0, 0];
     for (const table of [tables].flat()) {
       const [found] = await readWithDeltaRs(table, storageOptions, {
@@ -162,8 +164,22 @@ export class Lab {
       rows += Number(found?.row_count);
       digest += Number(found?.digest);
     }
-    if (`${rows},${digest}` !== expected)
-      throw new Error(`${tables} has rows and digest ${rows},${digest}, not ${expected}`);
+    await this.checkDigest(String(tables), [rows, digest], workload, where);
+  }
+
+  /** Throws unless `found` is what `digestSql` gives for the rows that the workload must end in. */
+  async checkDigest(table: string, found: readonly unknown[], workload: Workload, where = "true"): Promise<void> {
+    const expected = await this.shared(["digest", workload, where], () =>
+      this.digestOf(finalRowsSql(workload), workload, where),
+    );
+    if (found.join() !== expected.join()) throw new Error(`${table} has rows and digest ${found}, not ${expected}`);
+  }
+
+  digestOf(rowsSql: string, workload: Workload, where = "true"): Promise<unknown[]> {
+    return this.withDuckDb(async (duckDb) => {
+      const result = await duckDb.run(`WITH t AS (${rowsSql}) ${digestSql(workload, where)}`);
+      return (await result.getRowsJS()).flat();
+    });
   }
 
   /** Lets the kernel write out what set-up left, so that it does not slow what is measured next. */

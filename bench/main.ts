@@ -13,6 +13,7 @@ import { latency } from "./scenarios/latency.js";
 import { longRun } from "./scenarios/long-run.js";
 import { objectStore } from "./scenarios/object-store.js";
 import { scale } from "./scenarios/scale.js";
+import { scaleLargeBatches } from "./scenarios/scale-large-batches.js";
 import { shapes } from "./scenarios/shapes.js";
 import { sqlMerge } from "./scenarios/sql-merge.js";
 import { fromFile, fromKafka } from "./scenarios/throughput.js";
@@ -31,6 +32,7 @@ const SCENARIOS: Readonly<Record<string, (lab: Lab) => Promise<Findings>>> = {
   scale,
   growth,
   "create-table-as": createTableAs,
+  "scale-large-batches": scaleLargeBatches,
 };
 
 const { values, positionals } = parseArgs({

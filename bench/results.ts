@@ -27,11 +27,11 @@ export function barChart(title: string, bars: Readonly<Record<string, number>>):
   const entries = Object.entries(bars);
   const longest = Math.max(...Object.values(bars));
   const rows = entries.map(([label, value], index) => {
-    const [y, width] = [44 + index * 34, Math.max(1, Math.round((value / longest) * 420))];
+    const [y, width] = [44 + index * 34, Math.max(1, Math.round((value / longest) * 370))];
     return [
-      `<text x="110" y="${y + 17}" text-anchor="end">${label}</text>`,
-      `<rect x="120" y="${y}" width="${width}" height="24" fill="${index === 0 ? "#1f6feb" : "#8b949e"}"/>`,
-      `<text x="${128 + width}" y="${y + 17}">${rate(value)}</text>`,
+      `<text x="180" y="${y + 17}" text-anchor="end">${label}</text>`,
+      `<rect x="190" y="${y}" width="${width}" height="24" fill="${index === 0 ? "#1f6feb" : "#8b949e"}"/>`,
+      `<text x="${198 + width}" y="${y + 17}">${rate(value)}</text>`,
     ].join("");
   });
   return `<svg xmlns="http://www.w3.org/2000/svg" width="640" height="${54 + entries.length * 34}" font-family="sans-serif" font-size="14">

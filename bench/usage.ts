@@ -13,9 +13,34 @@ export const peakMemory = (pid: number): number => statusBytes(pid, "VmHWM");
 
 export const memoryNow = (pid: number): number => statusBytes(pid, "VmRSS");
 
-export function cpuSeconds(pid: number): number {
-  const [user, system] = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ")[1]?.split(" ").slice(11, 13) ?? [];
+function secondsIn(statFile: string): number {
+  const [user, system] = readFileSync(statFile, "utf8").split(") ")[1]?.split(" ").slice(11, 13) ?? [];
   return (Number(user) + Number(system)) / CLOCK_TICKS_PER_SECOND;
+}
+
+export const cpuSeconds = (pid: number): number => secondsIn(`/proc/${pid}/stat`);
+
+/** Seconds, in user and system mode together. */
+export interface ProcessorTime {
+  readonly allThreads: number;
+  readonly mainThread: number;
+}
+
+/** Gives a function that tells the time used so far or, once the process has ended, at the last look. */
+export function watchProcessorTime(pid: number, ended: Promise<unknown>): () => ProcessorTime {
+  let used: ProcessorTime = { allThreads: 0, mainThread: 0 };
+  const look = (): ProcessorTime => {
+    try {
+      used = { mainThread: secondsIn(`/proc/${pid}/task/${pid}/stat`), allThreads: cpuSeconds(pid) };
+    } catch {
+      // It has just ended.
+    }
+    return used;
+  };
+  const timer = setInterval(look, 20);
+  const stop = (): void => clearInterval(timer);
+  ended.then(stop, stop);
+  return look;
 }
 
 /** Follows the kernel's own high-water mark until the process ends, and then gives it. */

@@ -3,31 +3,19 @@
 delta_rs_merge.py BROKERS TOPIC PARTITIONS TABLE BATCH_EVENTS BATCHES
 """
 
-import io
-import json
-import resource
 import sys
 import time
 
 import duckdb
-import pyarrow.json
-from confluent_kafka import Consumer, TopicPartition
 from deltalake import CommitProperties, DeltaTable, Transaction
 
+from topic_batches import LATEST_CHANGES, print_report, read_batches
+
 brokers, topic, partitions, path, batch_events, batches = sys.argv[1:]
-consumer = Consumer({"bootstrap.servers": brokers, "group.id": "delta-rs", "enable.auto.commit": False})
-consumer.assign([TopicPartition(topic, partition, 0) for partition in range(int(partitions))])
 table = DeltaTable(path)
 ends = []
-for batch_id in range(int(batches)):
-    values = []
-    while len(values) < int(batch_events):
-        values += [message.value() for message in consumer.consume(int(batch_events) - len(values), timeout=1)]
-    events = pyarrow.json.read_json(io.BytesIO(b"\n".join(values)))
-    latest = duckdb.sql(
-        """SELECT coalesce(after.id, before.id) AS id, after.* EXCLUDE (id), source.lsn AS lsn, op FROM events
-           QUALIFY row_number() OVER (PARTITION BY coalesce(after.id, before.id) ORDER BY source.lsn DESC) = 1"""
-    ).to_arrow_table()
+for batch_id, events in enumerate(read_batches(brokers, topic, int(partitions), int(batch_events), int(batches))):
+    latest = duckdb.sql(LATEST_CHANGES).to_arrow_table()
     properties = CommitProperties(app_transactions=[Transaction("bench", batch_id)])
     (
         table.merge(latest, "t.id = s.id", source_alias="s", target_alias="t", commit_properties=properties)
@@ -37,4 +25,4 @@ for batch_id in range(int(batches)):
         .execute()
     )
     ends.append(time.monotonic())
-print(json.dumps({"ends": ends, "peakBytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024}))
+print_report(ends)

@@ -1,9 +1,9 @@
 /** Each shape of table and of traffic, from a file, beside the first release. */
 import { rm } from "node:fs/promises";
-import { type Finished, type RunOptions, runAlluvium } from "../alluvium.js";
+import { type Finished, type RunOptions, runAlluvium, WARM_UP_BATCHES } from "../alluvium.js";
 import type { CheckOptions, Lab } from "../lab.js";
 import { RELEASE, releaseCli } from "../peers/release.js";
-import { type Findings, megabytes, type Result, rate, ratio } from "../results.js";
+import { type Findings, megabytes, type Result, rate, ratio, time } from "../results.js";
 import { CHANGED, eventsSql, keysOf, snapshotSql, type Workload } from "../workload.js";
 
 const ROUTED_TABLES = 60;
@@ -13,6 +13,8 @@ interface Shape {
   readonly table?: object;
   readonly mode?: string;
   readonly batchEvents?: number;
+  /** What to call the processor time of one batch, if that is reported too. */
+  readonly batchCost?: string;
   readonly isRouted?: boolean;
   readonly check?: CheckOptions;
 }
@@ -20,7 +22,7 @@ interface Shape {
 function shapesFor(rows: number): Readonly<Record<string, Shape>> {
   return {
     "The usual workload": {},
-    "Batches of 100": { batchEvents: 100, workload: { events: 20_000 } },
+    "Batches of 100": { batchEvents: 100, batchCost: "Processor time of a batch of 100", workload: { events: 20_000 } },
     "Nine in ten changes on the newest 1% of keys": { workload: { skewed: true } },
     "UUID keys": { workload: { key: "uuid" } },
     "Keys of two columns": { workload: { key: "composite" } },
@@ -46,8 +48,19 @@ export async function shapes(lab: Lab): Promise<Findings> {
     const found = `${rate(now.eventsPerSecond)} events a second in ${megabytes(now.peakBytes)}`;
     const beside = `${ratio(now.eventsPerSecond / before.eventsPerSecond)} the ${rate(before.eventsPerSecond)} of ${RELEASE.name}`;
     results.push({ measure: name, found: `${found}: ${beside}` });
+    if (shape.batchCost) {
+      const [was, is] = [processorMsPerBatch(before), processorMsPerBatch(now)];
+      results.push({
+        measure: shape.batchCost,
+        found: `${time(is)}: ${ratio(is / was)} the ${time(was)} of ${RELEASE.name}`,
+      });
+    }
   }
   return { results };
+}
+
+function processorMsPerBatch({ processorTime, batches }: Finished): number {
+  return (processorTime.allThreads * 1000) / (batches.length - WARM_UP_BATCHES);
 }
 
 /** Each side loads a table of its own from a snapshot, and is then timed on the changes. */
