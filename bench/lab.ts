@@ -60,6 +60,19 @@ export interface CheckOptions {
   readonly storageOptions?: Readonly<Record<string, string>>;
 }
 
+const DAYS_IN_A_SLICE = 20;
+
+/**
+ * Conditions that share out a table's rows. delta-rs can hang, with all of its 512 threads waiting, on a query that
+ * reads many hundreds of files with deletion vectors.
+ */
+function slicesOf({ days }: Workload): string[] {
+  if (!days) return ["true"];
+  const starts = Array.from({ length: Math.ceil(days / DAYS_IN_A_SLICE) }, (_, index) => index * DAYS_IN_A_SLICE);
+  const between = starts.map((start) => `day >= ${start} AND day < ${start + DAYS_IN_A_SLICE}`);
+  return [...between, `(day IS NULL OR day < 0 OR day >= ${starts.length * DAYS_IN_A_SLICE})`];
+}
+
 /** The data and servers that the scenarios share. Each is made when it is first asked for. */
 export class Lab {
   readonly folder = mkdtempSync(join(tmpdir(), "alluvium-bench-"));
@@ -158,11 +171,12 @@ export class Lab {
     const { where = "true", current = "true", storageOptions } = options;
     let [rows, digest] = [0, 0];
     for (const table of [tables].flat()) {
-      const [found] = await readWithDeltaRs(table, storageOptions, {
-        sql: digestSql(workload, `${where} AND ${current}`),
-      });
-      rows += Number(found?.row_count);
-      digest += Number(found?.digest);
+      for (const slice of slicesOf(workload)) {
+        const sql = digestSql(workload, `${where} AND ${current} AND ${slice}`);
+        const [found] = await readWithDeltaRs(table, storageOptions, { sql });
+        rows += Number(found?.row_count);
+        digest += Number(found?.digest);
+      }
     }
     await this.checkDigest(String(tables), [rows, digest], workload, where);
   }

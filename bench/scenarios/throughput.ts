@@ -10,7 +10,7 @@ import { count, type Findings, megabytes, percent, rate, ratio, time } from "../
 import { columnsOf, type Workload } from "../workload.js";
 
 const RESTART_EVENTS = 1000;
-/** Enough for DuckLake and Paimon to compact more than once. */
+/** Enough for Paimon to compact more than once, and for two rounds of DuckLake's maintenance. */
 const COMPACTING_PEERS_BATCHES = 20;
 
 /** Applies a workload in batches of the lab's size, and checks the table. */
