@@ -39,7 +39,7 @@ export class ChangeBatchBuilder {
     const { keys, statementKeys, cdcColumns } = context.apply;
     this.rows.setKeys(keys.length > 0 ? keys : (statementKeys ?? shape.keys));
     this.columns = new ChangeColumns(expectedRows, cdcColumns, context.rules.inputsOf(keys).has("_cdc_topic"));
-    this.writer = new ChangeWriter(context, this.rows, this.columns);
+    this.writer = new ChangeWriter(context, this.rows, this.columns, expectedRows);
   }
 
   get newestSourceTimeMs(): number | undefined {

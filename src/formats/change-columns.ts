@@ -40,15 +40,15 @@ export class ChangeColumns {
     this.position = column("position", STRING);
     this.sourceTime = column("source_time", TIMESTAMP);
     this.snapshot = column("snapshot", BOOLEAN);
-    // It is filled only as far as the last change that needs it.
+    // These two are filled only as far as the last change that needs them.
     this.unchanged = column("unchanged", arrayOf(SHORT), 0);
-    this.sourceTable = column("source_table", INTEGER);
+    this.sourceTable = column("source_table", INTEGER, 0);
     this.named = cdcColumns.flatMap((name) => cdcValuesOf(name, column) ?? []);
     this.beforeImages = cdcColumns.includes("_cdc_before") ? new BeforeImages() : undefined;
   }
 
   get length(): number {
-    return this.change.values.length;
+    return this.op.values.length;
   }
 
   get sourceTables(): readonly SourceTable[] {
@@ -75,17 +75,20 @@ export class ChangeColumns {
     const { kind, position, sourceMicros, isMarkedSnapshot } = event;
     if (unchanged.length > 0) this.markUnchanged(unchanged);
     const topic = this.isKeyedByTopic ? record.lane.topicOf(record) : undefined;
-    this.sourceTable.values.appendInteger(this.tables.indexOf(event.sourceTable(), topic, this.length));
-    for (const values of this.named) values.append({ record, event, op, unchanged });
+    const table = this.tables.indexOf(event.sourceTable(), topic, this.length);
+    if (table > 0) {
+      this.padSourceTable();
+      this.sourceTable.values.appendInt32(table);
+    }
+    if (this.named.length > 0) for (const values of this.named) values.append({ record, event, op, unchanged });
     this.beforeImages?.append(hasImage);
-    this.change.values.appendInteger(this.change.values.length);
-    this.record.values.appendInteger(index);
-    this.op.values.appendInteger(op);
+    this.record.values.appendInt32(index);
+    this.op.values.appendInt8(op);
     if (position.length === 0) this.position.values.appendNull();
-    else this.position.values.appendBytes(position.bytes, 0, position.length);
+    else this.position.values.appendFrom(position, 0, position.length);
     if (Number.isNaN(sourceMicros)) this.sourceTime.values.appendNull();
     else this.sourceTime.values.appendInteger(sourceMicros);
-    this.snapshot.values.appendInteger(kind === "snapshot" || isMarkedSnapshot ? 1 : 0);
+    this.snapshot.values.appendInt8(kind === "snapshot" || isMarkedSnapshot ? 1 : 0);
   }
 
   /** For the change that is about to be appended. */
@@ -107,7 +110,10 @@ export class ChangeColumns {
   toTable(row: Column): arrow.Table {
     const parted = row.children.length > 0 ? this.beforeImages?.part(row) : undefined;
     const userColumns = (parted?.rows ?? row).children;
+    const { length } = this;
+    for (let change = 0; change < length; change++) this.change.values.appendInt32(change);
     if (this.hasUnchanged) this.padUnchanged();
+    if (this.sourceTables.length > 1) this.padSourceTable();
     const columns = [...userColumns, ...this.always()];
     if (this.hasUnchanged) columns.push(this.unchanged);
     if (this.sourceTables.length > 1) columns.push(this.sourceTable);
@@ -117,7 +123,6 @@ export class ChangeColumns {
       return { named, data: column.toData(named.type) };
     });
     const schema = new arrow.Schema(parts.map((part) => part.named));
-    const { length } = this.change.values;
     const children = parts.map((part) => part.data);
     const rows = arrow.makeData({ type: new arrow.Struct(schema.fields), length, nullCount: 0, children });
     return new arrow.Table(schema, new arrow.RecordBatch(schema, rows));
@@ -136,6 +141,10 @@ export class ChangeColumns {
   }
 
   private padUnchanged(): void {
-    while (this.unchanged.values.length < this.change.values.length) this.unchanged.appendNull();
+    while (this.unchanged.values.length < this.length) this.unchanged.appendNull();
+  }
+
+  private padSourceTable(): void {
+    while (this.sourceTable.values.length < this.length) this.sourceTable.values.appendInt32(0);
   }
 }

@@ -20,6 +20,8 @@ import type { PayloadReader, RowRepeater } from "./payload-reader.js";
 import { RecordFault, shown } from "./record-fault.js";
 import { RecordKeyWriter } from "./record-key.js";
 import { UNTYPED } from "./schemas/wire-type.js";
+import type { Payload } from "./schemas/wrapped-json.js";
+import { Stencils, stencilsPay } from "./stencils/stencils.js";
 import { Kind, MISSING, type Tape, type Token } from "./tape/tape.js";
 import { findUnloggedColumns, holdsOnlyKey } from "./unlogged-columns.js";
 
@@ -40,12 +42,15 @@ export class ChangeWriter {
   private readonly removesRows: boolean;
   /** Whether the key is the table's, and not just a guess at a statement's, so that a record key may supply its values. */
   private readonly keysAreSure: boolean;
+  /** Whether the records must say which columns are the key. */
+  private readonly findsKeys: boolean;
   private readonly tellsDeletes: boolean;
   /** Where rows are found by key, nothing else in a delete counts: it may be made up. */
   private readonly leastRoleOfDelete: number;
   private readonly sequenceInputs: ReadonlySet<string>;
   private readonly learner: KeyLearner;
   private readonly recordKeys: RecordKeyWriter;
+  private readonly stencils: Stencils | undefined;
   private repeater: { readonly lane: Lane; readonly write: RowRepeater } | undefined;
   /** A new column of each record that has brought the warning of a rename. */
   private renameSuspects: Column[] = [];
@@ -54,6 +59,7 @@ export class ChangeWriter {
     private readonly context: DecodingContext,
     private readonly rows: RowWriter,
     private readonly columns: ChangeColumns,
+    expectedRecords: number,
   ) {
     const { apply, adapter, rules, payloads } = context;
     const mode = MODES[apply.mode];
@@ -62,26 +68,61 @@ export class ChangeWriter {
     this.ordered = mode.sequenceOf(apply) === "source";
     this.removesRows = mode.ordersChanges || !(mode.usesKeys || mode.keepsEveryRecord);
     this.keysAreSure = mode.usesKeys || apply.keys.length > 0;
+    this.findsKeys = apply.keys.length === 0 && !apply.statementKeys && !mode.countsRows;
     this.tellsDeletes = tellsDeletes(apply.cdcColumns);
     this.leastRoleOfDelete = mode.usesKeys ? Role.sequence : Role.value;
     const byColumns = typeof apply.sequenceBy !== "string" && mode.ordersChanges;
     this.sequenceInputs = rules.inputsOf(byColumns ? apply.sequenceBy : []);
     this.learner = new KeyLearner(rows, payloads, adapter.keyPrefix);
     this.recordKeys = new RecordKeyWriter(rows, payloads);
+    // These write a new row's values twice, or after another row's.
+    const rereadsRows = mode.countsRows || (columns.keepsBeforeImages && adapter.beforeListsChanges);
+    const usesStencils = context.isBareJson && stencilsPay(expectedRecords) && !rereadsRows;
+    this.stencils = usesStencils ? new Stencils(adapter, this.event, rows) : undefined;
   }
 
   /** `skippedRows` are for a record that has several. */
   write(record: SourceRecord, index: number, skippedRows?: ReadonlySet<number>): void {
-    const { event, rows } = this;
+    const { event, rows, stencils } = this;
     if (this.warnings.length > 0) this.warnings.length = 0;
-    if (this.repeater?.lane === record.lane) {
+    if (this.repeater !== undefined && this.repeater.lane === record.lane) {
       rows.beginRow();
       this.repeater.write(record, event);
       this.requireKey();
       this.endChange(record, index, Op.upsert);
       return;
     }
-    const { tape, root } = event.read(record, this.ordered);
+    const fitted = stencils?.read(record, this.ordered);
+    if (stencils && fitted && this.writeStaged(record, index, fitted.tape, stencils)) return;
+    const value = fitted ?? event.read(record, this.ordered);
+    this.writeEvent(record, index, value, skippedRows);
+    if (!fitted) stencils?.learn(record, value, index);
+  }
+
+  /** The short way, for a change that is no more than the new row that a stencil has staged. Says whether it is. */
+  private writeStaged(record: SourceRecord, index: number, tape: Tape, stencils: Stencils): boolean {
+    const { rows, event } = this;
+    const { staged } = stencils;
+    if (!staged) return false;
+    if (this.findsKeys) this.findKeys(record, tape);
+    if (!stencils.areCurrent || headerOf(record, OLD_KEY_HEADER) || this.changesKey(tape, event.row, event.before)) {
+      stencils.unstage(record);
+      return false;
+    }
+    rows.beginRow();
+    rows.writeStaged(tape, staged);
+    if (rows.lacksKeyParts || this.isPartial) this.completeRow(record, tape, event.before);
+    this.endUpsert(record, index, tape, event.row, event.before);
+    return true;
+  }
+
+  private writeEvent(
+    record: SourceRecord,
+    index: number,
+    { tape, root }: Payload,
+    skippedRows: ReadonlySet<number> | undefined,
+  ): void {
+    const { event, rows } = this;
     const { kind } = event;
     if (event.warning) this.warnings.push(event.warning);
     if (kind === "skip") return;
@@ -99,7 +140,7 @@ export class ChangeWriter {
       return;
     }
     if (kind === "loneTombstone" && (!this.removesRows || keyOf(record) === null)) return;
-    this.findKeys(record, tape);
+    if (this.findsKeys) this.findKeys(record, tape);
     if (kind === "tombstone" || kind === "loneTombstone") this.writeTombstone(record, index);
     else if (event.isMany) this.writeMany(record, index, tape, skippedRows);
     else this.writeOne(record, index, tape, event.row, event.before);
@@ -108,8 +149,6 @@ export class ChangeWriter {
   }
 
   private findKeys(record: SourceRecord, tape: Tape): void {
-    const { keys, statementKeys } = this.context.apply;
-    if (keys.length > 0 || statementKeys || this.mode.countsRows) return;
     // MongoDB's records need no record key to say so.
     if (this.event.isDocument && this.rows.keys.length === 0) this.learner.take([this.rows.rename(DOCUMENT_KEY)]);
     if (this.mode.usesKeys) this.learner.learn(record, tape, this.event.keyNames);
@@ -173,24 +212,30 @@ export class ChangeWriter {
   }
 
   private writeUpsert(record: SourceRecord, index: number, tape: Tape, row: Token, old: Token): void {
-    const { rows, event } = this;
-    const { adapter } = this.context;
-    if (tape.isObject(old)) {
-      if (!this.mode.keepsEveryRecord && rows.keyDiffers(tape, old, row))
-        this.writeMoveOut(record, index, tape, row, old);
-    } else if (adapter.noBeforeWarning && event.kind === "update" && this.removesRows && rows.keys.length > 0) {
-      this.warnings.push(adapter.noBeforeWarning);
-    }
-
+    const { rows } = this;
+    if (this.changesKey(tape, row, old)) this.writeMoveOut(record, index, tape, row, old);
     this.writeNewRow(record, tape, row, old);
     if (rows.unchanged.length > 0 && this.mode.ordersChanges && headerOf(record, OLD_KEY_HEADER)) {
       rows.row.truncate(rows.length);
       this.writeOldKey(record, index, tape, row);
       this.writeNewRow(record, tape, row, old);
     }
+    this.endUpsert(record, index, tape, row, old);
+  }
+
+  /** Warns where there is no before image to tell by. */
+  private changesKey(tape: Tape, row: Token, old: Token): boolean {
+    if (tape.isObject(old)) return !this.mode.keepsEveryRecord && this.rows.keyDiffers(tape, old, row);
+    const { noBeforeWarning } = this.context.adapter;
+    if (noBeforeWarning && this.event.kind === "update" && this.removesRows && this.rows.keys.length > 0) {
+      this.warnings.push(noBeforeWarning);
+    }
+    return false;
+  }
+
+  private endUpsert(record: SourceRecord, index: number, tape: Tape, row: Token, old: Token): void {
     this.requireKey();
-    if (rows.changes.added.length > 0 && !adapter.omitsNulls && !this.isPartial && !event.isDocument)
-      this.warnOfRename();
+    if (this.rows.changes.added.length > 0) this.warnOfRename();
     this.endChange(record, index, Op.upsert, tape, old, row);
   }
 
@@ -199,9 +244,14 @@ export class ChangeWriter {
   }
 
   private writeNewRow(record: SourceRecord, tape: Tape, row: Token, old: Token): void {
+    this.rows.beginRow();
+    this.rows.writeMembers(tape, row, this.event.wire, Role.value);
+    this.completeRow(record, tape, old);
+  }
+
+  /** Sees to the columns that a new row has left out. */
+  private completeRow(record: SourceRecord, tape: Tape, old: Token): void {
     const { rows, event } = this;
-    rows.beginRow();
-    rows.writeMembers(tape, row, event.wire, Role.value);
     if (this.isPartial && rows.row.children.some(({ values }) => values.length === rows.length)) {
       if (tape.isObject(old) && rows.lacksKeyParts) rows.writeMembers(tape, old, event.wire, Role.key);
       // A column that has changed and is left out has become null.
@@ -374,6 +424,7 @@ export class ChangeWriter {
   }
 
   private warnOfRename(): void {
+    if (this.context.adapter.omitsNulls || this.isPartial || this.event.isDocument) return;
     const { row, changes } = this.rows;
     // A bad record takes its columns back, and its warning with them.
     this.renameSuspects = this.renameSuspects.filter((column) => row.children[column.index] === column);
@@ -416,4 +467,6 @@ export interface DecodingContext extends RowWriterOptions {
   readonly adapter: FormatAdapter;
   readonly apply: ApplySettings;
   readonly payloads: PayloadReader;
+  /** Whether a record's text alone says how to read it, with no registry and no reader of its own. */
+  readonly isBareJson: boolean;
 }

@@ -1,12 +1,12 @@
 import { setImmediate } from "node:timers/promises";
 import { MODES } from "../apply/modes/modes.js";
-import type { ChangeBatch, RecordShape, Rejection, Retype, SkipJudge, SourceTable } from "../model/change-batch.js";
+import type { ChangeBatch, RecordShape, Rejection, Retype, SkipJudge } from "../model/change-batch.js";
 import { foldName } from "../model/data-type.js";
 import type { Logger } from "../model/logger.js";
 import type { SourceRecord } from "../model/record.js";
 import type { ApplySettings, Format, SchemaRegistrySettings, TableSettings } from "../model/settings.js";
 import { ADAPTERS } from "./adapters/adapters.js";
-import { ChangeEvent, type FormatAdapter } from "./adapters/format-adapter.js";
+import type { FormatAdapter } from "./adapters/format-adapter.js";
 import { cannotOrder } from "./adapters/position.js";
 import { ChangeBatchBuilder, type Refusal } from "./batch-builder.js";
 import type { DecodingContext } from "./change-writer.js";
@@ -14,8 +14,8 @@ import { ColumnRules } from "./columns/column-rules.js";
 import { ConnectorDoubts } from "./columns/connector-doubts.js";
 import { Placeholder } from "./columns/placeholder.js";
 import { PayloadReader } from "./payload-reader.js";
-import { RecordFault } from "./record-fault.js";
 import { SchemaNeeded, WriterSchemas } from "./registry/writer-schemas.js";
+import { type RouteOutcome, RouteReader } from "./route-reader.js";
 import { findSkips, type Skips } from "./skipping.js";
 
 export interface DecoderOptions {
@@ -52,21 +52,13 @@ export interface Decoded {
 }
 
 /**
- * `none` is for a record that changes no table, such as a heartbeat, and `tombstone` for one that does and cannot name
- * it. `ddlOf` is for a drop or a create, which by itself is no reason to have a table. A fault is for a record too broken
- * to name one.
- */
-export type RouteOutcome =
-  SourceTable | "none" | "tombstone" | { readonly ddlOf: SourceTable } | { readonly fault: string };
-
-/**
  * Turns records into typed changes. The result, its warnings apart, depends on the arguments alone, and is what
  * decoding the records one at a time would give. Calls may overlap. While a schema registry is out of reach they throw
  * kind `transient`.
  */
 export interface Decoder {
   decode(records: readonly SourceRecord[], shape: RecordShape, options: DecodeOptions): Promise<Decoded>;
-  /** The source table of each record, in order. */
+  /** The source table of each record, in order. Records of one table mostly share one value. */
   routesOf(records: readonly SourceRecord[]): Promise<RouteOutcome[]>;
 }
 
@@ -91,6 +83,7 @@ export function createDecoder(options: DecoderOptions): Decoder {
     payloads:
       reader ??
       new PayloadReader(schemaRegistry && new WriterSchemas(schemaRegistry, logger), adapter.isPlain === true),
+    isBareJson: !reader && !schemaRegistry,
   };
   const skipsIn = skipJudge && skipFinder(context, table, skipJudge);
   return {
@@ -154,39 +147,14 @@ async function decode(
 }
 
 async function routesOf(context: DecodingContext, records: readonly SourceRecord[]): Promise<RouteOutcome[]> {
-  const event = new ChangeEvent(context.adapter, context.payloads);
+  const reader = new RouteReader(context, records.length);
   const routes: RouteOutcome[] = [];
   await inSlices(() => {
     const record = records[routes.length];
-    if (record) routes.push(routeOf(record, event));
+    if (record) routes.push(reader.routeOf(record, routes.length));
     return record !== undefined;
   });
   return routes;
-}
-
-function routeOf(record: SourceRecord, event: ChangeEvent): RouteOutcome {
-  try {
-    event.read(record, false);
-    const { kind } = event;
-    if (kind === "skip") return "none";
-    if (kind === "tombstone" || kind === "loneTombstone") return "tombstone";
-    return kind === "drop" || kind === "create" ? { ddlOf: namesOf(event) } : namesOf(event);
-  } catch (error) {
-    if (!(error instanceof RecordFault)) throw error;
-    // A bad record that names its table is that table's to reject.
-    const named = namesOf(event);
-    return named.table === undefined ? { fault: error.message } : named;
-  }
-}
-
-function namesOf(event: ChangeEvent): SourceTable {
-  try {
-    const { db, schema, table } = event.sourceTable();
-    return { db, schema, table };
-  } catch (error) {
-    if (error instanceof RecordFault) return {};
-    throw error;
-  }
 }
 
 /** Repeats `step` until it returns false. One that lacks a schema is run again once that is fetched. */

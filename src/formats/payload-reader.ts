@@ -37,11 +37,16 @@ export class PayloadReader {
     private readonly isPlain: boolean,
   ) {}
 
+  /** Forgets the record before. */
+  beginRecord(): void {
+    this.keyFault = undefined;
+    this.hasDocumentKeys = false;
+  }
+
   /** The result holds until the next value is read. */
   value(record: SourceRecord): Payload {
     const { block, index } = record;
-    this.keyFault = undefined;
-    this.hasDocumentKeys = false;
+    this.beginRecord();
     if (block.kind === "changes") {
       if (!arrowReaders.has(block)) arrowReaders.set(block, new ArrowReader(block));
       arrowReaders.get(block)?.read(index, value);

@@ -34,6 +34,8 @@ export const debeziumFlat: FormatAdapter = {
   orderedBy: "arrival",
   tombstoneDeletes: true,
   ownMembers: ["__deleted"],
+  // A transaction marker is told by its status.
+  readsMember: (name) => name.startsWith("__") || name === "status",
 
   read({ tape, root, wire }, event) {
     row.read(tape, root);

@@ -3,7 +3,7 @@ import type { Tape, Token } from "../tape/tape.js";
 import { Kind } from "../tape/tape.js";
 import { Members, Vocabulary } from "../tape/vocabulary.js";
 import { countedTime, MICROS_A_MILLISECOND } from "./envelope-parts.js";
-import type { ChangeEvent } from "./format-adapter.js";
+import type { ChangeEvent, Repetition } from "./format-adapter.js";
 import { cannotOrder, type LogPosition } from "./position.js";
 
 const source = new Members([
@@ -97,6 +97,22 @@ export function readSource(tape: Tape, object: Token, event: ChangeEvent, ordere
   if (!TRIED.includes(readPosition)) event.untriedConnector = tape.optionalText(connector);
   if (readPosition) readPosition(tape, event.position, ordered);
   else if (ordered) throw cannotOrder(`the connector ${shown(tape.optionalText(connector) ?? "")}`);
+}
+
+/** Nothing where the connector is unknown, or has to be guessed from the values. */
+export function sourceRepetition(tape: Tape, object: Token): Repetition | undefined {
+  source.read(tape, object);
+  const time = source.get(at.ts_ms);
+  const readPosition = CONNECTORS.find(tape, source.get(at.connector));
+  if (!readPosition) return undefined;
+  return {
+    deciding: [source.get(at.connector), source.get(at.snapshot)],
+    readPlace(event, ordered) {
+      source.read(tape, object);
+      event.sourceMicros = countedTime(tape, time, MICROS_A_MILLISECOND);
+      readPosition(tape, event.position, ordered);
+    },
+  };
 }
 
 export function untriedWarning(connector: string): string {

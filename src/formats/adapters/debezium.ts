@@ -2,7 +2,7 @@ import { fieldWire, UNTYPED } from "../schemas/wire-type.js";
 import { Kind, MISSING, type Tape, type Token } from "../tape/tape.js";
 import { Members, Vocabulary } from "../tape/vocabulary.js";
 import { envelopeOfCloudEvent, isCloudEvent } from "./cloud-event.js";
-import { readSource } from "./debezium-source.js";
+import { readSource, sourceRepetition } from "./debezium-source.js";
 import { countedTime, idText, MICROS_A_MILLISECOND, unknownOperation } from "./envelope-parts.js";
 import type { ChangeEvent, FormatAdapter } from "./format-adapter.js";
 import { expandDocuments } from "./mongodb.js";
@@ -54,6 +54,13 @@ export const debezium: FormatAdapter = {
       const after = fieldWire(wire, "after");
       event.wire = after === UNTYPED ? fieldWire(wire, "before") : after;
     }
+  },
+
+  repetition(tape, root) {
+    envelope.read(tape, root);
+    const source = envelope.get(at.source);
+    const own = sourceRepetition(tape, source);
+    return own && { ...own, deciding: [envelope.get(at.op), ...own.deciding, ...tables.tokensIn(tape, source)] };
   },
 
   sourceTable(tape, root) {

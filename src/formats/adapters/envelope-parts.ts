@@ -1,6 +1,6 @@
 import { RecordFault, shown } from "../record-fault.js";
 import { Kind, MISSING, type Tape, type Token } from "../tape/tape.js";
-import { safeInteger } from "../values/digits.js";
+import { integerAt } from "../values/digits.js";
 import { MICROS_A_DAY, parseMoment } from "../values/time-text.js";
 
 export const MICROS_A_MILLISECOND = 1000;
@@ -8,7 +8,7 @@ export const MICROS_A_MILLISECOND = 1000;
 /** A time counted from 1970 in units of so many microseconds; NaN if there is none. */
 export function countedTime(tape: Tape, token: Token, unitMicros: number): number {
   if (tape.kind(token) !== Kind.integer && tape.kind(token) !== Kind.string) return Number.NaN;
-  return exactOrNone(safeInteger(tape.bytes, tape.start(token), tape.end(token)) * unitMicros);
+  return exactOrNone(integerAt(tape, token) * unitMicros);
 }
 
 /** A time as ISO 8601 text, in UTC unless it says otherwise; NaN if there is none. */

@@ -39,6 +39,7 @@ export class ChangeEvent {
   untriedConnector: string | undefined = undefined;
   readonly position = new LogPosition();
   private value: Payload | undefined = undefined;
+  private repeated: Reading | undefined = undefined;
   private block: SourceRecord["block"] | undefined = undefined;
 
   constructor(
@@ -49,6 +50,13 @@ export class ChangeEvent {
   get leavesRow(): boolean {
     const { kind } = this;
     return kind === "update" || kind === "insert" || kind === "snapshot" || kind === "upsert";
+  }
+
+  /** Whether it changes one row, and has been read as it was written. */
+  get isRowChange(): boolean {
+    return (
+      (this.leavesRow || this.kind === "delete") && !this.isMany && !this.isDocument && this.usualForm === undefined
+    );
   }
 
   /** Becomes this record's event. With `ordered`, a position that cannot be read is a fault. */
@@ -76,8 +84,44 @@ export class ChangeEvent {
     return value;
   }
 
+  /** The same, from an object that a stencil has scanned. A `usualForm` is left unread. */
+  readFrom(value: Payload, block: SourceRecord["block"], ordered: boolean): void {
+    this.clear();
+    this.payloads.beginRecord();
+    this.value = value;
+    this.block = block;
+    this.adapter.read(value, this, ordered);
+  }
+
+  /** What it says of the record in hand, apart from its time and log position. */
+  reading(): Reading {
+    const { kind, row, before, wire, keyNames, isMarkedSnapshot, mayHaveUnloggedColumns, untriedConnector } = this;
+    const table = this.sourceTable();
+    return { kind, row, before, wire, keyNames, isMarkedSnapshot, mayHaveUnloggedColumns, untriedConnector, table };
+  }
+
+  /** Says that again of another record, and leaves its time and log position to be read. */
+  repeat(reading: Reading, value: Payload, block: SourceRecord["block"]): void {
+    this.payloads.beginRecord();
+    this.position.clear();
+    if (reading === this.repeated && block === this.block) return;
+    this.clear();
+    this.repeated = reading;
+    this.value = value;
+    this.block = block;
+    this.kind = reading.kind;
+    this.row = reading.row;
+    this.before = reading.before;
+    this.wire = reading.wire;
+    this.keyNames = reading.keyNames;
+    this.isMarkedSnapshot = reading.isMarkedSnapshot;
+    this.mayHaveUnloggedColumns = reading.mayHaveUnloggedColumns;
+    this.untriedConnector = reading.untriedConnector;
+  }
+
   /** Looked up only when asked for. Even a bad record names its table, if its value could be parsed. */
   sourceTable(): SourceTable {
+    if (this.repeated) return this.repeated.table;
     if (this.block?.kind === "changes") return this.block.origin.sourceTable;
     return this.value ? this.adapter.sourceTable(this.value.tape, this.value.root) : NO_TABLE;
   }
@@ -97,7 +141,7 @@ export class ChangeEvent {
 
   private clear(): void {
     this.kind = "skip";
-    this.value = this.block = this.usualForm = undefined;
+    this.value = this.block = this.repeated = this.usualForm = undefined;
     this.row = this.before = this.keyNames = MISSING;
     this.isMany = this.isMarkedSnapshot = this.mayHaveUnloggedColumns = this.isDocument = false;
     this.wire = UNTYPED;
@@ -105,6 +149,32 @@ export class ChangeEvent {
     this.untriedConnector = this.warning = undefined;
     this.position.clear();
   }
+}
+
+/** What the events of many row changes have in common. */
+export interface Reading
+  extends Readonly<
+    Pick<
+      ChangeEvent,
+      | "kind"
+      | "row"
+      | "before"
+      | "wire"
+      | "keyNames"
+      | "isMarkedSnapshot"
+      | "mayHaveUnloggedColumns"
+      | "untriedConnector"
+    >
+  > {
+  readonly table: SourceTable;
+}
+
+/** A quicker way to read further records of one pattern from the same tape. */
+export interface Repetition {
+  /** Records that agree in these values have the same `Reading`. */
+  readonly deciding: readonly Token[];
+  /** Reads the time and the log position of such a record. */
+  readonly readPlace: (event: ChangeEvent, ordered: boolean) => void;
 }
 
 export interface FormatAdapter {
@@ -132,8 +202,12 @@ export interface FormatAdapter {
   readonly ownMembers?: readonly string[];
   /** What precedes a column's name in the record's key. Members without it are then no columns. */
   readonly keyPrefix?: string;
+  /** Whether it looks at the value of this member of a row. The others may go to their columns without a tape. */
+  readsMember?(name: string): boolean;
   /** Fills a cleared event from a value that is an object. */
   read(value: Payload, event: ChangeEvent, ordered: boolean): void;
+  /** For a row change that `read` has just read. */
+  repetition?(tape: Tape, root: Token): Repetition | undefined;
   /** Asked of every change, so it allocates nothing while the table stays the same. */
   sourceTable(tape: Tape, root: Token): SourceTable;
   transaction?(tape: Tape, root: Token): string | undefined;

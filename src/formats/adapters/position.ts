@@ -1,8 +1,9 @@
 import type { PositionForm } from "../../model/change-batch.js";
 import { AlluviumError } from "../../model/errors.js";
 import { RecordFault } from "../record-fault.js";
-import { COLON, copyBytes, hexValue, isDigit, LOWER_CASE_BIT, skipDigits, ZERO } from "../tape/ascii.js";
+import { COLON, copyBytes, hexValue, isDigit, LOWER_CASE_BIT, skipDigits, viewOf, ZERO } from "../tape/ascii.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
+import { copyWords } from "../tape/words.js";
 
 /** Stands for a length of 0, and so for a missing number, which sorts first. `A` is 1, `B` is 2, and so on. */
 const NO_DIGITS = 0x40;
@@ -21,6 +22,7 @@ const LSN_LAYOUT = "00000000:00000000:0000";
  */
 export class LogPosition {
   readonly bytes = Buffer.alloc((MAX_PARTS + 2) * (MAX_DIGITS + 1) + MAX_ORIGIN_BYTES + 3);
+  readonly view = viewOf(this.bytes);
   /** 0 where there is no position. */
   length = 0;
   form: PositionForm | undefined = undefined;
@@ -35,11 +37,17 @@ export class LogPosition {
 
   /** Adds a whole number, given as a number or as a string of digits. */
   addNumber(tape: Tape, token: Token): void {
-    if (tape.isNull(token)) {
+    const start = tape.start(token);
+    const size = tape.end(token) - start;
+    if (tape.kind(token) === Kind.integer && size >= 4 && size <= MAX_DIGITS && (tape.bytes[start] as number) > ZERO) {
+      this.bytes[this.length] = NO_DIGITS + size;
+      copyWords(tape.view, start, size, this.view, this.length + 1);
+      this.length += size + 1;
+    } else if (tape.isNull(token)) {
       this.bytes[this.length++] = NO_DIGITS;
     } else if (tape.kind(token) === Kind.integer || tape.isText(token)) {
-      const { bytes, start, end } = tape.content(token);
-      this.addDigits(bytes, start, end);
+      const text = tape.content(token);
+      this.addDigits(text.bytes, text.start, text.end);
     } else {
       this.isBroken = true;
     }

@@ -1,5 +1,6 @@
 import { foldName } from "../../model/data-type.js";
 import { fieldWire, UNTYPED, type WireType } from "../schemas/wire-type.js";
+import { hashOf } from "../tape/ascii.js";
 import { ExpectedBytes } from "../tape/expected-bytes.js";
 import type { Pattern } from "../tape/pattern.js";
 import type { Tape, Token } from "../tape/tape.js";
@@ -96,9 +97,7 @@ export class NameIndex<Column extends { readonly name: string }> {
 
   private lookUp(tape: Tape, token: Token): Spelling<Column> {
     const { bytes } = tape;
-    let hash = 0;
-    for (let at = tape.start(token); at < tape.end(token); at++)
-      hash = Math.imul(hash ^ (bytes[at] as number), 16_777_619);
+    const hash = hashOf(bytes, tape.start(token), tape.end(token));
     const known = this.byHash.get(hash);
     if (known?.literal.matches(tape, token)) return known;
 

@@ -13,6 +13,7 @@ import { type NameIndex, Role, type Slot } from "./name-index.js";
 import type { Placeholder } from "./placeholder.js";
 import { Remedies, type Standing } from "./remedies.js";
 import { NeedsShape, pathKey, ShapeChanges, tooManyColumns } from "./shape-changes.js";
+import type { ValueBuffer } from "./value-buffer.js";
 import { ValueWriter } from "./value-writer.js";
 
 export interface RowWriterOptions {
@@ -27,8 +28,18 @@ export interface Member {
   readonly slot: Slot<Column>;
   readonly name: string;
   readonly wire: WireType;
+  /** Its value in the object where it was found. */
+  readonly token: Token;
   /** Its column, if that has the type that is sent and nothing is asked of a value that fits it. */
   readonly plain: Column | undefined;
+}
+
+/** A member whose value a stencil may have staged in its column, and not put on the tape. */
+export interface StagedMember extends Omit<Member, "plain"> {
+  /** Its column's, if it may ever be staged. */
+  readonly values: ValueBuffer | undefined;
+  isStaged: boolean;
+  isNull: boolean;
 }
 
 /** Builds rows of the user's columns. A row may take its values from several objects: the first to name one wins. */
@@ -40,6 +51,8 @@ export class RowWriter {
   /** How many of the key's inputs the row in hand has named, and how many of those are not null. */
   keysNamed = 0;
   keysValued = 0;
+  /** Rises whenever a column starts or ceases to be watched. */
+  watchChanges = 0;
   readonly placeholder: Placeholder | undefined;
   /** What the new columns of the record in hand give cause to warn of. */
   readonly warnings: string[] = [];
@@ -49,6 +62,8 @@ export class RowWriter {
   private awaitsRow: boolean;
   /** Passes after this one belong to the row in hand. */
   private rowStart = 0;
+  /** How many columns the row in hand has filled with staged values. */
+  private stagedColumns = 0;
   private readonly names: NameIndex<Column>;
   private readonly values: ValueWriter;
   private readonly rules: ColumnRules;
@@ -119,7 +134,7 @@ export class RowWriter {
 
   beginRow(): void {
     this.rowStart = this.values.newPass();
-    this.keysNamed = this.keysValued = 0;
+    this.keysNamed = this.keysValued = this.stagedColumns = 0;
     if (this.unchanged.length > 0) this.unchanged.length = 0;
   }
 
@@ -142,6 +157,29 @@ export class RowWriter {
     }
   }
 
+  /** As `writeMembers`, for the first object of a row, which a stencil has scanned. */
+  writeStaged(tape: Tape, members: readonly StagedMember[]): void {
+    const pass = this.values.newPass();
+    let count = 0;
+    for (let index = 0; index < members.length; index++) {
+      const member = members[index] as StagedMember;
+      const { slot } = member;
+      slot.seenIn = pass;
+      if (!member.isStaged) {
+        this.writeColumn(slot, member.name, tape, member.token, member.wire);
+        continue;
+      }
+      count++;
+      const values = member.values as ValueBuffer;
+      if (member.isNull) values.appendNull();
+      else values.appendStaged();
+      if (slot.role !== Role.key) continue;
+      this.keysNamed++;
+      if (!member.isNull) this.keysValued++;
+    }
+    this.stagedColumns = count;
+  }
+
   /** The members of the object that has just been written. */
   membersOf(tape: Tape, object: Token, parent: WireType): Member[] {
     const members: Member[] = [];
@@ -152,7 +190,8 @@ export class RowWriter {
       const { column } = slot;
       const wire = spelling.wireIn(parent);
       const isPlain = wire.encoding === "plain" && column?.watchedFor === wire && column.watches.length === 0;
-      members.push({ slot, name, wire, plain: isPlain && column.kind === wire.type?.kind ? column : undefined });
+      const plain = isPlain && column.kind === wire.type?.kind ? column : undefined;
+      members.push({ slot, name, wire, token: tape.valueNamedBy(token), plain });
     }
     return members;
   }
@@ -183,7 +222,8 @@ export class RowWriter {
   }
 
   endRow(): void {
-    this.row.appendStruct();
+    if (this.stagedColumns === this.row.children.length) this.row.values.append();
+    else this.row.appendStruct();
   }
 
   /** Whether `before` gives the key another value than `after` does. A part that it leaves out has not changed. */
@@ -268,10 +308,13 @@ export class RowWriter {
         : error;
     }
     if (wire !== column.watchedFor) {
+      this.watchChanges++;
       column.watchedFor = wire;
       column.watches = (this.rules.passesThrough(column.name) && this.doubts?.watchesFor(column, wire)) || [];
     }
-    if (column.watches.length > 0) for (const watch of column.watches) watch(tape, token);
+    if (column.watches.length === 0) return;
+    for (const watch of column.watches) watch(tape, token);
+    if (column.watches.length === 0) this.watchChanges++;
   }
 
   private standingOf(column: Column): Standing {

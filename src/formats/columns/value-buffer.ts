@@ -2,6 +2,7 @@ import * as arrow from "apache-arrow";
 import type { DataType } from "../../model/data-type.js";
 import { copyBytes, viewOf } from "../tape/ascii.js";
 import type { Tape } from "../tape/tape.js";
+import { copyWords } from "../tape/words.js";
 import type { ColumnSpace } from "./column-space.js";
 
 const WIDTHS: Partial<Record<DataType["kind"], number>> = {
@@ -23,7 +24,6 @@ const SHORT_STRING_BYTES = 128;
 const MAX_GROWTH = 64;
 /** Arrow then counts them if it is asked. */
 const NULLS_UNCOUNTED = -1;
-const WORD = 2 ** 32;
 const NO_BYTES = new Uint8Array(0);
 const NO_OFFSETS = new Int32Array(0);
 const NO_VIEW = viewOf(NO_BYTES);
@@ -34,14 +34,15 @@ const NO_VIEW = viewOf(NO_BYTES);
  */
 export class ValueBuffer {
   length = 0;
-  private capacity = 0;
-  private readonly width: number;
+  /** Others read these four only to stage a value. */
+  capacity = 0;
+  offsets = NO_OFFSETS;
+  data = NO_BYTES;
+  view = NO_VIEW;
+  private readonly width: number = 0;
   private readonly hasOffsets: boolean;
   /** Set ahead of use, so that only a null touches it. */
   private validity = NO_BYTES;
-  private offsets = NO_OFFSETS;
-  private data = NO_BYTES;
-  private view = NO_VIEW;
 
   constructor(
     kind: DataType["kind"],
@@ -63,6 +64,9 @@ export class ValueBuffer {
     const index = this.append();
     this.validity[index >> 3] = (this.validity[index >> 3] as number) & ~(1 << (index & 7));
     if (this.hasOffsets) this.offsets[index + 1] = this.offsets[index] as number;
+    // What was staged or dropped here must not show beneath the null.
+    else if (this.width === 8) this.view.setFloat64(8 * index, 0);
+    else for (let at = index * this.width; at < this.length * this.width; at++) this.data[at] = 0;
   }
 
   /** Takes a safe integer that the type holds. */
@@ -72,13 +76,24 @@ export class ValueBuffer {
     const { view } = this;
     if (width >= 8) {
       view.setInt32(at, value | 0, true);
-      view.setInt32(at + 4, Math.floor(value / WORD), true);
+      view.setInt32(at + 4, Math.floor(value / 2 ** 32), true);
       if (width === 8) return;
       view.setInt32(at + 8, value < 0 ? -1 : 0, true);
       view.setInt32(at + 12, value < 0 ? -1 : 0, true);
     } else if (width === 4) view.setInt32(at, value, true);
     else if (width === 2) view.setInt16(at, value, true);
     else view.setInt8(at, value);
+  }
+
+  /** As `appendInteger`, and quicker where the type is known to be this wide. */
+  appendInt8(value: number): void {
+    const index = this.append();
+    this.data[index] = value;
+  }
+
+  appendInt32(value: number): void {
+    const at = this.append() * 4;
+    this.view.setInt32(at, value, true);
   }
 
   /** Takes an integer that the type holds. */
@@ -90,6 +105,13 @@ export class ValueBuffer {
     const at = this.append() * this.width;
     this.view.setBigInt64(at, value, true);
     if (this.width === 16) this.view.setBigInt64(at + 8, value >> 64n, true);
+  }
+
+  /** Takes a BIGINT that a double only comes near, and its low 32 bits. */
+  appendLong(near: number, low: number): void {
+    const at = this.append() * 8;
+    this.view.setInt32(at, low, true);
+    this.view.setInt32(at + 4, Math.round((near - (low >>> 0)) / 2 ** 32), true);
   }
 
   appendFloat(value: number): void {
@@ -111,10 +133,29 @@ export class ValueBuffer {
       return;
     }
     const to = this.appendRoom(size);
-    const { view } = this;
-    const last = size - 4;
-    for (let at = 0; at < last; at += 4) view.setInt32(to + at, source.getInt32(start + at, true), true);
-    view.setInt32(to + last, source.getInt32(start + last, true), true);
+    copyWords(source, start, size, this.view, to);
+  }
+
+  /** Puts a safe integer in the next value's place, and returns whether the type holds it. */
+  stageInteger(value: number): boolean {
+    if (this.width !== 8) return this.stageNarrow(value);
+    this.view.setInt32(8 * this.length, value | 0, true);
+    this.view.setInt32(8 * this.length + 4, Math.floor(value / 2 ** 32), true);
+    return true;
+  }
+
+  private stageNarrow(value: number): boolean {
+    const { width, view, length } = this;
+    if (width === 4) view.setInt32(4 * length, value, true);
+    else if (width === 2) view.setInt16(2 * length, value, true);
+    else view.setInt8(length, value);
+    const unusedBits = 32 - 8 * width;
+    return (value << unusedBits) >> unusedBits === value;
+  }
+
+  /** Adds the value that has been put in the next one's place, for which there was room. */
+  appendStaged(): void {
+    this.length++;
   }
 
   /** Adds a value as `bytesAt` gives it. */

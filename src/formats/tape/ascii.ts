@@ -62,6 +62,13 @@ export function holdsAt(bytes: Uint8Array, start: number, expected: Uint8Array):
   return true;
 }
 
+/** As FNV-1a, going on from `seed`. */
+export function hashOf(bytes: Uint8Array, start: number, end: number, seed = 0): number {
+  let hash = seed;
+  for (let at = start; at < end; at++) hash = Math.imul(hash ^ (bytes[at] as number), 16_777_619);
+  return hash;
+}
+
 export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }

@@ -3,8 +3,9 @@ import { MAX_NESTING_DEPTH } from "../../model/limits.js";
 import { RecordFault } from "../record-fault.js";
 import * as ascii from "./ascii.js";
 import { escapeLength } from "./escapes.js";
-import type { Pattern } from "./pattern.js";
+import { type Pattern, patternOf } from "./pattern.js";
 import * as tapes from "./tape.js";
+import { beforeMark, nonDigitMarks, unplainMarks } from "./words.js";
 
 // V8 folds a module's private constants into the loop below, but loads an imported one at every use.
 const { byteAt, holdsAt, skipDigits, skipSpace } = ascii;
@@ -48,7 +49,9 @@ export function scanJsonValue(tape: tapes.Tape, bytes: Buffer, start: number, en
     return rest;
   }
   const rest = scanFreely(tape, bytes, start, end, outerDepth);
-  patterns.missed(tape, outerDepth);
+  const learnt = patterns.isResting ? undefined : patternOf(tape, outerDepth);
+  if (learnt) patterns.add(learnt);
+  patterns.missed();
   return rest;
 }
 
@@ -58,24 +61,38 @@ function scanByPattern(tape: tapes.Tape, pattern: Pattern, start: number, end: n
   const { cells, scalars } = pattern;
   let at = start;
   for (let gap = 0; ; gap++) {
-    at = pattern.passGap(gap, view, at, end);
+    at = pattern.passGap(gap, bytes, view, at, end);
     if (at === NO_MATCH) return NO_MATCH;
     if (gap === scalars.length) return skipSpace(bytes, at, end);
-    const token = scalars[gap] as number;
-    const byte = byteAt(bytes, at, end);
-    if (byte === QUOTE) {
-      cells[token + 1] = ++at;
-      at = scanString(bytes, view, at, end);
-      cells[token + 2] = at++;
-    } else if (byte <= SPACE || byte === OPEN_BRACE || byte === OPEN_BRACKET || byte === CLOSE_BRACKET) {
-      return NO_MATCH;
-    } else {
-      cells[token + 1] = at;
-      at = byte <= NINE ? scanNumber(bytes, view, at, end) : scanWord(bytes, at, end);
-      cells[token + 2] = at;
-    }
-    cells[token] = scannedKind;
+    at = scanScalar(bytes, view, at, end, cells, scalars[gap] as number);
+    if (at === NO_MATCH) return NO_MATCH;
   }
+}
+
+/** Fills a token's cells from the value at `start`. Returns where that ends, or -1 if it is no scalar. */
+export function scanScalar(
+  bytes: Buffer,
+  view: DataView,
+  start: number,
+  end: number,
+  cells: Int32Array,
+  token: tapes.Token,
+): number {
+  const byte = byteAt(bytes, start, end);
+  let at = start;
+  if (byte === QUOTE) {
+    cells[token + 1] = ++at;
+    at = scanString(bytes, view, at, end);
+    cells[token + 2] = at++;
+  } else if (byte <= SPACE || byte === OPEN_BRACE || byte === OPEN_BRACKET || byte === CLOSE_BRACKET) {
+    return NO_MATCH;
+  } else {
+    cells[token + 1] = at;
+    at = byte <= NINE ? scanNumber(bytes, view, at, end) : scanWord(bytes, at, end);
+    cells[token + 2] = at;
+  }
+  cells[token] = scannedKind;
+  return at;
 }
 
 function scanFreely(tape: tapes.Tape, bytes: Buffer, start: number, end: number, outerDepth: number): number {
@@ -168,12 +185,8 @@ function scanFreely(tape: tapes.Tape, bytes: Buffer, start: number, end: number,
 function skipPlain(view: DataView, start: number, end: number): number {
   let at = start;
   for (; at + 4 <= end; at += 4) {
-    const word = view.getInt32(at, true);
-    // Each subtraction sets a byte's top bit where it is too small; a borrow can only mark later bytes wrongly.
-    const marks =
-      (word | (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101)) &
-      0x80808080;
-    if (marks !== 0) return at + ((31 - Math.clz32(marks & -marks)) >> 3);
+    const marks = unplainMarks(view.getInt32(at, true));
+    if (marks !== 0) return at + beforeMark(marks);
   }
   return at;
 }
@@ -208,9 +221,8 @@ function scanRestOfString(bytes: Buffer, start: number, end: number): number {
 function skipMostDigits(view: DataView, start: number, end: number): number {
   let at = start;
   for (; at + 4 <= end; at += 4) {
-    const word = view.getInt32(at, true);
-    const marks = (word | (word + 0x46464646) | (word - 0x30303030)) & 0x80808080;
-    if (marks !== 0) return at + ((31 - Math.clz32(marks & -marks)) >> 3);
+    const marks = nonDigitMarks(view.getInt32(at, true));
+    if (marks !== 0) return at + beforeMark(marks);
   }
   return at;
 }

@@ -1,7 +1,8 @@
 import { RecordFault } from "../record-fault.js";
 import { holdsAt, viewOf } from "./ascii.js";
 import { resolveEscapes } from "./escapes.js";
-import { type Outline, type Pattern, Patterns } from "./pattern.js";
+import { Guesses } from "./guesses.js";
+import type { Outline, Pattern } from "./pattern.js";
 import { Span } from "./span.js";
 
 export const Kind = {
@@ -41,6 +42,7 @@ export const ROOT: Token = TOKEN_CELLS;
 /** Bounds the tape at 64 MB. */
 export const MAX_RECORD_TOKENS = 4 * 1024 * 1024;
 const USUAL_CELLS = 1024 * TOKEN_CELLS;
+const PATTERN_MISS_COST = 4;
 const KEPT_CELLS = 64 * USUAL_CELLS;
 
 /** One record's values in reading order, as bounds in its bytes, filled anew for each record. The term is simdjson's. */
@@ -48,14 +50,17 @@ export class Tape {
   bytes: Buffer = Buffer.alloc(0);
   /** The same bytes, to be read four at a time. */
   view = viewOf(this.bytes);
-  private ownCells = new Int32Array(USUAL_CELLS);
-  cells = this.ownCells;
+  cells: Int32Array<ArrayBuffer>;
   /** Two records of one pattern have the same names at the same tokens. */
   pattern: Pattern | undefined = undefined;
-  readonly patterns = new Patterns();
+  readonly patterns = new Guesses<Pattern>(PATTERN_MISS_COST);
   private readonly span = new Span();
   /** Where `add` puts the next token. */
   private top = ROOT;
+
+  constructor(private ownCells = new Int32Array(USUAL_CELLS)) {
+    this.cells = ownCells;
+  }
 
   reset(bytes: Buffer): void {
     if (bytes !== this.bytes) this.view = viewOf(bytes);
@@ -128,6 +133,10 @@ export class Tape {
     return name + CELLS;
   }
 
+  nameOf(value: Token): Token {
+    return value - CELLS;
+  }
+
   nextName(name: Token): Token {
     return this.next(name + CELLS);
   }
@@ -140,9 +149,18 @@ export class Tape {
     return this.kind(token) === Kind.object;
   }
 
+  isContainer(token: Token): boolean {
+    return this.isObject(token) || this.kind(token) === Kind.array;
+  }
+
   isText(token: Token): boolean {
     const kind = this.kind(token);
     return kind === Kind.string || kind === Kind.escaped;
+  }
+
+  /** A scalar's bytes, escapes and all. */
+  written(token: Token): Buffer {
+    return this.bytes.subarray(this.start(token), this.end(token));
   }
 
   /** A scalar's bytes with any escapes resolved. They hold until the next call. */

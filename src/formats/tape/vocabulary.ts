@@ -1,6 +1,7 @@
 import { RecordFault, shown } from "../record-fault.js";
 import { ExpectedBytes } from "./expected-bytes.js";
-import { MAX_PATTERNS, type Pattern } from "./pattern.js";
+import { MAX_GUESSES } from "./guesses.js";
+import type { Pattern } from "./pattern.js";
 import type { Span } from "./span.js";
 import { Kind, MISSING, type Tape, type Token } from "./tape.js";
 
@@ -61,6 +62,7 @@ export class Members<Name extends string> {
   private readonly names: Vocabulary<number>;
   private readonly searched: Int32Array;
   private tokens: Int32Array;
+  private last: Places | undefined = undefined;
   private known: readonly Places[] = [];
 
   constructor(names: readonly Name[]) {
@@ -72,13 +74,21 @@ export class Members<Name extends string> {
   /** Anything but an object has no members. */
   read(tape: Tape, object: Token): void {
     const { pattern } = tape;
+    const { last } = this;
+    if (last === undefined || last.pattern !== pattern || last.object !== object) this.recall(tape, object);
+  }
+
+  private recall(tape: Tape, object: Token): void {
+    const { pattern } = tape;
     for (const places of this.known) {
       if (places.pattern !== pattern || places.object !== object) continue;
+      this.last = places;
       this.tokens = places.tokens;
       return;
     }
+    this.last = undefined;
     this.search(tape, object);
-    if (pattern) this.known = [...this.known.slice(-MAX_PATTERNS), { pattern, object, tokens: this.tokens.slice() }];
+    if (pattern) this.known = [{ pattern, object, tokens: this.tokens.slice() }, ...this.known.slice(0, MAX_GUESSES)];
   }
 
   private search(tape: Tape, object: Token): void {

@@ -2,11 +2,13 @@
 
 import * as ascii from "../tape/ascii.js";
 import type { Span } from "../tape/span.js";
+import type { Tape, Token } from "../tape/tape.js";
+import { nonDigitMarks, valueOfDigits } from "../tape/words.js";
 
 const { DOT, MINUS, ZERO } = ascii;
 
 /** Every power of ten that a double holds exactly. */
-const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
+export const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
 
 export function powerOfTen(power: number): number {
   return power >= 0 && power < POWERS_OF_TEN.length ? (POWERS_OF_TEN[power] as number) : Number.NaN;
@@ -24,6 +26,25 @@ export function safeInteger(bytes: Uint8Array, start: number, end: number): numb
   }
   if (value > Number.MAX_SAFE_INTEGER) return Number.NaN;
   return negative ? 0 - value : value;
+}
+
+/** The same for a token's text, four digits at a time. */
+export function integerAt(tape: Tape, token: Token): number {
+  const { view } = tape;
+  const start = tape.start(token);
+  const end = tape.end(token);
+  if (end - start < 4) return safeInteger(tape.bytes, start, end);
+  // The first word gives the digits that leave a multiple of four.
+  const lead = ((end - start - 1) & 3) + 1;
+  const first = view.getInt32(start, true);
+  let marks = nonDigitMarks(first);
+  let value = valueOfDigits(first << (32 - 8 * lead));
+  for (let at = start + lead; at < end; at += 4) {
+    const word = view.getInt32(at, true);
+    marks |= nonDigitMarks(word);
+    value = value * 10_000 + valueOfDigits(word);
+  }
+  return marks === 0 && value <= Number.MAX_SAFE_INTEGER ? value : safeInteger(tape.bytes, start, end);
 }
 
 /** The number of digits after the point, in the text that `withoutPoint` read last. */

@@ -2,11 +2,13 @@ import { floorDivide } from "../../model/integers.js";
 import { NANOS_IN, type TimeUnit } from "../../model/time-units.js";
 import { type Column, TooFine } from "../columns/column.js";
 import type { Dialect, WireType } from "../schemas/wire-type.js";
+import { MINUS, ZERO } from "../tape/ascii.js";
 import { Kind, type Tape, type Token } from "../tape/tape.js";
 import { safeInteger } from "./digits.js";
 import { atScale, exactOf } from "./exact-number.js";
 
 const LONG_LIMIT = 2n ** 63n;
+const SURELY_LONG = 9.2e18;
 
 /** One more than the largest value. */
 function limitOf(column: Column): number {
@@ -25,6 +27,7 @@ export function writeWhole(column: Column, tape: Tape, token: Token, wire: WireT
       return true;
     }
   }
+  if (kind === Kind.integer && column.kind === "long" && writeLong(column, tape, token)) return true;
   const whole = kind === Kind.integer ? longInteger(tape, token) : wholeOf(column, tape, token, wire, dialect);
   if (whole === undefined) return false;
   if (whole < -limit || whole >= limit) {
@@ -32,6 +35,22 @@ export function writeWhole(column: Column, tape: Tape, token: Token, wire: WireT
     throw column.misfit("a number this large");
   }
   column.values.appendBigInt(whole);
+  return true;
+}
+
+/** Spares ids such as Snowflake's the making of a BigInt. Returns false, having written nothing, near the limit. */
+function writeLong(column: Column, tape: Tape, token: Token): boolean {
+  const { bytes } = tape;
+  const sign = bytes[tape.start(token)] === MINUS ? -1 : 1;
+  let near = 0;
+  let low = 0;
+  for (let at = tape.start(token) + (sign < 0 ? 1 : 0), end = tape.end(token); at < end; at++) {
+    const digit = (bytes[at] as number) - ZERO;
+    near = near * 10 + digit;
+    low = (Math.imul(low, 10) + digit) | 0;
+  }
+  if (near > SURELY_LONG) return false;
+  column.values.appendLong(sign * near, Math.imul(sign, low));
   return true;
 }
 

@@ -1,4 +1,6 @@
-import type { Decoder, RouteOutcome } from "../../formats/decoder.js";
+import type { Decoder } from "../../formats/decoder.js";
+import type { RouteOutcome } from "../../formats/route-reader.js";
+import type { SourceTable } from "../../model/change-batch.js";
 import { AlluviumError, itemAt } from "../../model/errors.js";
 import type { SourceRecord } from "../../model/record.js";
 import type { PipelineSettings } from "../../model/settings.js";
@@ -21,6 +23,11 @@ export class Router {
   private readonly byTopic: boolean;
   private readonly byNames = new Map<string, Route>();
   private readonly byId = new Map<string, Route>();
+  /** The decoder gives one table's records one value, which spares making a key of each record's names. */
+  private readonly byTable = new WeakMap<
+    SourceTable,
+    { readonly topic: string | undefined; readonly verdict: Verdict }
+  >();
   private readonly topicRoutes = new Map<string | undefined, Route>();
   private readonly fedByTopic = new Map<string | undefined, Set<Route>>();
 
@@ -39,7 +46,8 @@ export class Router {
     const unrouted: BadRecord[] = [];
     // Where the topic decides, one record settles it, and the values of the rest need not be read.
     const names = this.byTopic ? [] : await this.decoder.routesOf(records);
-    for (const [index, record] of records.entries()) {
+    for (let index = 0; index < records.length; index++) {
+      const record = records[index] as SourceRecord;
       const topic = record.lane.topicOf(record);
       const known = this.topicRoutes.get(topic);
       const verdict = known ?? this.judge(names[index] ?? itemAt(await this.decoder.routesOf([record]), 0), record);
@@ -79,11 +87,19 @@ export class Router {
       const route = routeFor(this.pipeline, { topic, ...names.ddlOf });
       return ("fault" in route ? undefined : this.byId.get(route.id)) ?? "skipped";
     } else if (!this.byTopic) {
-      return "fault" in names ? names : this.routeOf({ topic, ...names });
+      return "fault" in names ? names : this.routeOfTable(names, topic);
     }
     const route = this.routeOf({ topic });
     if (!("fault" in route)) this.topicRoutes.set(topic, route);
     return route;
+  }
+
+  private routeOfTable(table: SourceTable, topic: string | undefined): Verdict {
+    const known = this.byTable.get(table);
+    if (known && known.topic === topic) return known.verdict;
+    const verdict = this.routeOf({ topic, ...table });
+    this.byTable.set(table, { topic, verdict });
+    return verdict;
   }
 
   /** A tombstone names no table, so its row must be wherever its topic's other records went. */
