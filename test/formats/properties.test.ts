@@ -5,6 +5,7 @@ import { describe, expect, it } from "vitest";
 import { RecordFault } from "../../src/formats/record-fault.js";
 import { scanJson } from "../../src/formats/tape/json-scanner.js";
 import { Kind, ROOT, Tape } from "../../src/formats/tape/tape.js";
+import { holdsUtf8 } from "../../src/formats/tape/utf8.js";
 import { BINARY, DATE, DOUBLE, decimal, foldName, LONG, STRING, TIMESTAMP } from "../../src/model/data-type.js";
 import { change, connectStruct, decode, EMPTY_SHAPE, keyed, plain, wrapped } from "./decoding.js";
 import { damaged, row } from "./generators.js";
@@ -62,6 +63,20 @@ describe("the JSON scanner", () => {
       }),
       { seed, numRuns: 4000 },
     );
+  });
+
+  it("takes for UTF-8 what Node does", () => {
+    const edges = [
+      0x41, 0x7f, 0x80, 0x8f, 0x90, 0x9f, 0xa0, 0xbf, 0xc0, 0xc1, 0xc2, 0xdf, 0xe0, 0xed, 0xef, 0xf0, 0xf4, 0xf5,
+    ];
+    const longer = (texts) => texts.flatMap((text) => edges.map((byte) => [...text, byte]));
+    const isMisjudged = (bytes) =>
+      [1, 2, 3, 4].some((end) => holdsUtf8(bytes, 0, end) !== isUtf8(bytes.subarray(0, end)));
+    expect(
+      longer(longer(longer(longer([[]]))))
+        .map((text) => Buffer.from(text))
+        .filter(isMisjudged),
+    ).toEqual([]);
   });
 
   it("reads a record by the pattern of an earlier one exactly as it would without", () => {

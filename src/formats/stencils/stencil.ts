@@ -7,9 +7,6 @@ import { ROOT, type Token } from "../tape/tape.js";
 import { Excerpt } from "./excerpt.js";
 import { type Step, Steps, TO_COLUMN, TO_TAPE } from "./steps.js";
 
-/** The largest number that V8 keeps unboxed everywhere. */
-const NO_LIMIT = 2 ** 30 - 1;
-
 /** A record that has just been scanned by a pattern. All of its text lies from `start` to `end`. */
 export interface Sample extends Payload {
   readonly pattern: Pattern;
@@ -52,7 +49,7 @@ export class Stencil {
 
   /** Stages, from now on, in the columns that have room and are not watched. Returns for how many rows in all. */
   startStaging(): number {
-    let rows = NO_LIMIT;
+    let rows = Number.POSITIVE_INFINITY;
     for (const step of this.steps.list) {
       const { member } = step;
       const column = member?.slot.column;

@@ -5,6 +5,7 @@ import type { ChangeEvent, FormatAdapter } from "../adapters/format-adapter.js";
 import { Role } from "../columns/name-index.js";
 import type { RowWriter, StagedMember } from "../columns/row-writer.js";
 import { RecordFault } from "../record-fault.js";
+import type { WireType } from "../schemas/wire-type.js";
 import type { Payload } from "../schemas/wrapped-json.js";
 import { viewOf } from "../tape/ascii.js";
 import { Guesses } from "../tape/guesses.js";
@@ -102,7 +103,7 @@ export class Stencils {
     const { event, rows } = this;
     if (this.known.isResting || this.made >= FIRST_STENCILS + place / RECORDS_A_STENCIL) return;
     const sample = event.isRowChange && !rows?.changes.added.length && sampleOf(record, value);
-    if (!sample) return;
+    if (!sample || hasContainerDefault(event.wire)) return;
     if (!this.areCurrent) this.forget();
     const older = this.known.toTry().find((known) => isFor(known.stencil, sample) && agrees(known, event));
     const varying = new Set(older && varyingBetween(older.stencil, sample));
@@ -182,6 +183,11 @@ function sampleOf({ block, index }: SourceRecord, { tape, root, wire }: Payload)
   if (mayBeWrapper || block.sizeAt(index) > MAX_SAMPLE_BYTES) return undefined;
   const [start, end] = [block.bound(index, Bound.valueStart), block.bound(index, Bound.valueEnd)];
   return { tape, root, wire, pattern, start, end };
+}
+
+/** Such a column's values are compared with it as text, which an excerpt does not have. */
+function hasContainerDefault(row: WireType): boolean {
+  return [...(row.fields?.values() ?? [])].some(({ notes }) => /^[[{]/.test(notes?.default ?? ""));
 }
 
 function varyingBetween({ varying, value }: Stencil, { tape, pattern }: Sample): Int32Array {

@@ -3,9 +3,12 @@ const LONG_BYTES = 256;
 
 /** The texts between a record's values, which other records are expected to repeat. */
 export class Gaps {
-  /** For each gap, its length and the index of its first word. */
+  /** For each gap, its length and the index of its first word or of its long text. */
   private readonly table: Int32Array;
-  /** Eight bytes each, of which a gap's last may overlap. JavaScript compares doubles fastest, and no JSON text is NaN. */
+  /**
+   * Eight bytes each, or four or one in a shorter gap. A gap's last word may overlap the one before. JavaScript compares
+   * doubles fastest, and no JSON text is NaN or zero.
+   */
   private readonly words: Float64Array;
   private readonly longTexts: Buffer[] = [];
 
@@ -33,10 +36,10 @@ export class Gaps {
     const next = start + length;
     if (next > end) return -1;
     if (length < 4 || length > LONG_BYTES) return this.isOddAt(word, bytes, start, length) ? next : -1;
-    if (length < 8)
-      return view.getInt32(start, true) === words[word] && view.getInt32(next - 4, true) === words[word + 1]
-        ? next
-        : -1;
+    if (length < 8) {
+      const fits = view.getInt32(start, true) === words[word] && view.getInt32(next - 4, true) === words[word + 1];
+      return fits ? next : -1;
+    }
     const last = next - 8;
     for (let at = start; at < last; at += 8) if (view.getFloat64(at, true) !== words[word++]) return -1;
     return view.getFloat64(last, true) === words[word] ? next : -1;

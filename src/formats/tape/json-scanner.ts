@@ -1,10 +1,10 @@
-import { isUtf8 } from "node:buffer";
 import { MAX_NESTING_DEPTH } from "../../model/limits.js";
 import { RecordFault } from "../record-fault.js";
 import * as ascii from "./ascii.js";
 import { escapeLength } from "./escapes.js";
 import { type Pattern, patternOf } from "./pattern.js";
 import * as tapes from "./tape.js";
+import { holdsUtf8 } from "./utf8.js";
 import { beforeMark, nonDigitMarks, unplainMarks } from "./words.js";
 
 // V8 folds a module's private constants into the loop below, but loads an imported one at every use.
@@ -256,7 +256,7 @@ function scanWord(bytes: Buffer, at: number, end: number): number {
 }
 
 export function requireUtf8(bytes: Buffer, start: number, end: number): void {
-  if (!isUtf8(bytes.subarray(start, end))) {
+  if (!holdsUtf8(bytes, start, end)) {
     throw new RecordFault("a string is not valid UTF-8", "Have the producer write UTF-8, or convert the file to it.");
   }
 }

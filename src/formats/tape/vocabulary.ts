@@ -73,9 +73,8 @@ export class Members<Name extends string> {
 
   /** Anything but an object has no members. */
   read(tape: Tape, object: Token): void {
-    const { pattern } = tape;
     const { last } = this;
-    if (last === undefined || last.pattern !== pattern || last.object !== object) this.recall(tape, object);
+    if (last === undefined || last.pattern !== tape.pattern || last.object !== object) this.recall(tape, object);
   }
 
   private recall(tape: Tape, object: Token): void {
