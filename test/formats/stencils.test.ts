@@ -16,7 +16,18 @@ import {
   TIMESTAMP,
 } from "../../src/model/data-type.js";
 import { silentLogger } from "../../src/model/logger.js";
-import { connectStruct, decoderFor, fieldsOf, keyed, PLACEHOLDER, recordsOf, wrapped } from "./decoding.js";
+import {
+  change,
+  connectStruct,
+  decode,
+  decoderFor,
+  fieldsOf,
+  keyed,
+  logged,
+  PLACEHOLDER,
+  recordsOf,
+  wrapped,
+} from "./decoding.js";
 
 const seed = 20_300_317;
 const RECORDS = 700;
@@ -237,5 +248,20 @@ describe("stencils", () => {
     expect(staged).not.toHaveBeenCalled();
     expect(await outcome(records, { format, ...settings })).toEqual(expected);
     expect(staged.mock.calls.length).toBeGreaterThan(RECORDS / 8);
+  });
+
+  it("leave a column to the checked writer while it is watched", async () => {
+    const fields = { id: "int64", name: { type: "string", optional: true, default: "none" } };
+    const names = [...Array(RECORDS).keys(), "none", "last"];
+    const records = names.map((name) => wrapped(fields, `{"id":1,"name":"${name}"}`));
+    expect(await logged(records, { format: "debezium-flat" })).toEqual([expect.stringContaining("holds its default")]);
+  });
+
+  it("let a change of key name the row whose values it keeps", async () => {
+    const insert = (name) => change("c", null, { id: 1, name });
+    const moved = keyed(null, insert(PLACEHOLDER), [["__debezium.oldkey", Buffer.from('{"id":9}')]]);
+    const { ops, rows } = await decode([...Array(RECORDS).fill(insert("a")), moved], { format: "debezium" });
+    expect(ops.slice(-2)).toEqual(["oldKey", "upsert"]);
+    expect(rows.slice(-2)).toEqual([{ id: 9 }, { id: 1 }]);
   });
 });
