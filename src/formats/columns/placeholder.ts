@@ -7,6 +7,7 @@ import { safeInteger } from "../values/digits.js";
 export class Placeholder {
   private readonly bytes: Buffer;
   private readonly texts: Vocabulary<true>;
+  private readonly shortest: number;
   private readonly uuid: Buffer;
 
   /** Takes the connector's `unavailable.value.placeholder`. */
@@ -18,6 +19,7 @@ export class Placeholder {
     const hstore = `{${JSON.stringify(text)}:${JSON.stringify(text)}}`;
     const forms = [text, base64, urlSafe, this.bytes.toString("hex"), hstore];
     this.texts = new Vocabulary(Object.fromEntries(forms.map((form) => [form, true])));
+    this.shortest = Math.min(...forms.map((form) => Buffer.byteLength(form)));
     this.uuid = Buffer.from(nameUuid(this.bytes));
   }
 
@@ -30,7 +32,7 @@ export class Placeholder {
 
   /** Whether text of so many bytes may be one. */
   mayHaveLength(length: number): boolean {
-    return this.texts.hasLength(length);
+    return length >= this.shortest && this.texts.hasLength(length);
   }
 
   private isScalar(tape: Tape, token: Token): boolean {

@@ -2,17 +2,13 @@ import type { DataType } from "../../model/data-type.js";
 import type { Placeholder } from "../columns/placeholder.js";
 import type { StagedMember } from "../columns/row-writer.js";
 import type { ValueBuffer } from "../columns/value-buffer.js";
-import * as ascii from "../tape/ascii.js";
+import { DOT, LOWER_CASE_BIT, LOWER_E, MINUS, NINE, QUOTE, ZERO } from "../tape/ascii.js";
 import type { Gaps } from "../tape/gaps.js";
 import { Kind, type Token } from "../tape/tape.js";
-import * as words from "../tape/words.js";
-import * as digits from "../values/digits.js";
+import { beforeMark, nonDigitMarks, unplainMarks, valueOfDigits } from "../tape/words.js";
+import { POWERS_OF_TEN } from "../values/digits.js";
 import type { Excerpt } from "./excerpt.js";
 
-// V8 folds a module's private constants into the loop below, but loads an imported one at every use.
-const { DOT, LOWER_CASE_BIT, LOWER_E, MINUS, NINE, QUOTE, ZERO } = ascii;
-const { beforeMark, nonDigitMarks, unplainMarks, valueOfDigits } = words;
-const { POWERS_OF_TEN } = digits;
 const { string: STRING, integer: INTEGER } = Kind;
 
 const [NULL_WORD, TRUE_WORD, FALSE_WORD] = ["null", "true", "false"].map((text) => Buffer.from(text).readInt32LE());
@@ -161,7 +157,10 @@ export class Steps {
             continue;
           }
           const count = beforeMark(marks);
-          if (count > 0) value = value * (POWERS_OF_TEN[count] as number) + valueOfDigits(word << (32 - 8 * count));
+          if (count > 0) {
+            const scale = count === 1 ? 10 : count === 2 ? 100 : 1000;
+            value = value * scale + valueOfDigits(word << (32 - 8 * count));
+          }
           next += count;
           const after = (word >> (8 * count)) & 0xff;
           if ((after | LOWER_CASE_BIT) === LOWER_E) break steps;
