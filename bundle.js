@@ -10,7 +10,7 @@ const INLINED = ["rxjs", "apache-arrow", "@duckdb/node-api", "yaml", "p-limit", 
 const { dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 
 await build({
-  entryPoints: ["src/cli/main.ts"],
+  entryPoints: ["src/cli/main.ts", "src/cli/worker.ts"],
   outdir: `${process.argv[2] ?? "dist"}/cli`,
   chunkNames: "chunks/[name]-[hash]",
   bundle: true,

@@ -91,7 +91,7 @@ async function stage(
   const { definition } = layout;
   const options = { sortBy: layout.keys.map(({ column }) => column), targetFileBytes: settings.upkeep.targetFileBytes };
   if ("columns" in given && !rewrites && canStageArrays(session, definition, given, options))
-    return stageArrays(session, table, snapshot, definition, given, options);
+    return stageArrays(session, table, snapshot, definition, given, { ...options, workers: context.runtime.workers });
   const imported = "columns" in given ? await importChanges(session, definition, given) : given;
   const identified = await withStoredIdentities(context, imported);
   const changes = rewrites ? await rewriteTable(context, identified) : identified;

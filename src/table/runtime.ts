@@ -9,10 +9,13 @@ import { isRemote } from "../storage/location.js";
 import { withMainScheme } from "../storage/schemes.js";
 import { createStores, type Stores } from "../storage/stores.js";
 import { Table } from "./table.js";
+import type { Workers } from "./workers.js";
 
 /** What all the tables of one process share. */
 export interface Runtime {
   readonly engine: Engine;
+  /** Absent where the main thread does all that the engine does not. */
+  readonly workers?: Workers | undefined;
   readonly stores: Stores;
   readonly catalogs: Catalogs;
   readonly logger: Logger;
@@ -28,6 +31,8 @@ export interface RuntimeOptions {
   readonly clock?: Clock;
   /** Cores that the engine leaves to other work. */
   readonly spareCores?: number;
+  /** The runtime ends them when it closes. */
+  readonly workers?: Workers | undefined;
 }
 
 const GIBIBYTE = 1024 ** 3;
@@ -43,7 +48,7 @@ export function defaultRuntimeSettings(): RuntimeSettings {
 export async function openRuntime(
   settings: RuntimeSettings,
   logger: Logger,
-  { stores: givenStores, clock = systemClock, spareCores = 0 }: RuntimeOptions = {},
+  { stores: givenStores, clock = systemClock, spareCores = 0, workers }: RuntimeOptions = {},
 ): Promise<Runtime> {
   const catalogs = new Catalogs(settings, logger, clock);
   const stores = givenStores ?? createStores(settings, catalogs.vendorFor);
@@ -51,6 +56,7 @@ export async function openRuntime(
   const tables = new Map<string, Table>();
   return {
     engine,
+    workers,
     stores,
     catalogs,
     logger,
@@ -69,7 +75,7 @@ export async function openRuntime(
     },
     async close(): Promise<void> {
       await Promise.all([...tables.values()].map((table) => table.finish()));
-      await engine.close();
+      await Promise.all([engine.close(), workers?.destroy()]);
     },
   };
 }

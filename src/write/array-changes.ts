@@ -1,4 +1,6 @@
 /** Row changes that are in memory, and the short way to stage them. */
+
+import { writeFile } from "node:fs/promises";
 import { type Data, Int32 } from "apache-arrow";
 import { numbersOf, tableOf } from "../columns/take.js";
 import type { AddFile } from "../delta/actions.js";
@@ -13,10 +15,13 @@ import { columnName, columnNames } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
 import { isNested } from "../engine/sql-text.js";
 import { itemAt } from "../model/errors.js";
+import { onDisk } from "../storage/disk-errors.js";
 import type { Table } from "../table/table.js";
-import { arrayFiles, fieldsInFiles } from "./array-files.js";
+import type { Workers } from "../table/workers.js";
+import { type EncodedFile, encodeFiles, fieldsInFiles } from "./array-files.js";
 import { storeAll } from "./data-files.js";
 import { targetBytesOf } from "./file-groups.js";
+import type { PlannedFile } from "./file-plan.js";
 import { applyMasks, maskOf } from "./masks.js";
 import { rowGroupRowsFor, trackingColumns } from "./parquet-file.js";
 import type { RowChanges } from "./row-changes.js";
@@ -70,7 +75,7 @@ export async function stageArrays(
   snapshot: Snapshot | undefined,
   definition: TableDefinition,
   changes: ArrayChanges,
-  { sortBy = [] }: StageOptions,
+  { sortBy = [], workers }: StageOptions & { readonly workers: Workers | undefined },
 ): Promise<StagedChanges> {
   const { columns, rows, keeps, places } = changes;
   assertWritable(definition, table.location);
@@ -89,10 +94,10 @@ export async function stageArrays(
     if (places.files[key] !== NOT_STORED) rowsUpdated++;
   }
   const size = { rows: itemAt(columns, 0).length, rawBytes: bytesOf(changes) };
-  const groupRows = rowGroupRowsFor(size, session.host.memoryBytes);
-  const planned = arrayFiles(definition, columns, kept.subarray(0, rowsKept), groupRows);
-  const added = await storeAll(table, definition, planned);
-  const written = added.map((file, index) => ({ file, rows: itemAt(planned, index).members }));
+  const rowGroupRows = rowGroupRowsFor(size, session.host.memoryBytes);
+  const encoded = await encodeFiles({ definition, columns, rows: kept.subarray(0, rowsKept), rowGroupRows }, workers);
+  const added = await storeAll(table, definition, encoded.map(plannedFileOf));
+  const written = added.map((file, index) => ({ file, rows: itemAt(encoded, index).rows }));
   rememberKeys(session, table.view(definition), sortBy, columns, written);
 
   const rowsRemoved = masks.reduce((sum, mask) => sum + mask.rows.size, 0);
@@ -126,6 +131,17 @@ export async function importChanges(
       nullif(stored_pos, ${NOT_STORED})::BIGINT AS pos, keeps = 1 AS keep
     FROM ${imported} WHERE keeps = 1 OR stored_file <> ${NOT_STORED}`;
   return { rows: { sql, schema }, files };
+}
+
+function plannedFileOf({ rows, partitionValues, bytes, stats }: EncodedFile): PlannedFile {
+  return {
+    rows: rows.length,
+    partitionValues,
+    async writeTo(localPath) {
+      await onDisk("write", localPath, () => writeFile(localPath, bytes));
+      return { rows: rows.length, size: bytes.length, stats };
+    },
+  };
 }
 
 function bytesOf({ columns }: ArrayChanges): number {

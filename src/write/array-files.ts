@@ -1,10 +1,10 @@
-/** Plans data files for rows that are in memory, and writes them without the engine. */
-import { writeFile } from "node:fs/promises";
-import { DataType as ArrowType, type Data } from "apache-arrow";
+/** Makes data files of rows that are in memory, without the engine. */
+import { DataType as ArrowType, type Data, tableFromIPC, tableToIPC } from "apache-arrow";
 import { extremesOf } from "../columns/compare.js";
 import { sortRows } from "../columns/sort.js";
-import { type NamedColumn, take } from "../columns/take.js";
+import { type NamedColumn, tableOf, take } from "../columns/take.js";
 import { isNullAt, textAt } from "../columns/values.js";
+import type { PartitionValues } from "../delta/actions.js";
 import { fieldId, physicalName } from "../delta/column-mapping.js";
 import { partitionFields, type TableDefinition } from "../delta/definition.js";
 import { codecOf } from "../delta/properties.js";
@@ -12,51 +12,70 @@ import { type MeasuredColumn, printStatistics, type StatisticsColumn, statistics
 import { storedFields } from "../engine/parquet-schema.js";
 import type { Field, Schema } from "../model/data-type.js";
 import { itemAt } from "../model/errors.js";
-import { onDisk } from "../storage/disk-errors.js";
+import type { Workers } from "../table/workers.js";
 import { encodeParquet } from "./encode-parquet.js";
-import { type PlannedFile, partitioningByColumns } from "./file-plan.js";
+import { partitioningByColumns } from "./file-plan.js";
 
-/** A file to be, with the rows that it will hold. */
-export interface ArrayFile extends PlannedFile {
-  readonly members: Uint32Array;
+/** Rows to encode. A worker thread can be given this, once the columns are in Arrow's stream form. */
+export interface ArrayRows<Columns = readonly Data[]> {
+  readonly definition: TableDefinition;
+  /** The table's columns. */
+  readonly columns: Columns;
+  /** The rows of those to write, in order. */
+  readonly rows: Uint32Array;
+  readonly rowGroupRows: number;
 }
+
+export interface EncodedFile {
+  readonly rows: Uint32Array;
+  readonly partitionValues: PartitionValues;
+  readonly bytes: Uint8Array;
+  readonly stats: string;
+}
+
+/** Fewer are encoded sooner than they could be sent to another thread. */
+const LEAST_ROWS_FOR_A_WORKER = 10_000;
 
 export function fieldsInFiles(definition: TableDefinition): Schema {
   const partitions = new Set(partitionFields(definition));
   return storedFields(definition.schema).filter((field) => !partitions.has(field));
 }
 
-/** One file for each partition, with its rows in the order given. `columns` are the table's. */
-export function arrayFiles(
-  definition: TableDefinition,
-  columns: readonly Data[],
-  rows: Uint32Array,
-  rowGroupRows: number,
-): ArrayFile[] {
+/** One file for each partition. A worker leaves this thread free to decode the next batch. */
+export function encodeFiles(task: ArrayRows, workers: Workers | undefined): Promise<EncodedFile[]> {
+  if (!workers || task.rows.length < LEAST_ROWS_FOR_A_WORKER) return encodeHere(task);
+  const columns = tableToIPC(tableOf(task.columns.map((data, index) => [String(index), data])), "stream");
+  return workers.run({ ...task, columns }, { transferList: [columns.buffer as ArrayBuffer] });
+}
+
+/** The worker's side of `encodeFiles`. */
+export function encodeSent(task: ArrayRows<Uint8Array>): Promise<EncodedFile[]> {
+  return encodeHere({ ...task, columns: itemAt(tableFromIPC(task.columns).batches, 0).data.children });
+}
+
+async function encodeHere({ definition, columns, rows: all, rowGroupRows }: ArrayRows): Promise<EncodedFile[]> {
   const byField = new Map(definition.schema.map((field, index) => [field, itemAt(columns, index)]));
   const dataOf = (field: Field): Data => byField.get(field) as Data;
   const [fields, measured] = [fieldsInFiles(definition), statisticsColumns(definition)];
   const partitions = partitionFields(definition).map(dataOf);
   const { valuesOf } = partitioningByColumns(definition);
 
-  return byPartition(partitions, rows).map((members) => {
-    const first = itemAt(members, 0);
-    return {
-      members,
-      rows: members.length,
+  const files: EncodedFile[] = [];
+  for (const rows of byPartition(partitions, all)) {
+    const first = itemAt(rows, 0);
+    const stored = fields.map((field) => storedColumn(definition, field, take(dataOf(field), rows)));
+    // A footer's bounds would leave NaN out, and a reader that trusts them would skip its rows.
+    const unbounded = stored.filter(([, data]) => hasNaN(data)).map(([name]) => name);
+    const byName = new Map(stored.map(([name, data]) => [name, data]));
+    const figures = measured.map((column) => measure(column, byName.get(itemAt(column.physicalPath, 0)) as Data));
+    files.push({
+      rows,
       partitionValues: valuesOf(partitions.map((data) => (isNullAt(data, first) ? null : textAt(data, first)))),
-      async writeTo(localPath) {
-        const stored = fields.map((field) => storedColumn(definition, field, take(dataOf(field), members)));
-        // A footer's bounds would leave NaN out, and a reader that trusts them would skip its rows.
-        const unbounded = stored.filter(([, data]) => hasNaN(data)).map(([name]) => name);
-        const bytes = await encodeParquet(stored, { codec: codecOf(definition), rowGroupRows, unbounded });
-        await onDisk("write", localPath, () => writeFile(localPath, bytes));
-        const byName = new Map(stored.map(([name, data]) => [name, data]));
-        const figures = measured.map((column) => measure(column, byName.get(itemAt(column.physicalPath, 0)) as Data));
-        return { rows: members.length, size: bytes.length, stats: printStatistics(members.length, figures) };
-      },
-    };
-  });
+      bytes: await encodeParquet(stored, { codec: codecOf(definition), rowGroupRows, unbounded }),
+      stats: printStatistics(rows.length, figures),
+    });
+  }
+  return files;
 }
 
 function byPartition(partitions: readonly Data[], rows: Uint32Array): Uint32Array[] {

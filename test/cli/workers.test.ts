@@ -1,0 +1,22 @@
+import { expect, test } from "vitest";
+import { change, testProject } from "../support/project.js";
+
+test("the command, which encodes a large batch on a worker thread, writes what this thread does", async () => {
+  const table = {
+    path: "t",
+    partitionBy: ["shelf"],
+    columns: { shelf: "INT", price: "DECIMAL(9,2)", never: "BOOLEAN" },
+  };
+  const rowOf = (id: number) => ({ id, shelf: id % 3 || null, price: id / 4, note: id % 5 ? `é${id}` : null });
+  const lines = Array.from({ length: 12_000 }, (_, at) => change("c", rowOf((at * 7919) % 12_000), at + 1));
+  const [threaded, alone] = [await testProject({ table, batch: {} }), await testProject({ table, batch: {} })];
+  for (const project of [threaded, alone]) await project.feed(lines);
+  expect(await threaded.cli("run", "--once")).toMatchObject({ status: 0 });
+  await alone.runOnce();
+
+  const filesOf = async (project) =>
+    (await project.actions("add")).map(({ partitionValues, size, stats }) => ({ partitionValues, size, stats }));
+  expect(await filesOf(threaded)).toHaveLength(3);
+  expect(await filesOf(threaded)).toEqual(await filesOf(alone));
+  expect(await threaded.rows()).toEqual(await alone.rows());
+});
