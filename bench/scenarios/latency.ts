@@ -10,7 +10,7 @@ import { untilIdle } from "./scale.js";
 const EVENTS_PER_SECOND = 10_000;
 const TICK_MS = 20;
 const WARM_UP_SECONDS = 10;
-const MAX_WAIT = "200ms";
+const MAX_WAIT = "50ms";
 
 /** Events that were due to be sent together. */
 interface Sending {
