@@ -3,7 +3,7 @@
 import type { NamedColumn } from "../columns/take.js";
 import { actionsOf } from "../delta/actions.js";
 import { AlluviumError } from "../model/errors.js";
-import { type ArrayChanges, canStageArrays, importChanges, stageArrays } from "../write/array-changes.js";
+import { type ArrayChanges, areInArrays, canStageArrays, importChanges, stageArrays } from "../write/array-changes.js";
 import { lostRace, type Race, type Rebase } from "../write/rebase.js";
 import type { RowChanges } from "../write/row-changes.js";
 import type { StagedChanges } from "../write/staged.js";
@@ -90,9 +90,9 @@ async function stage(
   const { session, table, snapshot, layout, settings } = context;
   const { definition } = layout;
   const options = { sortBy: layout.keys.map(({ column }) => column), targetFileBytes: settings.upkeep.targetFileBytes };
-  if ("columns" in given && !rewrites && canStageArrays(session, definition, given, options))
+  if (areInArrays(given) && !rewrites && canStageArrays(session, definition, given, options))
     return stageArrays(session, table, snapshot, definition, given, { ...options, workers: context.runtime.workers });
-  const imported = "columns" in given ? await importChanges(session, definition, given) : given;
+  const imported = areInArrays(given) ? await importChanges(session, definition, given) : given;
   const identified = await withStoredIdentities(context, imported);
   const changes = rewrites ? await rewriteTable(context, identified) : identified;
   return stageChanges(session, table, snapshot, definition, changes, options);

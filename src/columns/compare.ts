@@ -1,5 +1,5 @@
 import { DataType as ArrowType, type Data } from "apache-arrow";
-import { bitAt, holdsBytes, wordsAValue, wordsOf } from "./values.js";
+import { bitAt, holdsBytes, wordsOf, wordsPerValue } from "./values.js";
 
 /** Orders two rows by number. Negative where the first comes first. */
 export type Comparator = (left: number, right: number) => number;
@@ -24,7 +24,7 @@ function nullsLast(data: Data): Comparator {
 function valueComparator(data: Data): Comparator {
   const { values } = data;
   if (holdsBytes(data)) return bytesComparator(values, data.valueOffsets as Int32Array);
-  if (wordsAValue(data) > 0) return wordsComparator(wordsOf(data), wordsAValue(data));
+  if (wordsPerValue(data) > 0) return wordsComparator(wordsOf(data), wordsPerValue(data));
   if (ArrowType.isBool(data.type)) return (left, right) => bitAt(values, left) - bitAt(values, right);
   return (left, right) => Number(values[left] > values[right]) - Number(values[left] < values[right]);
 }

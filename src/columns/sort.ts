@@ -5,7 +5,7 @@
 import { DataType as ArrowType, type Data } from "apache-arrow";
 import { itemAt } from "../model/errors.js";
 import { comparatorOf } from "./compare.js";
-import { bitAt, holdsBytes, isNullAt, TWO_TO_32, wordsAValue, wordsOf } from "./values.js";
+import { bitAt, holdsBytes, isNullAt, TWO_TO_32, wordsOf, wordsPerValue } from "./values.js";
 
 /** As many as a double holds exactly. */
 const ROUGH_BYTES = 6;
@@ -75,7 +75,7 @@ function roughReader(data: Data): (row: number) => number {
   const { values } = data;
   if (holdsBytes(data)) return bytesReader(values, data.valueOffsets as Int32Array, data.length);
   if (ArrowType.isBool(data.type)) return (row) => bitAt(values, row);
-  const width = wordsAValue(data);
+  const width = wordsPerValue(data);
   if (width === 0) return (row) => values[row];
   const words = wordsOf(data);
   return (row) => {

@@ -12,7 +12,7 @@ import {
   util,
 } from "apache-arrow";
 import { itemAt } from "../model/errors.js";
-import { bitAt, holdsBytes, wordsAValue, wordsOf } from "./values.js";
+import { bitAt, holdsBytes, wordsOf, wordsPerValue } from "./values.js";
 
 /** A longer value is copied by a call, which costs about as much as a loop over this many bytes. */
 const SHORT_BYTES = 128;
@@ -66,7 +66,7 @@ function takeBits(bits: Uint8Array, rows: Uint32Array): Uint8Array {
 function takeValues(data: Data, rows: Uint32Array): ArrayBufferView {
   const { type, values } = data;
   if (ArrowType.isBool(type)) return takeBits(values, rows);
-  const width = wordsAValue(data) || values.BYTES_PER_ELEMENT / 4;
+  const width = wordsPerValue(data) || values.BYTES_PER_ELEMENT / 4;
   if (width < 1) return type.ArrayType.from(rows, (row: number) => values[row]);
   const words = wordsOf(data);
   const taken = new Int32Array(rows.length * width);

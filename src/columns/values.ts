@@ -17,7 +17,7 @@ export function holdsBytes({ type }: Data): boolean {
 }
 
 /** The 32-bit words in each value of a BIGINT, a timestamp or a decimal. Zero for other types. */
-export function wordsAValue({ type }: Data): number {
+export function wordsPerValue({ type }: Data): number {
   if (ArrowType.isDecimal(type)) return 4;
   return ArrowType.isTimestamp(type) || (ArrowType.isInt(type) && type.bitWidth === 64) ? 2 : 0;
 }

@@ -5,7 +5,7 @@ import { textAt } from "../columns/values.js";
 import type { AddFile } from "../delta/actions.js";
 import { itemAt } from "../model/errors.js";
 import { importArrow } from "./arrow.js";
-import { halvesOf, rankHalves } from "./key-index/rank-keys.js";
+import { findInBitmaps, halvesOf } from "./key-index/rank-keys.js";
 import { filesThatMayHold, type KeySummary, matchesSql } from "./locate.js";
 import { NOT_STORED, noPlaces, type Places } from "./places.js";
 import { runsOf } from "./positions.js";
@@ -36,7 +36,7 @@ export async function locateArrays(
   const summary = summaryOf(keys, count);
   const fields = keyColumns.map((index) => itemAt(table.definition.schema, index));
   const search = { table, files, candidates: filesThatMayHold(table, files, keyColumns, summary), keyColumns, fields };
-  const { hits, unanswered } = await rankHalves(session, search, async () => halvesOf(itemAt(keys, 0)));
+  const { hits, unanswered } = await findInBitmaps(session, search, async () => halvesOf(itemAt(keys, 0)));
   for (const { file, wanted, positions } of hits) {
     for (let at = 0; at < wanted.length; at++) note(wanted[at] as number, file, positions[at] as number);
   }
@@ -68,6 +68,7 @@ export async function locateArrays(
 
 function summaryOf(keys: readonly Data[], count: number): KeySummary {
   const parts = keys.map((data, index) => {
+    // The first column ascends.
     const { least = 0, greatest = count - 1 } = (index > 0 && extremesOf(data)) || {};
     return { min: textAt(data, least), max: textAt(data, greatest), hasNull: false };
   });

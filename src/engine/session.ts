@@ -6,7 +6,7 @@ import {
   JSDuckDBValueConverter,
 } from "@duckdb/node-api";
 import duckdb from "@duckdb/node-bindings";
-import { itemAt } from "../model/errors.js";
+import { invariant, itemAt } from "../model/errors.js";
 import { frugalSql, SORT_BLOCK_ROWS } from "./duckdb-internals.js";
 import type { Engine } from "./engine.js";
 import { isOutOfMemory, translateError } from "./engine-errors.js";
@@ -34,6 +34,7 @@ const OPENING = /^[\s(]*((?:[A-Z]+ )*(?:temp\d+)?)/;
 export class Session {
   private readonly endings: (() => unknown)[] = [];
   private names = 0;
+  private hasEnded = false;
   private readonly signals: AbortSignal[] = [];
 
   private connecting: Promise<DuckDBConnection> | undefined;
@@ -172,6 +173,7 @@ export class Session {
 
   /** For the engine alone. */
   async end(): Promise<void> {
+    this.hasEnded = true;
     await this.connecting?.catch(() => undefined);
     this.connection?.closeSync();
     await Promise.all(this.endings.splice(0).map((release) => release()));
@@ -179,6 +181,7 @@ export class Session {
 
   /** Not before the first statement, since most batches have none. */
   private connected(): Promise<DuckDBConnection> {
+    invariant(!this.hasEnded, "a session runs nothing after its end");
     this.connecting ??= this.connect().then((connection) => (this.connection = connection));
     return this.connecting;
   }

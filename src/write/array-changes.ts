@@ -30,8 +30,8 @@ import { assertNotAppendOnly, type StageOptions } from "./writer.js";
 
 /** Of the engine's memory. The encoder holds the rows about three times over. */
 const ENCODER_SHARE = 1 / 8;
-/** The engine has the rules for spelling these as partition values. */
-const UNSPELT_KINDS: readonly string[] = ["float", "double", "binary", "void"];
+/** Only the engine has the rules for printing these as partition values. */
+const ENGINE_PARTITION_KINDS: readonly string[] = ["float", "double", "binary", "void"];
 
 /**
  * `RowChanges` as arrays, for a table that has no constraints or identities. `rows`, `keeps`
@@ -49,6 +49,10 @@ export interface ArrayChanges {
   readonly files: readonly AddFile[];
 }
 
+export function areInArrays(changes: RowChanges | ArrayChanges): changes is ArrayChanges {
+  return "columns" in changes;
+}
+
 /** Whether `stageArrays` can write them: it reads no stored row, and makes one file for each partition. */
 export function canStageArrays(
   session: Session,
@@ -64,7 +68,7 @@ export function canStageArrays(
     bytesOf(changes) <= mostBytes &&
     !definition.schema.some(({ type }) => isNested(type)) &&
     fieldsInFiles(definition).length > 0 &&
-    partitionFields(definition).every(({ type }) => !UNSPELT_KINDS.includes(type.kind))
+    partitionFields(definition).every(({ type }) => !ENGINE_PARTITION_KINDS.includes(type.kind))
   );
 }
 
@@ -93,8 +97,8 @@ export async function stageArrays(
     kept[rowsKept++] = rows[key] as number;
     if (places.files[key] !== NOT_STORED) rowsUpdated++;
   }
-  const size = { rows: itemAt(columns, 0).length, rawBytes: bytesOf(changes) };
-  const rowGroupRows = rowGroupRowsFor(size, session.host.memoryBytes);
+  // Nearly all the bytes may be in the rows that are kept.
+  const rowGroupRows = rowGroupRowsFor({ rows: rowsKept, rawBytes: bytesOf(changes) }, session.host.memoryBytes);
   const encoded = await encodeFiles({ definition, columns, rows: kept.subarray(0, rowsKept), rowGroupRows }, workers);
   const added = await storeAll(table, definition, encoded.map(plannedFileOf));
   const written = added.map((file, index) => ({ file, rows: itemAt(encoded, index).rows }));

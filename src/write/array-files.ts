@@ -1,4 +1,5 @@
 /** Makes data files of rows that are in memory, without the engine. */
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { DataType as ArrowType, type Data, tableFromIPC, tableToIPC } from "apache-arrow";
 import { extremesOf } from "../columns/compare.js";
 import { sortRows } from "../columns/sort.js";
@@ -45,7 +46,7 @@ export function fieldsInFiles(definition: TableDefinition): Schema {
 export function encodeFiles(task: ArrayRows, workers: Workers | undefined): Promise<EncodedFile[]> {
   if (!workers || task.rows.length < LEAST_ROWS_FOR_A_WORKER) return encodeHere(task);
   const columns = tableToIPC(tableOf(task.columns.map((data, index) => [String(index), data])), "stream");
-  return workers.run({ ...task, columns }, { transferList: [columns.buffer as ArrayBuffer] });
+  return workers.run({ ...task, columns }, [columns.buffer as ArrayBuffer]);
 }
 
 /** The worker's side of `encodeFiles`. */
@@ -62,6 +63,8 @@ async function encodeHere({ definition, columns, rows: all, rowGroupRows }: Arra
 
   const files: EncodedFile[] = [];
   for (const rows of byPartition(partitions, all)) {
+    // Thousands of partitions must not hold up heartbeats and signals.
+    if (files.length > 0) await nextTurn();
     const first = itemAt(rows, 0);
     const stored = fields.map((field) => storedColumn(definition, field, take(dataOf(field), rows)));
     // A footer's bounds would leave NaN out, and a reader that trusts them would skip its rows.

@@ -27,7 +27,7 @@ export interface PlainBatch {
 
 export function plainBatchOf(context: BatchContext, batch: ChangeBatch): PlainBatch | undefined {
   const { definition, sources } = context.layout;
-  if (computes(context) || batch.hasUnchanged || batch.rows.batches.length > 1) return undefined;
+  if (evaluatesRows(context) || batch.hasUnchanged || batch.rows.batches.length > 1) return undefined;
   const decoded = (name: string): Data => itemAt(batch.rows.getChild(name)?.data ?? [], 0);
   const ops: Int8Array = decoded("op").values;
   const isPlain = (op: number): boolean => op === Op.upsert || op === Op.delete || op === Op.moveOut;
@@ -44,17 +44,17 @@ export function plainBatchOf(context: BatchContext, batch: ChangeBatch): PlainBa
     if (source.kind === "input") return decoded(columnName(source.input));
     return source.kind === "own" ? own[foldName(name)]?.() : nullsOf(toArrowType(VOID), ops.length);
   };
-  const columns = definition.schema.flatMap(({ name, type }, index) => {
+  const columns = definition.schema.map(({ name, type }, index) => {
     const data = valuesOf(itemAt(sources, index), name);
-    return (data && asType(data, type)) ?? [];
+    return data && asType(data, type);
   });
-  if (columns.length < definition.schema.length) return undefined;
+  if (!columns.every((data) => data !== undefined)) return undefined;
   if (textPartitions(context).some((column) => hasEmptyText(itemAt(columns, column)))) return undefined;
   return { columns, ops, position, time, snapshot };
 }
 
 /** Whether the settings or the table have something to evaluate for each row. */
-function computes({ layout: { definition, rules }, expressions }: BatchContext): boolean {
+function evaluatesRows({ layout: { definition, rules }, expressions }: BatchContext): boolean {
   const hasRules = rules.violation !== undefined || rules.defaults.size + rules.generated.size > 0;
   return expressions !== undefined || hasRules || definition.schema.some(isIdentityColumn);
 }

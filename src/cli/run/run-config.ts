@@ -7,7 +7,7 @@ import { StatusBoard } from "../../monitoring/status-board.js";
 import type { PipelineContext } from "../../pipeline/context.js";
 import { runPipelines } from "../../pipeline/daemon.js";
 import { openRuntime } from "../../table/runtime.js";
-import { openWorkers } from "../../table/workers.js";
+import { openWorkers, spareThreads } from "../../table/workers.js";
 import { chosenPipelines } from "../chosen-pipelines.js";
 import { createLogger } from "../logger.js";
 import { pipelinesOnHangup } from "./reload.js";
@@ -33,10 +33,10 @@ export async function runConfig(path: string, options: RunFlags, stopping: Abort
   stopping.addEventListener("abort", onStopping);
 
   const monitor = once ? undefined : await openMonitor(config, board, stopping, logger);
+  // The bundle's chunks lie as deep as this file does.
+  const workers = openWorkers(new URL("../worker.js", import.meta.url), spareThreads(config.memoryBytes), logger);
   // Decoding keeps one core busy, except in the modes where it waits for the engine.
   const isEngineBound = config.pipelines.some(({ apply }) => MODES[apply.mode].isEngineBound);
-  // The bundle's chunks lie as deep as this file does.
-  const workers = openWorkers(new URL("../worker.js", import.meta.url), config);
   const runtime = await openRuntime(config, logger, { spareCores: isEngineBound ? 0 : 1, workers });
   try {
     const pipelines = once ? config.pipelines : pipelinesOnHangup(load, config, logger);

@@ -1,7 +1,7 @@
 /** Finds rows from memory in the files in which one integer key ascends, as it does in all that pipelines write. */
 import type { Data } from "apache-arrow";
 import { take } from "../../columns/take.js";
-import { wordsAValue, wordsOf } from "../../columns/values.js";
+import { wordsOf, wordsPerValue } from "../../columns/values.js";
 import type { AddFile } from "../../delta/actions.js";
 import { RowSet } from "../../delta/row-set.js";
 import { numRecordsOf } from "../../delta/statistics.js";
@@ -40,7 +40,7 @@ export interface RankedKeys {
 export async function rankKeys(session: Session, search: KeySearch): Promise<RankedKeys> {
   const { keys } = search;
   const key = columnName(0);
-  const { halves, hits, unanswered } = await rankHalves(session, search, () =>
+  const { halves, hits, unanswered } = await findInBitmaps(session, search, () =>
     session.words(`SELECT ${halvesSql(key)} FROM (${keys.sql}) WHERE ${key} IS NOT NULL ORDER BY ${key}`),
   );
   if (!halves) return { live: new Map(), unanswered };
@@ -60,7 +60,7 @@ export async function rankKeys(session: Session, search: KeySearch): Promise<Ran
 }
 
 /** `readKeys` gives keys that ascend, and is called only if some file has a bitmap. */
-export async function rankHalves(
+export async function findInBitmaps(
   session: Session,
   search: FileSearch,
   readKeys: () => Promise<Halves>,
@@ -92,7 +92,7 @@ export async function rankHalves(
 /** Of a column of integers without nulls. */
 export function halvesOf(data: Data): Halves {
   const [high, low] = [new Uint32Array(data.length), new Uint32Array(data.length)];
-  const words = wordsAValue(data) > 0 ? wordsOf(data) : undefined;
+  const words = wordsPerValue(data) > 0 ? wordsOf(data) : undefined;
   for (let row = 0; row < data.length; row++) {
     low[row] = words ? (words[2 * row] as number) : data.values[row];
     high[row] = words ? (words[2 * row + 1] as number) : data.values[row] >> 31;
