@@ -127,7 +127,7 @@ const CASES = [
     "history of long values",
     "debezium",
     { mode: "history", exceptColumns: [...NOISE, "part"], trackHistoryExcept: ["seen", "memo"], set: { hue: MASKED } },
-    { ...LONG, moves: true },
+    { ...LONG, moves: true, keyRecords: true },
   ],
   ["insert-new", "debezium", { mode: "insert-new", keys: ["id", "part"], keepWhere: NOT_TAN }, TOAST],
   ["append", "debezium", { mode: "append", keepWhere: NOT_TAN, set: { count: COUNT } }, TOAST],

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { event, usePipelines } from "./harness.js";
+import { keyed } from "../formats/decoding.js";
+import { event, keyHeader, PLACEHOLDER, usePipelines } from "./harness.js";
 
 const pipeline = usePipelines();
 
@@ -90,6 +91,29 @@ test("changes within one millisecond keep the log's order", async () => {
   const rows = await subject.rows(["_cdc_span"]);
   const ordered = rows.sort((left, right) => left._cdc_span.first_slot - right._cdc_span.first_slot);
   expect(ordered.map((row) => [row.v, "__END_AT" in row])).toEqual([10, 20, 30, 40, 50].map((v) => [v, v < 50]));
+});
+
+const timed = (op, row, lsn) => event(op, row, lsn, { ts_ms: 1000 * lsn });
+
+test.each([
+  ["deleted", timed("d", { id: 1 }, 30)],
+  ["used again", timed("c", { id: 1, v: "another" }, 30)],
+])("a late change of key keeps the value of its time, though the old key was %s", async (_, later) => {
+  const subject = pipeline({ apply: { mode: "history" } });
+  await subject.feed([timed("c", { id: 1, v: "long" }, 10), later]);
+  const { bad, warnings } = await subject.feed([
+    keyed({ id: 1 }, timed("d", { id: 1 }, 20), keyHeader("__debezium.newkey", { id: 2 })),
+    keyed({ id: 2 }, timed("c", { id: 2, v: PLACEHOLDER }, 20), keyHeader("__debezium.oldkey", { id: 1 })),
+  ]);
+  expect([bad, warnings]).toEqual([[], []]);
+  expect((await subject.rows()).filter(({ id }) => id === 2)).toMatchObject([{ v: "long" }]);
+});
+
+test("a truncate replaces the version that it ties with, though a delete without a position ended that", async () => {
+  const subject = pipeline({ apply: { mode: "history" } });
+  await subject.feed([timed("c", { id: 1 }, 36), event("d", { id: 1 }, null, { ts_ms: 34_000 })]);
+  await subject.feed([timed("t", undefined, 36)]);
+  expect(await subject.rows()).toEqual([]);
 });
 
 test("a record with no time is bad", async () => {

@@ -11,7 +11,7 @@ import { carry } from "./carry.js";
 import { type Evaluation, evaluate } from "./evaluate.js";
 import { pendingName } from "./follow-bases.js";
 import type { Changes } from "./interpret.js";
-import { oldKeysRows } from "./key-changes.js";
+import { departuresAhead, oldKeysRows } from "./key-changes.js";
 import { borrowed, type FilledRows, loansOf, repaid } from "./loans.js";
 import {
   actionSql,
@@ -73,9 +73,9 @@ export class PartialRowFiller {
     const [pendingCopies, pendingResults] = [this.pendingCopies(), this.pendingResults()];
     const columns = [...pendingCopies.keys(), ...pendingResults.keys()];
     const ids = `(SELECT previous FROM ${lineage.links} JOIN ${rows} USING (change)
-      WHERE partial OR op = ${Op.moveOut})`;
+      WHERE partial OR op IN (${Op.moveOut}, ${Op.departure}))`;
     const stored = await session.createTable(`FROM ${await lineage.storedRows(ids, columns)}`);
-    const adopted = oldKeys && (await oldKeysRows(context, oldKeys, columns));
+    const adopted = oldKeys && (await oldKeysRows(context, rows, oldKeys, columns));
     const complete = `(SELECT ${["change AS id", ...columns.map(columnName)].join(", ")} FROM ${rows} WHERE NOT partial
       UNION ALL BY NAME FROM ${stored} ${adopted ? `UNION ALL BY NAME SELECT * EXCLUDE (change) FROM ${adopted}` : ""})`;
 
@@ -97,8 +97,14 @@ export class PartialRowFiller {
 
   /** The partial changes, each with the id of its `base` row. After a change of key, that is the old key's row. */
   private openSql(assumed: string, links: string, stored: string, adopted: string | undefined): string {
-    const { rows, unchanged } = this.changes;
+    const { rows, oldKeys, unchanged } = this.changes;
     const left = unchanged.occurs ? "unchanged" : "NULL";
+    // What a departure finds comes first: if it is late, that is not the old key's current row.
+    const fromOldKeys =
+      oldKeys &&
+      `UNION ALL SELECT moves_to, arg_max(base, change) FROM (
+        SELECT moves_to, base, change FROM ${departuresAhead(this.context, rows, oldKeys)} JOIN based USING (change)
+        UNION ALL SELECT change, id, -1 FROM ${adopted}) GROUP BY moves_to`;
     return `
       WITH based AS (
         SELECT change, live.id AS base FROM ${links}
@@ -106,7 +112,7 @@ export class PartialRowFiller {
           ON live.id = previous
       ),
       moved AS (SELECT moves_to AS change, base FROM based JOIN ${rows} USING (change) WHERE op = ${Op.moveOut}
-        ${adopted ? `UNION ALL SELECT change, id FROM ${adopted}` : ""})
+        ${fromOldKeys ?? ""})
       SELECT partial_row.*, coalesce(moved.base, based.base) AS base, base_unchanged
       FROM ${rows} AS partial_row JOIN based USING (change) LEFT JOIN moved USING (change)
       LEFT JOIN (SELECT change AS base_change, ${left} AS base_unchanged FROM ${rows} WHERE partial)

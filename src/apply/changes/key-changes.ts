@@ -25,19 +25,40 @@ const EARLY_INSERT =
   "row. They are out of date if that row had changes still on their way. `alluvium verify` tells, and " +
   "REPLICA IDENTITY FULL on the source table avoids it.";
 
-/** An old key's row is looked up in the table, so any change to it in the batch is committed first. */
+/** A condition: a departure and an old key are the two halves of one change. */
+function areHalves(departure: string, oldKey: string): string {
+  return `coalesce(${departure}."position" = ${oldKey}."position",
+    ${departure}.source_time IS NOT DISTINCT FROM ${oldKey}.source_time)`;
+}
+
+/** Pairs each `old_key` with the batch's `earlier` changes to that key. */
+function withEarlierChanges({ layout }: BatchContext, rows: string, oldKeys: string): string {
+  return `${oldKeys} AS old_key JOIN ${rows} AS earlier
+    ON ${sameKey(layout, "old_key", "earlier")} AND earlier.record < old_key.record`;
+}
+
+/** An old key's row is looked up in the table, so any change to it but its own departure is committed first. */
 export async function cutBeforeOldKey(context: BatchContext, rows: string, oldKeys: string): Promise<Cut | undefined> {
   const { before } = await oneRow<{ before: number | null }>(
     context.session,
-    `SELECT min(old_key.record) AS before FROM ${oldKeys} AS old_key JOIN ${rows} AS earlier
-     ON ${sameKey(context.layout, "old_key", "earlier")} AND earlier.record < old_key.record
-     WHERE earlier.op <> ${Op.departure}`,
+    `SELECT min(old_key.record) AS before FROM ${withEarlierChanges(context, rows, oldKeys)}
+     WHERE earlier.op <> ${Op.departure} OR NOT ${areHalves("earlier", "old_key")}`,
   );
   return before === null ? undefined : { kind: "cut", before };
 }
 
-/** For each insert whose old key's row is known: its number as `change`, and that row's `id` and these columns. */
-export async function oldKeysRows(context: BatchContext, oldKeys: string, columns: readonly number[]): Promise<string> {
+/** The departures whose inserts follow in the batch: the number of each as `change`, and its insert's as `moves_to`. */
+export function departuresAhead(context: BatchContext, rows: string, oldKeys: string): string {
+  return `(SELECT earlier.change, old_key.moves_to FROM ${withEarlierChanges(context, rows, oldKeys)})`;
+}
+
+/** For each insert whose old key's row is stored: its number as `change`, and that row's `id` and these columns. */
+export async function oldKeysRows(
+  context: BatchContext,
+  rows: string,
+  oldKeys: string,
+  columns: readonly number[],
+): Promise<string> {
   const { session, layout, mode, order, state } = context;
   const keys = await session.createTable(`SELECT ${keyColumns(layout)}, min(change) AS k FROM ${oldKeys} GROUP BY ALL`);
   const wanted = `(SELECT own.*, k FROM ${oldKeys} AS own JOIN ${keys} AS keys ON ${sameKey(layout, "own", "keys")})`;
@@ -54,13 +75,14 @@ export async function oldKeysRows(context: BatchContext, oldKeys: string, column
   const found = await session.createTable(`
     SELECT moves_to AS change, ${FIRST_ID} - moves_to AS id, * EXCLUDE (moves_to) FROM (
       SELECT moves_to, version ${fromMarker.join("")} FROM ${wanted} AS old_key JOIN ${departed} AS marker USING (k)
-      WHERE coalesce(marker."position" = old_key."position", marker.source_time IS NOT DISTINCT FROM old_key.source_time)
+      WHERE ${areHalves("marker", "old_key")}
       UNION ALL
       SELECT moves_to, -1 ${fromRow.join("")}
       FROM ${wanted} AS old_key JOIN ${addColumns(live, order.storedOrder())} AS stored USING (k)
       WHERE ${order.bySource ? order.beatsSql("old_key", "stored") : "true"})
     QUALIFY row_number() OVER (PARTITION BY moves_to ORDER BY version DESC) = 1`);
-  if (await hasRows(session, `${found} WHERE version < 0`)) context.warnings.add(EARLY_INSERT);
+  const isEarly = `version < 0 AND change NOT IN (SELECT moves_to FROM ${departuresAhead(context, rows, oldKeys)})`;
+  if (await hasRows(session, `${found} WHERE ${isEarly}`)) context.warnings.add(EARLY_INSERT);
   return `(SELECT * EXCLUDE (version) FROM ${found})`;
 }
 

@@ -46,11 +46,16 @@ async function planTruncate(context: BatchContext, changes: Changes): Promise<Ef
   if (refusal) return refusal;
   const removes = order.removesSql("truncating", "stored");
   const isOpen = `${storedColumn(layout, END_AT)} IS NULL`;
+  // A tie counts even where the truncate beats what ended the version. Times rise, so such a version ended no earlier.
+  const mayTie = order.bySource ? "stored.source_time >= truncating.source_time" : "false";
   // Under `arrival` the past is never changed. Otherwise a truncate may belong inside a version that ended after it.
   const [stored, reaches] =
     layout.sequence.kind === "arrival"
       ? [versions, `${isOpen} AND ${removes}`]
-      : [`(SELECT *, ${edgeOrderSql(context, "end")} FROM ${scan}) AS stored`, `${isOpen} OR NOT ${removes}`];
+      : [
+          `(SELECT *, ${edgeOrderSql(context, "end")} FROM ${scan}) AS stored`,
+          `${isOpen} OR NOT ${removes} OR ${mayTie}`,
+        ];
   const reached = `(SELECT stored.* FROM ${stored}, ${truncate} AS truncating
     WHERE ${inScopeSql(context)} AND (${reaches}))`;
   const effect = await closeVersions(context, reached, truncate);
