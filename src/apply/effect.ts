@@ -89,7 +89,11 @@ async function stage(
 ): Promise<StagedChanges> {
   const { session, table, snapshot, layout, settings } = context;
   const { definition } = layout;
-  const options = { sortBy: layout.keys.map(({ column }) => column), targetFileBytes: settings.upkeep.targetFileBytes };
+  const options = {
+    sortBy: layout.keys.map(({ column }) => column),
+    targetFileBytes: settings.upkeep.targetFileBytes,
+    apart: context.mode.apartSql?.(context),
+  };
   if (areInArrays(given) && !rewrites && canStageArrays(session, definition, given, options))
     return stageArrays(session, table, snapshot, definition, given, { ...options, workers: context.runtime.workers });
   const imported = areInArrays(given) ? await importChanges(session, definition, given) : given;

@@ -25,12 +25,15 @@ export interface StageOptions {
   readonly sortBy?: readonly number[];
   /** The table's own `delta.targetFileSize` comes first. */
   readonly targetFileBytes?: number;
+  /** A condition on `c0`… that is never null. The rows that meet it share no file with the others. */
+  readonly apart?: string | undefined;
 }
 
 interface Summary {
   readonly inserted: number;
   readonly updated: number;
   readonly deleted: number;
+  readonly apart: number;
   readonly rawBytes: number;
   readonly violation: string | null;
 }
@@ -48,7 +51,7 @@ export async function stageChanges(
   if (snapshot) await table.assertWholeOnce(snapshot, changes.dropFiles ?? []);
   const numbered = changes.rows && (await numberRows(session, definition, changes.rows));
   const { rows } = numbered ?? changes;
-  const summary = await summarize(session, definition, rows);
+  const summary = await summarize(session, definition, rows, options.apart);
   if (summary.violation !== null) throw violationError(summary.violation, table.location);
   const removal = await removalOf(session, table, changes, summary.updated + summary.deleted);
   const masks = [...removal.masks.values()];
@@ -62,16 +65,20 @@ export async function stageChanges(
   const masking = applyMasks(table, rewritten.length > 0 ? [] : masks);
   masking.catch(() => undefined);
   const newRows = summary.inserted + summary.updated;
-  let added: AddFile[] = [];
+  const added: AddFile[] = [];
   if (rows && newRows + rowsCopied > 0) {
     const { sql, withPlaces } = await rowsToWrite(session, table, definition, rows, removal, rewritten);
-    added = await writeDataFiles(session, table, definition, sql, {
-      targetFileBytes,
-      order: (options.sortBy ?? []).map(columnName),
-      hidden: trackingColumns(definition),
-      size: rowsCopied > 0 ? undefined : { rows: newRows, rawBytes: summary.rawBytes },
-      withPlaces,
-    });
+    for (const [where, count] of sharesOf(options.apart, summary)) {
+      const some = (all: string): string => (where ? `SELECT * FROM (${all}) WHERE ${where}` : all);
+      const written = await writeDataFiles(session, table, definition, some(sql), {
+        targetFileBytes,
+        order: (options.sortBy ?? []).map(columnName),
+        hidden: trackingColumns(definition),
+        size: rowsCopied > 0 ? undefined : { rows: count, rawBytes: (summary.rawBytes * count) / newRows },
+        withPlaces: async () => some(await withPlaces()),
+      });
+      for (const file of written) added.push(file);
+    }
   }
 
   // Plain adds and removes speak for themselves, except to delta-rs, which overlooks a removed file's vector.
@@ -110,18 +117,34 @@ export function assertNotAppendOnly(table: Table, definition: TableDefinition): 
   });
 }
 
-async function summarize(session: Session, definition: TableDefinition, rows: Relation | undefined): Promise<Summary> {
-  if (!rows) return { inserted: 0, updated: 0, deleted: 0, rawBytes: 0, violation: null };
+async function summarize(
+  session: Session,
+  definition: TableDefinition,
+  rows: Relation | undefined,
+  apart = "false",
+): Promise<Summary> {
+  if (!rows) return { inserted: 0, updated: 0, deleted: 0, apart: 0, rawBytes: 0, violation: null };
   invariant(rows.schema.length === definition.schema.length, "the rows to write have the table's columns");
   const count = (condition: string): string => `CAST(count(CASE WHEN ${condition} THEN 1 END) AS DOUBLE)`;
   return session.row(
     `SELECT ${count("keep AND file IS NULL")} AS inserted,
        ${count("keep AND file IS NOT NULL")} AS updated,
        ${count("keep IS NOT TRUE AND file IS NOT NULL")} AS deleted,
+       ${count(`keep AND ${apart}`)} AS apart,
        CAST(coalesce(sum(CASE WHEN keep THEN ${rawBytesSql(definition.schema)} END), 0) AS DOUBLE) AS "rawBytes",
        min(CASE WHEN keep THEN ${(await violationSql(definition)) ?? "CAST(NULL AS VARCHAR)"} END) AS violation
      FROM (${rows.sql})`,
   );
+}
+
+/** The sets of rows that get files of their own, each with the number of new rows in it. */
+function sharesOf(apart: string | undefined, summary: Summary): [where: string | undefined, rows: number][] {
+  const rows = summary.inserted + summary.updated;
+  if (!apart) return [[undefined, rows]];
+  return [
+    [apart, summary.apart],
+    [`NOT (${apart})`, rows - summary.apart],
+  ];
 }
 
 async function removalOf(session: Session, table: Table, changes: RowChanges, namedRows: number): Promise<Removal> {
@@ -152,7 +175,7 @@ async function rowsToWrite(
   rows: Relation,
   { files, dropped, masks }: Removal,
   rewritten: readonly number[],
-): Promise<{ sql: string } & Pick<DataFileOptions, "withPlaces">> {
+): Promise<{ sql: string } & Required<Pick<DataFileOptions, "withPlaces">>> {
   const view = table.view(definition);
   const columns = columnNames(definition.schema).join(", ");
   const withRowTracking = trackingColumns(definition).length > 0;

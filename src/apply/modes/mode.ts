@@ -49,6 +49,8 @@ export interface ModePlanner {
   planEmpty?(context: BatchContext): Promise<PlanOutcome>;
   /** More reasons for a change to be bad, whatever is stored. */
   faultRules?(context: BatchContext): FaultRule[];
+  /** A condition on the rows that are to share no file with the others. */
+  apartSql?(context: BatchContext): string;
   /** Left out, the table cannot be swept. */
   readonly sweep?: {
     /** A condition on a stored row: it is of a key's past, and not its present. */

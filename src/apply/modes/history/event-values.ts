@@ -4,7 +4,7 @@ import { type FilledRows, type Loan, loansOf, wholeRows } from "../../changes/lo
 import type { BatchContext } from "../../context.js";
 import { selectList, tableColumns } from "../../sql-parts.js";
 import { TRACKED_ID, trackedColumns } from "./events.js";
-import type { PlacedChanges, StoredHistory } from "./place.js";
+import type { PlacedChanges } from "./place.js";
 
 export interface EventValues {
   /** `id` and the tracked columns of the changes and versions, good only for telling whether two have equal ones. */
@@ -17,14 +17,13 @@ export interface EventValues {
 
 export async function eventValues(
   context: BatchContext,
-  { versions }: StoredHistory,
   placed: PlacedChanges,
   changes: FilledRows,
 ): Promise<EventValues> {
   const ofChanges = async (ids: string): Promise<string> =>
     `(SELECT change AS id, ${tableColumns(context.layout)} FROM ${await wholeRows(context, changes, ids)})`;
   return {
-    comparable: await comparableRows(context, versions, placed.events, changes),
+    comparable: await comparableRows(context, placed.past.versions, placed.events, changes),
     ofChanges,
     ofEvents: async (ids) => `(FROM ${await ofChanges(ids)} UNION ALL FROM ${placed.storedValues(ids)})`,
   };

@@ -10,7 +10,6 @@
  * - `version`: the id of the stored version that it belongs to; `starts`: the same, if it is that version's first.
  * - `is_open`: whether it is the last of a version that is stored as current.
  */
-import type { LocatedRows } from "../../../engine/locate.js";
 import { columnName } from "../../../engine/relation.js";
 import { BYTE, LONG } from "../../../model/data-type.js";
 import { itemAt } from "../../../model/errors.js";
@@ -65,11 +64,11 @@ export function digestSql(context: BatchContext): string {
 }
 
 /**
- * The located versions: their columns, `id` (odd and negative), `k`, the order of the last upsert, and the
+ * Stored rows as versions: their columns, `id` (odd and negative), `k`, the order of the last upsert, and the
  * slots of the first, the last and the end. A closed version without a sequence can never be touched again.
  */
-export async function loadVersions(context: BatchContext, located: LocatedRows): Promise<string> {
-  const { session, layout, order } = context;
+export function versionsIn(context: BatchContext, stored: string): string {
+  const { layout, order } = context;
   const [start, end, span] = [START_AT, END_AT, SPAN].map((name) => storedColumn(layout, name));
   const { kind } = layout.sequence;
   const spanOf = (member: string): string => (kind === "source" ? `${span}.${member}` : "NULL");
@@ -88,10 +87,8 @@ export async function loadVersions(context: BatchContext, located: LocatedRows):
           ["last_slot", `coalesce(${spanOf("last_slot")}, ${unplaced})`],
           ["end_slot", `CASE WHEN ${end} IS NOT NULL THEN ${spanOf("end_slot")}::BIGINT END`],
         ];
-  const table = await session.createTable(`SELECT stored.*, k FROM (${(await located.rowsIn()).sql}) AS stored
-    JOIN (${located.matches}) USING (file, pos)`);
   // What follows from a row is cheaper to work out again than to store.
-  const rows = `(SELECT *, (-1 - 2 * rowid)::INTEGER AS id FROM ${table})`;
+  const rows = `(SELECT *, (-1 - 2 * ordinal)::INTEGER AS id FROM ${stored})`;
   return `(FROM ${addColumns(addColumns(rows, context.order.storedOrder()), slots)} WHERE ${end} IS NULL OR end_slot IS NOT NULL)`;
 }
 

@@ -4,8 +4,8 @@ import type { BatchContext } from "../../context.js";
 import { oneRow, tableColumns } from "../../sql-parts.js";
 import type { EventValues } from "./event-values.js";
 import { digestSql, edgeOrderSql } from "./events.js";
-import type { StoredHistory } from "./place.js";
 import { placeOf, type Spans, type VersionTally } from "./spans.js";
+import type { StoredHistory } from "./stored-history.js";
 
 /** A table of the other keys: those with a change that is out of order or time, or that may leave the tracked values alone. */
 export function unusualKeys(context: BatchContext, steps: string, values: string): Promise<string> {

@@ -1,5 +1,4 @@
 /** Gives each change its place among its key's events. */
-import type { LocatedRows } from "../../../engine/locate.js";
 import { columnName } from "../../../engine/relation.js";
 import { Op } from "../../../model/change-batch.js";
 import type { Lineage } from "../../changes/fill.js";
@@ -8,10 +7,8 @@ import { survivesSql } from "../../changes/truncates.js";
 import type { BatchContext } from "../../context.js";
 import { truncatesIn } from "../../markers/lookup.js";
 import { ORDER_COLUMNS } from "../../order/order.js";
-import { type LeastOrder, prunerFor, type SequencePruner } from "../../order/pruner.js";
 import { allSql, hasRows, importNumbers, keyColumns, sameKey, tableColumns } from "../../sql-parts.js";
 import { removalsIn } from "../../state/neighbours.js";
-import { locate } from "../../stored-rows.js";
 import {
   countSql,
   EVENT_COLUMNS,
@@ -19,23 +16,16 @@ import {
   historyMarkers,
   type KnownEvents,
   knownEvents,
-  loadVersions,
   markedDeletes,
   NOT_OF_A_VERSION,
   Origin,
 } from "./events.js";
 import { type HistoryEvent, KeyHistory, SLOT_STEP } from "./key-history.js";
-
-/** What is stored for a batch's keys. */
-export interface StoredHistory extends Pick<LocatedRows, "files" | "matches"> {
-  /** `key0`…, `k`, and the number of its `changes`. */
-  readonly keys: string;
-
-  readonly versions: string;
-  readonly pruner: SequencePruner;
-}
+import { type StoredHistory, withSettled } from "./stored-history.js";
 
 export interface PlacedChanges extends Lineage {
+  /** It has every version of the keys whose changes are not in order. */
+  readonly past: StoredHistory;
   /**
    * `change`, `k`, `action`, the order, and whether its time `falls`. `slot` and `previous` hold where all of a key's
    * changes are `in_order`.
@@ -53,25 +43,28 @@ export interface PlacedChanges extends Lineage {
 
 const CHANGE_EVENT = `k, ${ORDER_COLUMNS}, action, slot, change AS id, ${Origin.change} AS origin, ${NOT_OF_A_VERSION}`;
 
-export async function loadHistory(context: BatchContext, rows: string, least?: LeastOrder): Promise<StoredHistory> {
-  const { session, layout } = context;
-  const byKey = `SELECT ${keyColumns(layout)}, min(change) AS k, count(*) AS changes FROM ${rows} GROUP BY ALL`;
-  const keys = await session.createTable(byKey);
-  const located = await locate(context, keys);
-  const { files, matches } = located;
-  return { keys, files, matches, versions: await loadVersions(context, located), pruner: prunerFor(context, least) };
+/** The keys of some changes: `key0`…, `k`, and the number of its `changes`. */
+export function keysOf({ session, layout }: BatchContext, rows: string): Promise<string> {
+  return session.createTable(
+    `SELECT ${keyColumns(layout)}, min(change) AS k, count(*) AS changes FROM ${rows} GROUP BY ALL`,
+  );
 }
 
-export async function placeChanges(context: BatchContext, past: StoredHistory, rows: string): Promise<PlacedChanges> {
+/** `recent` is the history of `keysOf(rows)`. */
+export async function placeChanges(context: BatchContext, recent: StoredHistory, rows: string): Promise<PlacedChanges> {
   const { session, layout } = context;
-  const steps = await session.createTable(await stepsSql(context, past, rows));
+  const steps = await session.createTable(await stepsSql(context, recent, rows));
   const disorderly = `(SELECT k FROM ${steps} WHERE NOT in_order)`;
-  const folded = (await hasRows(session, disorderly)) ? await foldLate(context, past, steps, disorderly) : undefined;
+  const lateKeys = `(FROM ${recent.keys} WHERE k IN ${disorderly})`;
+  const hasLate = await hasRows(session, disorderly);
+  const past = hasLate ? await withSettled(context, recent, lateKeys) : recent;
+  const folded = hasLate ? await foldLate(context, past, steps, disorderly) : undefined;
   const orderly = (source: string): string => (folded ? `(FROM ${source} WHERE k NOT IN ${disorderly})` : source);
   const current = eventsIn(context, orderly(`(FROM ${past.versions} WHERE end_slot IS NULL)`));
   const storedValues = (ids: string): string =>
     `(SELECT id, ${tableColumns(layout)} FROM ${past.versions} ${folded ? `UNION ALL FROM ${folded.markedRows(ids)}` : ""})`;
   return {
+    past,
     steps,
     events: `(SELECT *, false AS fresh FROM (${current.last} UNION ALL ${current.start})
       UNION ALL SELECT ${CHANGE_EVENT}, true FROM ${orderly(steps)}
@@ -110,7 +103,8 @@ async function stepsSql(context: BatchContext, past: StoredHistory, rows: string
     UNION ALL SELECT *, row_number() OVER by_key, lag(change) OVER by_key, lag(${orderOf("own")}) OVER by_key
     FROM ${keyed("changes > 1")} AS own WINDOW by_key AS (PARTITION BY k ORDER BY change))`;
   const { kind } = layout.sequence;
-  const slot = kind === "columns" ? order.sortKeySql("own.seq") : `coalesce(tail.slot, 0) + ${SLOT_STEP} * turn`;
+  const lastSlot = `CASE WHEN is_open THEN tail.slot ELSE greatest(tail.slot, ${past.settled.lastSlot}) END`;
+  const slot = kind === "columns" ? order.sortKeySql("own.seq") : `${lastSlot} + ${SLOT_STEP} * turn`;
   const truncateFiles = pruner.truncatesThatCount(removals.truncates);
   const truncates = truncateFiles.length > 0 ? await truncatesIn(context, truncateFiles) : undefined;
   const isAfter = order.isAfterSql("step", "earlier");
@@ -156,7 +150,7 @@ async function foldLate(context: BatchContext, past: StoredHistory, steps: strin
   const events = await session.rows<ReadEvent>(`
     SELECT event, event AS sequenced, k, action, origin, id, starts, ${bySlot ? "slot" : "0"}::DOUBLE AS slot, 0 AS fresh,
       ${order.rankedSql()}, op::INTEGER AS op, source_name AS source,
-      k IN (SELECT k FROM (${past.matches})) AS hasStoredRows
+      k IN (SELECT k FROM ${past.rows}) AS hasStoredRows
     FROM ${all} AS events
     ORDER BY origin = ${Origin.change}, CASE WHEN origin = ${Origin.change} THEN id END,
       events.slot NULLS FIRST, rank, source_time`);

@@ -17,7 +17,8 @@ import { addColumns, selectList } from "../../sql-parts.js";
 import { scanStored } from "../../stored-rows.js";
 import type { ModePlanner } from "../mode.js";
 import { edgeOrderSql } from "./events.js";
-import { loadHistory, placeChanges } from "./place.js";
+import { keysOf, placeChanges } from "./place.js";
+import { loadHistory } from "./stored-history.js";
 import { deriveVersions } from "./versions.js";
 
 export const historyPlanner: ModePlanner = {
@@ -31,11 +32,16 @@ export const historyPlanner: ModePlanner = {
     const needsOne = typeof sequenceBy === "string" ? `op <> ${Op.loneTombstone}` : "true";
     return [{ condition: `${boundSql(context, "")} IS NULL AND ${needsOne}`, reason, hint }];
   },
+  apartSql: isClosedSql,
   sweep: {
-    endedSql: ({ layout }) => `${storedColumn(layout, END_AT)} IS NOT NULL`,
+    endedSql: isClosedSql,
     end: (context, judged, at) => closeVersions(context, `(FROM ${judged} WHERE goes)`, at),
   },
 };
+
+function isClosedSql({ layout }: BatchContext): string {
+  return `${storedColumn(layout, END_AT) ?? "NULL"} IS NOT NULL`;
+}
 
 async function planTruncate(context: BatchContext, changes: Changes): Promise<Effect | Rejected> {
   const { layout, order, snapshot } = context;
@@ -72,9 +78,9 @@ async function closeVersions(context: BatchContext, stored: string, at: string):
     SELECT *, (row_number() OVER () - 1)::INTEGER AS change, ${Op.truncate} AS op, ${Action.delete} AS action
     FROM (SELECT DISTINCT ${keys} FROM ${stored}), ${at}`);
   const blank = selectList(layout.definition.schema.map(({ type }, column) => [columnName(column), nullOf(type)]));
-  const past = await loadHistory(context, deletes);
+  const past = await loadHistory(context, await keysOf(context, deletes));
   const placed = await placeChanges(context, past, deletes);
-  const effect = await deriveVersions(context, past, placed, {
+  const effect = await deriveVersions(context, placed, {
     rows: `(SELECT 0 AS change, ${blank} WHERE false)`,
     loans: [],
   });
@@ -82,9 +88,9 @@ async function closeVersions(context: BatchContext, stored: string, at: string):
 }
 
 async function planVersions(context: BatchContext, changes: Changes): Promise<Effect | Rejected> {
-  const past = await loadHistory(context, changes.rows, changes.least);
+  const past = await loadHistory(context, await keysOf(context, changes.rows), changes.least);
   const resolved = await resolvePartialRows(context, changes, (rows) => placeChanges(context, past, rows));
   if (resolved.kind === "rejected") return resolved;
-  const effect = await deriveVersions(context, past, resolved, resolved);
+  const effect = await deriveVersions(context, resolved, resolved);
   return { ...effect, departures: await departedRows(context, changes, resolved) };
 }

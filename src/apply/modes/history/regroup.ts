@@ -5,17 +5,17 @@ import type { BatchContext } from "../../context.js";
 import { allSql, oneRow, tableColumns } from "../../sql-parts.js";
 import type { EventValues } from "./event-values.js";
 import { countSql, digestSql, Origin, TRACKED_ID, trackedColumns } from "./events.js";
-import type { PlacedChanges, StoredHistory } from "./place.js";
+import type { PlacedChanges } from "./place.js";
 import { placeOf, type Spans, type VersionTally } from "./spans.js";
 
 /** For the keys in `keys` alone. */
 export async function regroupVersions(
   context: BatchContext,
-  past: StoredHistory,
   placed: PlacedChanges,
   values: EventValues,
   keys: string,
 ): Promise<Spans> {
+  const { past } = placed;
   const chained = await chainEvents(context, `(FROM ${placed.events} WHERE k IN (FROM ${keys}))`, values.comparable);
   const events = context.layout.sequence.kind === "arrival" ? await withRisingBounds(context, chained) : chained;
   const lost = `(FROM ${past.versions} WHERE ${placed.wholeKeys ? `k IN ${placed.wholeKeys}` : "false"}

@@ -14,23 +14,24 @@ import { hasRows, keyColumns, selectList, tableColumns } from "../../sql-parts.j
 import { type EventValues, eventValues } from "./event-values.js";
 import { untrackedColumns } from "./events.js";
 import { extendVersions, unusualKeys } from "./extend.js";
-import type { PlacedChanges, StoredHistory } from "./place.js";
+import type { PlacedChanges } from "./place.js";
 import { regroupVersions } from "./regroup.js";
 import type { VersionTally } from "./spans.js";
+import type { StoredHistory } from "./stored-history.js";
 
 export async function deriveVersions(
   context: BatchContext,
-  past: StoredHistory,
   placed: PlacedChanges,
   changes: FilledRows,
 ): Promise<Effect> {
   const { session, layout } = context;
-  const values = await eventValues(context, past, placed, changes);
+  const { past } = placed;
+  const values = await eventValues(context, placed, changes);
   const unusual = await unusualKeys(context, placed.steps, values.comparable);
   const hasUnusual = await hasRows(session, unusual);
   const usual = hasUnusual ? `(FROM ${placed.steps} ANTI JOIN ${unusual} USING (k))` : placed.steps;
   const parts = [await extendVersions(context, past, usual, values)];
-  if (hasUnusual) parts.push(await regroupVersions(context, past, placed, values, unusual));
+  if (hasUnusual) parts.push(await regroupVersions(context, placed, values, unusual));
 
   const all = (name: "written" | "marked"): string => `(${parts.map((part) => part[name]).join(" UNION ALL ")})`;
   const total = (name: keyof VersionTally): number => parts.reduce((sum, part) => sum + part[name], 0);

@@ -1,0 +1,119 @@
+/** Closed versions have files of their own, which a batch leaves unread where that can change nothing. */
+import { expect, onTestFinished, test, vi } from "vitest";
+import { byKind, kindsIn } from "../../src/apply/modes/history/file-kinds.js";
+import { Dice } from "../support/dice.js";
+import { event, PLACEHOLDER, type TestPipeline, usePipelines } from "./harness.js";
+
+const pipeline = usePipelines();
+const SEED = process.env.ALLUVIUM_TEST_SEED ?? "1";
+
+const history = (apply = {}, properties = {}) =>
+  pipeline({ apply: { mode: "history", ...apply }, table: { properties } });
+const change = (op, id, at, v = `at ${at}`) => event(op, { id, v, turn: at }, at, { ts_ms: 1000 * at });
+
+async function kindsOf(subject: TestPipeline) {
+  const { definition, files } = await subject.snapshot();
+  return files.map(kindsIn(definition)).sort();
+}
+
+/** The kinds of data file that a batch reads. */
+async function kindsRead(subject: TestPipeline, batch) {
+  const { definition, filesByPath } = await subject.snapshot();
+  const checkOut = vi.spyOn((await subject.parts()).table.store, "checkOut");
+  onTestFinished(() => checkOut.mockRestore());
+  checkOut.mockClear();
+  await subject.feed(batch);
+  const files = checkOut.mock.calls.flatMap(([paths]) => paths.flatMap((path) => filesByPath.get(path) ?? []));
+  return [...new Set(files.map(kindsIn(definition)))].sort();
+}
+
+/** Slots may differ, but not the order that they give. */
+async function versionsOf(subject: TestPipeline) {
+  const rows = await subject.rows(["_cdc_span", "_cdc_position"]);
+  const turnOf = (row) => row._cdc_span?.first_slot ?? row.turn;
+  return rows
+    .sort((left, right) => left.id - right.id || turnOf(left) - turnOf(right))
+    .map(({ _cdc_span, ...row }) => row);
+}
+
+test.each([
+  ["with deletion vectors", {}],
+  ["without them", { "delta.enableDeletionVectors": "false" }],
+])("open and closed versions share no file, %s", async (_, properties) => {
+  const subject = history({}, properties);
+  await subject.feed([change("c", 1, 1), change("c", 2, 2), change("u", 1, 3)]);
+  await subject.feed([change("u", 1, 4)]);
+  expect(new Set(await kindsOf(subject))).toEqual(new Set(["closed", "open"]));
+  const { definition, files } = await subject.snapshot();
+  expect(byKind(definition, files)).toHaveLength(2);
+});
+
+test("only a late change reads closed versions", async () => {
+  const subject = history();
+  await subject.feed([change("c", 1, 10), change("c", 2, 11), change("u", 1, 20), change("d", 2, 21)]);
+  expect(await kindsRead(subject, [change("u", 1, 30), change("c", 2, 31)])).toEqual(["open"]);
+  expect(await kindsRead(subject, [change("u", 1, 15)])).toEqual(["closed", "open"]);
+  expect((await versionsOf(subject)).map(({ turn }) => turn)).toEqual([10, 15, 20, 30, 11, 31]);
+});
+
+test("a table whose files hold both kinds goes on", async () => {
+  const subject = history();
+  await subject.feed([change("c", 1, 10), change("c", 2, 11), change("u", 1, 20), change("d", 2, 21)]);
+  await subject.sql("OPTIMIZE {t}");
+  expect(await kindsOf(subject)).toEqual(["mixed"]);
+  await subject.feed([change("u", 1, 30), change("c", 2, 31)]);
+  await subject.feed([change("u", 2, 15)]);
+  expect((await versionsOf(subject)).map((row) => [row.turn, "__END_AT" in row])).toEqual(
+    [10, 20, 30, 11, 15, 31].map((turn) => [turn, turn < 30]),
+  );
+});
+
+test.each([["source"], [["turn"]]])(
+  "by %j, a version that was opened by hand is closed in its place",
+  async (sequenceBy) => {
+    const subject = history({ sequenceBy });
+    await subject.feed([change("c", 1, 10), change("u", 1, 20), change("d", 1, 30)]);
+    const before = await versionsOf(subject);
+    await subject.sql("UPDATE {t} SET __END_AT = NULL WHERE turn = 10");
+    await subject.feed([change("c", 1, 40)]);
+    expect(await versionsOf(subject)).toEqual([...before, expect.objectContaining({ turn: 40 })]);
+  },
+);
+
+const SOURCES = {
+  postgres: (at) => ({ lsn: at, ts_ms: 1000 * (at >> 1) }),
+  unplaced: (at) => ({ lsn: at % 4 ? at : null, ts_ms: 1000 * at }),
+  mysql: (at) => ({ connector: "mysql", file: "bin.000001", pos: at >> 2, row: at & 3, ts_ms: 1000 * at }),
+};
+
+test.each([
+  ["source", "postgres"],
+  ["source", "unplaced"],
+  ["source", "mysql"],
+  ["arrival", "postgres"],
+  [["turn"], "postgres"],
+])("by %j from %s, a table is the same as one whose files are all read", async (sequenceBy, source) => {
+  const dice = new Dice(`${SEED} ${sequenceBy} ${source}`);
+  const [quick, checked] = [
+    history({ sequenceBy }),
+    history({ sequenceBy }, { "delta.dataSkippingNumIndexedCols": "0" }),
+  ];
+  let next = 40;
+  for (let round = 0; round < 8; round++) {
+    next += dice.pick([0, 0, 4, 4, -6]);
+    const batch = Array.from({ length: dice.pick([2, 15, 40]) }, () => {
+      const at = next++;
+      const v = round % 3 === 2 && dice.chance(0.1) ? PLACEHOLDER : dice.pick(["a", "b", "c", "d"]);
+      return event(
+        dice.pick(["u", "u", "d"]),
+        { id: dice.between(1, 12), v, turn: at },
+        undefined,
+        SOURCES[source](at),
+      );
+    });
+    expect(await quick.feed(batch)).toEqual(await checked.feed(batch));
+    const [found, expected] = [await versionsOf(quick), await versionsOf(checked)];
+    expect(found).toEqual(sequenceBy === "source" ? expected : expect.arrayContaining(expected));
+    expect(found).toHaveLength(expected.length);
+  }
+});
