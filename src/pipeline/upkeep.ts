@@ -1,5 +1,6 @@
 import type { Subscription } from "rxjs";
 import type { Applier } from "../apply/applier.js";
+import { byKind } from "../apply/modes/history/file-kinds.js";
 import type { Snapshot } from "../delta/snapshot.js";
 import { vacuum } from "../delta/vacuum.js";
 import { indexOfField } from "../model/data-type.js";
@@ -138,7 +139,10 @@ export class Upkeep {
   private async compact(snapshot: Snapshot): Promise<boolean> {
     const { runtime, table, settings, applier } = this.options;
     table.checkpointIfDue(snapshot);
-    const groups = planCompaction(snapshot, settings, table.clock.now());
+    const { definition } = snapshot;
+    const groups = byKind(definition, snapshot.files).flatMap((files) =>
+      planCompaction({ definition, files }, settings, table.clock.now()),
+    );
     if (groups.length === 0) return false;
     const keys = (await applier?.shapeOf(snapshot))?.keys ?? [];
     const sortBy = keys.map((key) => indexOfField(snapshot.definition.schema, key)).filter((index) => index >= 0);

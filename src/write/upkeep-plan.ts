@@ -21,7 +21,11 @@ const HOUR_MS = 3_600_000;
 export const VACUUM_EVERY_MS = HOUR_MS;
 
 /** The groups of files that are due to be rewritten, each of one partition and for about one new file. */
-export function planCompaction({ definition, files }: Snapshot, settings: UpkeepSettings, now: number): AddFile[][] {
+export function planCompaction(
+  { definition, files }: Pick<Snapshot, "definition" | "files">,
+  settings: UpkeepSettings,
+  now: number,
+): AddFile[][] {
   const target = targetBytesOf(definition, settings.targetFileBytes);
   const purgeBefore = now - purgeAgeMs(definition, settings);
   // The log does not say when a row was masked. It cannot have been before its file was written.
