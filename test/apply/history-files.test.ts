@@ -29,11 +29,12 @@ async function kindsRead(subject: TestPipeline, batch) {
 
 /** Slots may differ, but not the order that they give. */
 async function versionsOf(subject: TestPipeline) {
-  const rows = await subject.rows(["_cdc_span", "_cdc_position"]);
-  const turnOf = (row) => row._cdc_span?.first_slot ?? row.turn;
+  const rows = await subject.rows(["_cdc_span", "_cdc_position", "_cdc_source_time", "_cdc_snapshot"]);
+  const turnOf = (row) => row._cdc_span?.first_slot ?? row.turn ?? 0;
+  const byText = (left, right) => JSON.stringify(left).localeCompare(JSON.stringify(right));
   return rows
-    .sort((left, right) => left.id - right.id || turnOf(left) - turnOf(right))
-    .map(({ _cdc_span, ...row }) => row);
+    .sort((left, right) => left.id - right.id || turnOf(left) - turnOf(right) || byText(left, right))
+    .map(({ _cdc_span: { first_slot, last_slot, end_slot, ...span } = {}, ...row }) => ({ ...row, ...span }));
 }
 
 test.each([
@@ -82,38 +83,45 @@ test.each([["source"], [["turn"]]])(
 
 const SOURCES = {
   postgres: (at) => ({ lsn: at, ts_ms: 1000 * (at >> 1) }),
-  unplaced: (at) => ({ lsn: at % 4 ? at : null, ts_ms: 1000 * at }),
-  mysql: (at) => ({ connector: "mysql", file: "bin.000001", pos: at >> 2, row: at & 3, ts_ms: 1000 * at }),
+  unplaced: (at) => ({ lsn: at % 9 ? at : null, ts_ms: 1000 * at }),
+  mysql: (at) => ({ connector: "mysql", file: "bin.000001", pos: at >> 1, row: at & 1, ts_ms: 1000 * at }),
 };
 
-test.each([
-  ["source", "postgres"],
-  ["source", "unplaced"],
-  ["source", "mysql"],
-  ["arrival", "postgres"],
-  [["turn"], "postgres"],
-])("by %j from %s, a table is the same as one whose files are all read", async (sequenceBy, source) => {
-  const dice = new Dice(`${SEED} ${sequenceBy} ${source}`);
-  const [quick, checked] = [
-    history({ sequenceBy }),
-    history({ sequenceBy }, { "delta.dataSkippingNumIndexedCols": "0" }),
-  ];
+const EXAMPLES = [
+  ["source", "postgres", {}],
+  ["source", "postgres", { keys: ["name"], partitionBy: ["v"], properties: { "delta.enableChangeDataFeed": "true" } }],
+  ["source", "unplaced", { properties: { "delta.enableDeletionVectors": "false" } }],
+  ["source", "mysql", { keys: ["name", "id"], properties: { "delta.columnMapping.mode": "id" } }],
+  ["arrival", "postgres", {}],
+  [["turn"], "postgres", {}],
+];
+
+/** Most are in order. Some begin before the last one ended, repeat a row, or hold a placeholder. */
+function drawBatches(dice: Dice, sourceAt) {
   let next = 40;
-  for (let round = 0; round < 8; round++) {
-    next += dice.pick([0, 0, 4, 4, -6]);
-    const batch = Array.from({ length: dice.pick([2, 15, 40]) }, () => {
-      const at = next++;
-      const v = round % 3 === 2 && dice.chance(0.1) ? PLACEHOLDER : dice.pick(["a", "b", "c", "d"]);
-      return event(
-        dice.pick(["u", "u", "d"]),
-        { id: dice.between(1, 12), v, turn: at },
-        undefined,
-        SOURCES[source](at),
-      );
+  return Array.from({ length: 10 }, () => {
+    next += dice.pick([0, 0, 4, 4, 4, -6]);
+    const oddity = dice.pick(["none", "none", "none", "none", "repeats", "placeholders"]);
+    return Array.from({ length: dice.pick([2, 6, 30]) }, () => {
+      const [at, id] = [next++, dice.between(1, 12)];
+      const v = oddity === "placeholders" && dice.chance(0.1) ? PLACEHOLDER : dice.pick(["a", "b"]);
+      const row = { id, name: `key ${id}`, v, turn: at, more: { list: [oddity === "none" ? at : 0] } };
+      return event(dice.pick(["u", "u", "d"]), row, undefined, sourceAt(at));
     });
+  });
+}
+
+test.each(EXAMPLES)("by %j from %s with %j, the short cuts change nothing", async (sequenceBy, source, options) => {
+  const { keys = ["id"], ...table } = options;
+  const apply = { mode: "history", keys, sequenceBy, exceptColumns: Array.isArray(sequenceBy) ? [] : ["turn"] };
+  const withoutStatistics = { ...table.properties, "delta.dataSkippingNumIndexedCols": "0" };
+  const quick = pipeline({ apply, table });
+  const checked = pipeline({ apply, table: { ...table, properties: withoutStatistics } });
+  (await checked.parts()).applier.scope.mode.planInArrays = undefined;
+  const { settledResults } = vi.spyOn((await quick.parts()).applier.scope.mode, "planInArrays").mock;
+  for (const batch of drawBatches(new Dice(`${SEED} ${sequenceBy} ${source} ${keys}`), SOURCES[source])) {
     expect(await quick.feed(batch)).toEqual(await checked.feed(batch));
-    const [found, expected] = [await versionsOf(quick), await versionsOf(checked)];
-    expect(found).toEqual(sequenceBy === "source" ? expected : expect.arrayContaining(expected));
-    expect(found).toHaveLength(expected.length);
+    expect(await versionsOf(quick)).toEqual(await versionsOf(checked));
   }
+  expect(settledResults.some(({ value }) => value)).toBe(sequenceBy === "source");
 });

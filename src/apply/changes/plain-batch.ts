@@ -11,7 +11,7 @@ import { type DataType, foldName, sameType, VOID } from "../../model/data-type.j
 import { itemAt } from "../../model/errors.js";
 import type { BatchContext } from "../context.js";
 import type { ColumnSource } from "../layout/layout.js";
-import { DELETED, POSITION, SNAPSHOT, SOURCE_TIME } from "../layout/own-columns.js";
+import { DELETED, END_AT, POSITION, SNAPSHOT, SOURCE_TIME, SPAN, START_AT } from "../layout/own-columns.js";
 import { movesSeveralRows } from "./decoded.js";
 import { textPartitions } from "./row-sql.js";
 
@@ -24,6 +24,9 @@ export interface PlainBatch {
   readonly time: Data;
   readonly snapshot: Data;
 }
+
+/** No single change has their values, so they are left null. */
+const OF_VERSIONS = [START_AT, END_AT, SPAN].map(foldName);
 
 export function plainBatchOf(context: BatchContext, batch: ChangeBatch): PlainBatch | undefined {
   const { definition, sources } = context.layout;
@@ -45,7 +48,9 @@ export function plainBatchOf(context: BatchContext, batch: ChangeBatch): PlainBa
     return source.kind === "own" ? own[foldName(name)]?.() : nullsOf(toArrowType(VOID), ops.length);
   };
   const columns = definition.schema.map(({ name, type }, index) => {
-    const data = valuesOf(itemAt(sources, index), name);
+    const source = itemAt(sources, index);
+    if (source.kind === "own" && OF_VERSIONS.includes(foldName(name))) return nullsOf(toArrowType(VOID), ops.length);
+    const data = valuesOf(source, name);
     return data && asType(data, type);
   });
   if (!columns.every((data) => data !== undefined)) return undefined;

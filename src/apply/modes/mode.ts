@@ -44,7 +44,7 @@ export interface ModePlanner {
   /** Gives an effect for the applier to write, or else the outcome itself. */
   plan(context: BatchContext, changes: Changes): Promise<Effect | PlanOutcome>;
   /** A quicker way for the usual batch. Nothing, where the batch needs `plan`. */
-  planInArrays?(context: BatchContext, batch: ChangeBatch): Promise<ArrayEffect | undefined>;
+  planInArrays?(context: BatchContext, batch: ChangeBatch): Promise<ArrayEffect | Effect | undefined>;
   /** For a batch with no change. Left out, the table gains the batch's columns and no more. */
   planEmpty?(context: BatchContext): Promise<PlanOutcome>;
   /** More reasons for a change to be bad, whatever is stored. */

@@ -107,22 +107,12 @@ async function stepsSql(context: BatchContext, past: StoredHistory, rows: string
   const slot = kind === "columns" ? order.sortKeySql("own.seq") : `${lastSlot} + ${SLOT_STEP} * turn`;
   const truncateFiles = pruner.truncatesThatCount(removals.truncates);
   const truncates = truncateFiles.length > 0 ? await truncatesIn(context, truncateFiles) : undefined;
-  const isAfter = order.isAfterSql("step", "earlier");
-  // What is not plainly new may be a resend, or need its time raised.
-  const follows = {
-    arrival: "true",
-    columns: `(earlier.seq IS NULL OR ${isAfter})`,
-    source: `op <> ${Op.loneTombstone} AND CASE WHEN step.source_time < earlier.source_time THEN false
-      WHEN step.seq IS NULL THEN true
-      WHEN earlier.seq IS NULL THEN (step.source_time > earlier.source_time) IS NOT FALSE
-      ELSE ${isAfter} END`,
-  }[kind];
   const falls = kind === "arrival" ? "step.source_time IS NULL OR step.source_time < earlier.source_time" : "false";
   const inOrder = allSql([
     String(!order.replay),
     "is_tidy IS NOT FALSE",
     `(op <> ${Op.truncate} OR is_open IS TRUE)`,
-    follows,
+    followsSql(context),
     ...(truncates ? [survivesSql(context, truncates)] : []),
   ]);
   return `
@@ -131,6 +121,19 @@ async function stepsSql(context: BatchContext, past: StoredHistory, rows: string
       SELECT own.*, ${slot} AS slot, is_tidy, is_open, coalesce(earlier_change, tail.id) AS previous,
         coalesce(earlier_order, ${orderOf("tail")}) AS earlier
       FROM ${chained} AS own LEFT JOIN ${tails} AS tail USING (k)) AS step`;
+}
+
+/** A condition on a `step` and the `earlier` event. What is not plainly new may be a resend, or need its time raised. */
+export function followsSql({ layout, order }: BatchContext): string {
+  const isAfter = order.isAfterSql("step", "earlier");
+  return {
+    arrival: "true",
+    columns: `(earlier.seq IS NULL OR ${isAfter})`,
+    source: `step.op <> ${Op.loneTombstone} AND CASE WHEN step.source_time < earlier.source_time THEN false
+      WHEN step.seq IS NULL THEN true
+      WHEN earlier.seq IS NULL THEN (step.source_time > earlier.source_time) IS NOT FALSE
+      ELSE ${isAfter} END`,
+  }[layout.sequence.kind];
 }
 
 type LateEvents = Pick<PlacedChanges, "events" | "links" | "stale" | "superseded"> & Pick<KnownEvents, "markedRows">;

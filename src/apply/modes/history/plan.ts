@@ -16,12 +16,14 @@ import type { Rejected } from "../../outcome.js";
 import { addColumns, selectList } from "../../sql-parts.js";
 import { scanStored } from "../../stored-rows.js";
 import type { ModePlanner } from "../mode.js";
+import { planInArrays } from "./arrays/plan.js";
 import { edgeOrderSql } from "./events.js";
 import { keysOf, placeChanges } from "./place.js";
 import { loadHistory } from "./stored-history.js";
 import { deriveVersions } from "./versions.js";
 
 export const historyPlanner: ModePlanner = {
+  planInArrays,
   plan: (context, changes) => (changes.truncates ? planTruncate(context, changes) : planVersions(context, changes)),
   faultRules(context) {
     const { sequenceBy } = context.settings.apply;

@@ -1,4 +1,5 @@
 /** Reads as little of the past as a batch needs. */
+import type { AddFile } from "../../../delta/actions.js";
 import type { LocatedRows } from "../../../engine/locate.js";
 import type { BatchContext } from "../../context.js";
 import { storedColumn } from "../../layout/layout.js";
@@ -26,8 +27,7 @@ export async function loadHistory(context: BatchContext, keys: string, least?: L
   const settled = least ? settledFiles(context, least) : NONE_SETTLED;
   const unread = new Set(settled.files);
   const files = (context.snapshot?.files ?? []).filter((file) => !unread.has(file));
-  const table = await context.session.createTable(await matchedRows(await locate(context, keys, files)));
-  const rows = `(SELECT *, rowid AS ordinal FROM ${table})`;
+  const rows = await readRows(context, keys, files);
   const past = { keys, files, rows, versions: versionsIn(context, rows), settled, pruner: prunerFor(context, least) };
   return unread.size > 0 && (await mayBeUntidy(context, past)) ? withSettled(context, past, keys) : past;
 }
@@ -43,18 +43,29 @@ export async function withSettled(context: BatchContext, past: StoredHistory, ke
   return { ...past, files: [...files, ...settled.files], rows, versions, settled: NONE_SETTLED };
 }
 
+/** What these files hold for the keys, as `StoredHistory.rows`. */
+export async function readRows(context: BatchContext, keys: string, files: readonly AddFile[]): Promise<string> {
+  const table = await context.session.createTable(await matchedRows(await locate(context, keys, files)));
+  return `(SELECT *, rowid AS ordinal FROM ${table})`;
+}
+
 async function matchedRows(located: LocatedRows): Promise<string> {
   return `SELECT stored.*, k FROM (${(await located.rowsIn()).sql}) AS stored JOIN (${located.matches}) USING (file, pos)`;
+}
+
+/** A condition on an open version under `source`: another writer has added it, or opened it again. */
+export function isAlteredSql({ layout }: BatchContext): string {
+  const span = storedColumn(layout, SPAN);
+  return `(${span}.last_slot IS NULL OR ${span}.end_slot IS NOT NULL)`;
 }
 
 /** Whether another writer may have left an open version that is not its key's latest. */
 async function mayBeUntidy(context: BatchContext, { keys, versions, settled }: StoredHistory): Promise<boolean> {
   const { session, layout } = context;
-  const [end, span] = [END_AT, SPAN].map((name) => storedColumn(layout, name));
+  const end = storedColumn(layout, END_AT);
   const open = `(FROM ${versions} WHERE ${end} IS NULL)`;
   if (layout.sequence.kind === "arrival") return false;
-  if (layout.sequence.kind === "source")
-    return hasRows(session, `${open} WHERE ${span}.last_slot IS NULL OR ${span}.end_slot IS NOT NULL`);
+  if (layout.sequence.kind === "source") return hasRows(session, `${open} WHERE ${isAlteredSql(context)}`);
   // Nothing marks a row as a pipeline's here, so the closed versions' ends are read.
   const closed = await matchedRows(await locate(context, keys, settled.files));
   return hasRows(session, `(${closed}) AS closed JOIN ${open} AS own USING (k) WHERE closed.${end} > own.last_slot`);

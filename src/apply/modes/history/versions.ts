@@ -52,7 +52,7 @@ export async function deriveVersions(
 }
 
 /** A version has the values and the order of its last upsert. */
-function versionColumns(context: BatchContext): [string, string][] {
+export function versionColumns(context: BatchContext): [string, string][] {
   const { definition, sequence, sources } = context.layout;
   const own = new Map([
     [foldName(START_AT), boundSql(context, "latest.first_")],
