@@ -1,6 +1,8 @@
 /** Closed versions have files of their own, which a batch leaves unread where that can change nothing. */
 import { expect, onTestFinished, test, vi } from "vitest";
-import { byKind, kindsIn } from "../../src/apply/modes/history/file-kinds.js";
+import { kindsIn } from "../../src/apply/modes/history/file-kinds.js";
+import { silentLogger } from "../../src/model/logger.js";
+import { Upkeep } from "../../src/pipeline/upkeep.js";
 import { Dice } from "../support/dice.js";
 import { event, PLACEHOLDER, type TestPipeline, usePipelines } from "./harness.js";
 
@@ -45,8 +47,23 @@ test.each([
   await subject.feed([change("c", 1, 1), change("c", 2, 2), change("u", 1, 3)]);
   await subject.feed([change("u", 1, 4)]);
   expect(new Set(await kindsOf(subject))).toEqual(new Set(["closed", "open"]));
-  const { definition, files } = await subject.snapshot();
-  expect(byKind(definition, files)).toHaveLength(2);
+});
+
+test("compaction keeps them apart", async () => {
+  const subject = history();
+  for (let id = 1; id <= 12; id++) await subject.feed([change("c", id, 2 * id), change("u", id, 2 * id + 1)]);
+  const { table, applier } = await subject.parts();
+  const report = { logger: silentLogger, emit: () => undefined };
+  const upkeep = new Upkeep({
+    runtime: subject.runtime,
+    table,
+    applier,
+    report,
+    settings: applier.scope.settings.upkeep,
+  });
+  await upkeep.finish();
+  await upkeep.close();
+  expect(await kindsOf(subject)).toEqual(["closed", "open"]);
 });
 
 test("only a late change reads closed versions", async () => {
