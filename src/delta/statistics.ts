@@ -1,5 +1,5 @@
 import { parse, stringify } from "lossless-json";
-import { OWN_COLUMN_PREFIX } from "../model/change-batch.js";
+import { OWN_COLUMN_PREFIX, VERSION_END_COLUMN } from "../model/change-batch.js";
 import { type DataType, type Field, isIntegral, type Schema } from "../model/data-type.js";
 import type { AddFile, DeletionVectorDescriptor } from "./actions.js";
 import { physicalName } from "./column-mapping.js";
@@ -87,7 +87,9 @@ export function statisticsColumns(definition: TableDefinition): StatisticsColumn
     listed === undefined
       ? (wholeNumberOf(properties, "delta.dataSkippingNumIndexedCols") ?? DEFAULT_INDEXED_COLUMNS)
       : 0;
-  const own = schema.map(({ name }) => [name]).filter(isOwn);
+  const own = schema
+    .map(({ name }) => [name])
+    .filter((path) => isOwn(path) || (count > 0 && path[0] === VERSION_END_COLUMN));
   const named = [...parseColumnPaths(listed ?? ""), ...clusterBy, ...own].flatMap((path) => leavesAt(definition, path));
   const wanted = new Set(named.map(({ path }) => JSON.stringify(path)));
   return leavesOf(definition, stored, []).filter(

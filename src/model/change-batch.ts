@@ -5,6 +5,9 @@ import type { TimeUnit, TimeUnits } from "./time-units.js";
 /** Columns whose names start with this are Alluvium's own. */
 export const OWN_COLUMN_PREFIX = "_cdc_";
 
+/** In a history, null while a version is open. Its statistics tell the files of open versions from the others. */
+export const VERSION_END_COLUMN = "__END_AT";
+
 /** What the database did to a row, or with `snapshot`, that it only read it. */
 export type ChangeKind = "insert" | "update" | "delete" | "snapshot" | "truncate";
 

@@ -41,7 +41,8 @@ async function versionsOf(subject: TestPipeline) {
 
 test.each([
   ["with deletion vectors", {}],
-  ["without them", { "delta.enableDeletionVectors": "false" }],
+  ["with statistics for one column", { "delta.dataSkippingNumIndexedCols": "1" }],
+  ["without deletion vectors", { "delta.enableDeletionVectors": "false" }],
 ])("open and closed versions share no file, %s", async (_, properties) => {
   const subject = history({}, properties);
   await subject.feed([change("c", 1, 1), change("c", 2, 2), change("u", 1, 3)]);

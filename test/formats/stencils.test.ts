@@ -257,6 +257,17 @@ describe("stencils", () => {
     expect(await logged(records, { format: "debezium-flat" })).toEqual([expect.stringContaining("holds its default")]);
   });
 
+  it("do not take an empty string for the end of the value before it", async () => {
+    const rowAt = (id) => ({
+      id,
+      url: `/list?page=${id}&q=`,
+      note: id === 10 ? "" : null,
+      fee: id >= 12 ? "MDk=" : null,
+    });
+    const records = Array.from({ length: RECORDS }, (_, id) => change("c", null, rowAt(id)));
+    expect(await logged(records, { format: "debezium" })).toEqual([expect.stringContaining("fee")]);
+  });
+
   it("let a change of key name the row whose values it keeps", async () => {
     const insert = (name) => change("c", null, { id: 1, name });
     const moved = keyed(null, insert(PLACEHOLDER), [["__debezium.oldkey", Buffer.from('{"id":9}')]]);

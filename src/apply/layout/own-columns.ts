@@ -1,4 +1,5 @@
 /** The columns that Alluvium adds to a table. Their names and meanings are promised: see docs/stored-formats.md. */
+import { VERSION_END_COLUMN } from "../../model/change-batch.js";
 import { BOOLEAN, field, LONG, STRING, structOf, TIMESTAMP } from "../../model/data-type.js";
 
 export const POSITION = "_cdc_position";
@@ -9,7 +10,7 @@ export const SEQUENCE = "_cdc_sequence";
 export const DELETED = "_cdc_deleted";
 export const SPAN = "_cdc_span";
 export const START_AT = "__START_AT";
-export const END_AT = "__END_AT";
+export const END_AT = VERSION_END_COLUMN;
 
 export const SOURCE_TIME_FIELD = field(SOURCE_TIME, TIMESTAMP);
 export const SOURCE_FIELDS = [field(POSITION, STRING), SOURCE_TIME_FIELD, field(SNAPSHOT, BOOLEAN)];

@@ -54,9 +54,8 @@ export class ChangeEvent {
 
   /** Whether it changes one row, and has been read as it was written. */
   get isRowChange(): boolean {
-    return (
-      (this.leavesRow || this.kind === "delete") && !this.isMany && !this.isDocument && this.usualForm === undefined
-    );
+    const isPlain = !this.isMany && !this.isDocument && this.usualForm === undefined && this.warning === undefined;
+    return isPlain && (this.leavesRow || this.kind === "delete");
   }
 
   /** Becomes this record's event. With `ordered`, a position that cannot be read is a fault. */
@@ -204,7 +203,7 @@ export interface FormatAdapter {
   readonly keyPrefix?: string;
   /** Whether it looks at the value of this member of a row. The others may go to their columns without a tape. */
   readsMember?(name: string): boolean;
-  /** Fills a cleared event from a value that is an object. */
+  /** Fills a cleared event from a value that is an object. Under a stencil, the text of an object or array is stale. */
   read(value: Payload, event: ChangeEvent, ordered: boolean): void;
   /** For a row change that `read` has just read. */
   repetition?(tape: Tape, root: Token): Repetition | undefined;

@@ -152,8 +152,8 @@ function isEpoch(tape: Tape, token: Token): boolean {
 
 function isEncoded(tape: Tape, token: Token): boolean {
   if (tape.isObject(token)) return fromVariableScale(tape, token) !== undefined;
-  const end = tape.end(token);
-  const isShort = tape.isText(token) && end - tape.start(token) <= LONGEST_DECIMAL_IN_BASE64;
+  const [start, end] = [tape.start(token), tape.end(token)];
+  const isShort = tape.isText(token) && end > start && end - start <= LONGEST_DECIMAL_IN_BASE64;
   return isShort && tape.bytes[end - 1] === EQUALS && bytesOf(tape, token) !== undefined;
 }
 

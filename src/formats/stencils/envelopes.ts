@@ -36,9 +36,11 @@ export class Envelopes {
       return;
     }
     event.readFrom(value, block, ordered);
-    this.isTooVaried ||= known.length === MAX_KNOWN;
+    if (known.length === MAX_KNOWN) {
+      this.isTooVaried = true;
+      known.length = 0;
+    }
     if (!this.isTooVaried && event.isRowChange) this.remember(event);
-    else if (known.length === MAX_KNOWN) known.length = 0;
   }
 
   private agreesWith({ values }: Known): boolean {

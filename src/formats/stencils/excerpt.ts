@@ -4,7 +4,8 @@ import { ROOT, Tape, TOKEN_CELLS, type Token } from "../tape/tape.js";
 
 /**
  * A tape over a copy of one record, which stands for others of its pattern once their values are copied in. So their
- * names cost nothing, and nor do the values that they repeat. The text of a container stays the first record's.
+ * names cost nothing, and nor do the values that they repeat. The text of a container stays the first record's,
+ * and a copied value has no quotes around it.
  */
 export class Excerpt {
   readonly tape: Tape;

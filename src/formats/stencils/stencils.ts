@@ -1,5 +1,4 @@
 import { ABSENT, Bound, type ByteBlock } from "../../model/byte-block.js";
-import { MAX_RECORD_BYTES } from "../../model/limits.js";
 import type { SourceRecord } from "../../model/record.js";
 import type { ChangeEvent, FormatAdapter } from "../adapters/format-adapter.js";
 import { Role } from "../columns/name-index.js";
@@ -30,7 +29,8 @@ interface Known {
 /** Making a stencil takes as long as decoding some tens of records, so a batch earns them as it goes. */
 const FIRST_STENCILS = 16;
 const RECORDS_A_STENCIL = 128;
-const MAX_SAMPLE_BYTES = 256 * 1024;
+/** Each stencil that is tried on a record may copy its values. */
+const MAX_STENCILLED_BYTES = 256 * 1024;
 const MISS_COST = 1;
 
 /** A smaller batch would not repay the making of stencils. */
@@ -102,7 +102,8 @@ export class Stencils {
   learn(record: SourceRecord, value: Payload, place: number): void {
     const { event, rows } = this;
     if (this.known.isResting || this.made >= FIRST_STENCILS + place / RECORDS_A_STENCIL) return;
-    const sample = event.isRowChange && !rows?.changes.added.length && sampleOf(record, value);
+    if (!event.isRowChange || rows?.changes.added.length) return;
+    const sample = sampleOf(record, value);
     if (!sample || hasContainerDefault(event.wire)) return;
     if (!this.areCurrent) this.forget();
     const older = this.known.toTry().find((known) => isFor(known.stencil, sample) && agrees(known, event));
@@ -163,7 +164,7 @@ export class Stencils {
 }
 
 function hasValue(block: ByteBlock, index: number): boolean {
-  const isSound = block.faults[index] === undefined && block.sizeAt(index) <= MAX_RECORD_BYTES;
+  const isSound = block.faults[index] === undefined && block.sizeAt(index) <= MAX_STENCILLED_BYTES;
   return isSound && block.bound(index, Bound.valueStart) !== ABSENT;
 }
 
@@ -180,12 +181,12 @@ function sampleOf({ block, index }: SourceRecord, { tape, root, wire }: Payload)
   const { pattern } = tape;
   if (!pattern || root !== ROOT || block.kind !== "bytes" || tape.bytes !== block.bytes) return undefined;
   const mayBeWrapper = tape.size(root) <= 2 && tape.member(root, "payload") !== MISSING;
-  if (mayBeWrapper || block.sizeAt(index) > MAX_SAMPLE_BYTES) return undefined;
+  if (mayBeWrapper || block.sizeAt(index) > MAX_STENCILLED_BYTES) return undefined;
   const [start, end] = [block.bound(index, Bound.valueStart), block.bound(index, Bound.valueEnd)];
   return { tape, root, wire, pattern, start, end };
 }
 
-/** Such a column's values are compared with it as text, which an excerpt does not have. */
+/** Such a column's values are compared with its default as text, which an excerpt does not have. */
 function hasContainerDefault(row: WireType): boolean {
   return [...(row.fields?.values() ?? [])].some(({ notes }) => /^[[{]/.test(notes?.default ?? ""));
 }
