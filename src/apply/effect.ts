@@ -4,6 +4,7 @@ import type { NamedColumn } from "../columns/take.js";
 import { actionsOf } from "../delta/actions.js";
 import { AlluviumError } from "../model/errors.js";
 import { type ArrayChanges, areInArrays, canStageArrays, importChanges, stageArrays } from "../write/array-changes.js";
+import { pipelineTags } from "../write/pipeline-tag.js";
 import { lostRace, type Race, type Rebase } from "../write/rebase.js";
 import type { RowChanges } from "../write/row-changes.js";
 import type { StagedChanges } from "../write/staged.js";
@@ -99,7 +100,9 @@ async function stage(
   const imported = areInArrays(given) ? await importChanges(session, definition, given) : given;
   const identified = await withStoredIdentities(context, imported);
   const changes = rewrites ? await rewriteTable(context, identified) : identified;
-  return stageChanges(session, table, snapshot, definition, changes, options);
+  const staged = await stageChanges(session, table, snapshot, definition, changes, options);
+  const tags = context.mode.keepsVersions ? pipelineTags(staged.removed) : undefined;
+  return tags ? { ...staged, added: staged.added.map((file) => ({ ...file, tags })) } : staged;
 }
 
 /**

@@ -16,6 +16,7 @@ import { orderBy, partitioningByNumber } from "./file-plan.js";
 import { countLiveRows } from "./masks.js";
 import { MovedRows } from "./moved-rows.js";
 import { trackingColumns } from "./parquet-file.js";
+import { pipelineTags } from "./pipeline-tag.js";
 import { measureRows } from "./row-size.js";
 import { type Mask, totalBytes } from "./staged.js";
 import { curveTags, zValues } from "./z-order.js";
@@ -86,7 +87,7 @@ export class Rewrite {
       withPlaces: async () => sql,
       onFile,
     });
-    const tags = curve ? curveTags(zorderBy) : undefined;
+    const tags = curve ? curveTags(zorderBy) : pipelineTags(sources);
     const outputs = written.map((file) => ({ ...file, tags }));
     const ranks = `SELECT file, pos, row_number() OVER (${orderBy([...partitioning.terms, ...order])}) - 1 AS rank
       FROM (${withParts(groups, curve ? `FROM ${curve}` : scan.sql)})`;

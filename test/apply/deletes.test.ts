@@ -42,6 +42,18 @@ describe.each(["upsert", "history"])("in %s", (mode) => {
     expect(await values(subject)).toEqual(["10 long1", "20 long2", "30 long3", "4 new", "40 long4"]);
   });
 
+  test("a change of key that is sent again does not take the value of a later row with the old key", async () => {
+    const subject = pipeline({ apply: { mode, sequenceBy: "arrival" } });
+    await subject.feed([at("c", { id: 1, v: "first" }, 10)]);
+    const changes = [
+      keyed({ id: 1 }, at("d", { id: 1 }, 20), keyHeader("__debezium.newkey", { id: 2 })),
+      keyed({ id: 2 }, at("c", { id: 2, v: PLACEHOLDER }, 20), keyHeader("__debezium.oldkey", { id: 1 })),
+      at("c", { id: 1, v: "second" }, 30),
+    ];
+    for (const _delivery of [1, 2]) await subject.feed(changes);
+    expect(await values(subject)).toEqual(["1 second", "2 first"]);
+  });
+
   test("rows that swap keys in one message both survive", async () => {
     const subject = pipeline({ format: "canal", apply: { mode } });
     const data = (...ids) => ids.map((id, index) => ({ id, v: ["hoe", "saw"][index] }));

@@ -99,6 +99,27 @@ test.each([["source"], [["turn"]]])(
   },
 );
 
+test.each([[{}], [{ "delta.enableDeletionVectors": "false" }]])(
+  "an old open version that was copied back is not doubled, with %j",
+  async (properties) => {
+    const subject = history({}, properties);
+    await subject.feed([change("c", 1, 10), change("c", 2, 11)]);
+    await subject.feed([change("u", 1, 20), change("d", 1, 30), change("d", 2, 31)]);
+    await subject.sql("INSERT INTO {t} SELECT * FROM {t} VERSION AS OF 0");
+    await subject.feed([change("c", 1, 40)]);
+    await subject.feed([change("c", 2, 41)]);
+    expect((await versionsOf(subject)).map(({ turn }) => turn)).toEqual([10, 20, 40, 11, 41]);
+  },
+);
+
+test("a table that has another mode's column goes on", async () => {
+  const subject = history();
+  await subject.feed([change("c", 1, 10)]);
+  await subject.sql("ALTER TABLE {t} ADD COLUMN _cdc_deleted BOOLEAN");
+  await subject.feed([change("u", 1, 20)]);
+  expect((await versionsOf(subject)).map(({ turn }) => turn)).toEqual([10, 20]);
+});
+
 const SOURCES = {
   postgres: (at) => ({ lsn: at, ts_ms: 1000 * (at >> 1) }),
   unplaced: (at) => ({ lsn: at % 9 ? at : null, ts_ms: 1000 * at }),

@@ -77,7 +77,7 @@ export class PartialRowFiller {
     const stored = await session.createTable(`FROM ${await lineage.storedRows(ids, columns)}`);
     const adopted = oldKeys && (await oldKeysRows(context, rows, oldKeys, columns));
     const complete = `(SELECT ${["change AS id", ...columns.map(columnName)].join(", ")} FROM ${rows} WHERE NOT partial
-      UNION ALL BY NAME FROM ${stored} ${adopted ? `UNION ALL BY NAME SELECT * EXCLUDE (change) FROM ${adopted}` : ""})`;
+      UNION ALL BY NAME FROM ${stored} ${adopted ? `UNION ALL BY NAME SELECT * EXCLUDE (change, is_marked) FROM ${adopted}` : ""})`;
 
     const open = await session.createTable(this.openSql(assumed, lineage.links, stored, adopted));
     const copied = await carry(context, open, complete, pendingCopies);
@@ -99,12 +99,12 @@ export class PartialRowFiller {
   private openSql(assumed: string, links: string, stored: string, adopted: string | undefined): string {
     const { rows, oldKeys, unchanged } = this.changes;
     const left = unchanged.occurs ? "unchanged" : "NULL";
-    // What a departure finds comes first: if it is late, that is not the old key's current row.
+    // The marker of an earlier delivery comes first, then what the departure finds, and last the old key's current row.
     const fromOldKeys =
       oldKeys &&
-      `UNION ALL SELECT moves_to, arg_max(base, change) FROM (
-        SELECT moves_to, base, change FROM ${departuresAhead(this.context, rows, oldKeys)} JOIN based USING (change)
-        UNION ALL SELECT change, id, -1 FROM ${adopted}) GROUP BY moves_to`;
+      `UNION ALL SELECT moves_to, arg_max(base, (trust, change)) FROM (
+        SELECT moves_to, base, 1 AS trust, change FROM ${departuresAhead(this.context, rows, oldKeys)} JOIN based USING (change)
+        UNION ALL SELECT change, id, CASE WHEN is_marked THEN 2 ELSE 0 END, 0 FROM ${adopted}) GROUP BY moves_to`;
     return `
       WITH based AS (
         SELECT change, live.id AS base FROM ${links}

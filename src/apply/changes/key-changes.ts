@@ -52,7 +52,7 @@ export function departuresAhead(context: BatchContext, rows: string, oldKeys: st
   return `(SELECT earlier.change, old_key.moves_to FROM ${withEarlierChanges(context, rows, oldKeys)})`;
 }
 
-/** For each insert whose old key's row is stored: its number as `change`, and that row's `id` and these columns. */
+/** For each insert whose old key's row is stored: its number as `change`, that row's `id` and these columns, and whether it `is_marked`. */
 export async function oldKeysRows(
   context: BatchContext,
   rows: string,
@@ -83,7 +83,7 @@ export async function oldKeysRows(
     QUALIFY row_number() OVER (PARTITION BY moves_to ORDER BY version DESC) = 1`);
   const isEarly = `version < 0 AND change NOT IN (SELECT moves_to FROM ${departuresAhead(context, rows, oldKeys)})`;
   if (await hasRows(session, `${found} WHERE ${isEarly}`)) context.warnings.add(EARLY_INSERT);
-  return `(SELECT * EXCLUDE (version) FROM ${found})`;
+  return `(SELECT * EXCLUDE (version), version >= 0 AS is_marked FROM ${found})`;
 }
 
 /** The rows that the batch's departures remove, as markers. */

@@ -4,9 +4,10 @@ import type { TableDefinition } from "../../../delta/definition.js";
 import { columnRange, leafColumn } from "../../../delta/statistics.js";
 import { findField } from "../../../model/data-type.js";
 import { groupBy } from "../../../model/groups.js";
+import { holdsPipelineRows } from "../../../write/pipeline-tag.js";
 import { END_AT } from "../../layout/own-columns.js";
 
-/** Another writer's file may be `mixed`, and so may any that has no statistics for `__END_AT`. */
+/** A file is `mixed` unless it is known to be of one kind. Another writer's open versions may be out of date, so count as that. */
 export type FileKind = "open" | "closed" | "mixed";
 
 export function kindsIn(definition: TableDefinition): (file: AddFile) => FileKind {
@@ -16,7 +17,7 @@ export function kindsIn(definition: TableDefinition): (file: AddFile) => FileKin
   return (file) => {
     const range = column && columnRange(file, column);
     if (range?.mayHaveNull === false) return "closed";
-    return range?.mayHaveValue === false ? "open" : "mixed";
+    return range?.mayHaveValue === false && holdsPipelineRows(file) ? "open" : "mixed";
   };
 }
 

@@ -1,6 +1,7 @@
 /** Reads as little of the past as a batch needs. */
 import type { AddFile } from "../../../delta/actions.js";
 import type { LocatedRows } from "../../../engine/locate.js";
+import { holdsPipelineRows } from "../../../write/pipeline-tag.js";
 import type { BatchContext } from "../../context.js";
 import { storedColumn } from "../../layout/layout.js";
 import { END_AT, SPAN } from "../../layout/own-columns.js";
@@ -60,12 +61,15 @@ export function isAlteredSql({ layout }: BatchContext): string {
 }
 
 /** Whether another writer may have left an open version that is not its key's latest. */
-async function mayBeUntidy(context: BatchContext, { keys, versions, settled }: StoredHistory): Promise<boolean> {
+async function mayBeUntidy(context: BatchContext, { keys, files, versions, settled }: StoredHistory): Promise<boolean> {
   const { session, layout } = context;
   const end = storedColumn(layout, END_AT);
   const open = `(FROM ${versions} WHERE ${end} IS NULL)`;
   if (layout.sequence.kind === "arrival") return false;
-  if (layout.sequence.kind === "source") return hasRows(session, `${open} WHERE ${isAlteredSql(context)}`);
+  if (layout.sequence.kind === "source") {
+    const foreign = files.flatMap((file, index) => (holdsPipelineRows(file) ? [] : [index]));
+    return hasRows(session, `${open} WHERE ${isAlteredSql(context)} OR file IN (${[-1, ...foreign].join(", ")})`);
+  }
   // Nothing marks a row as a pipeline's here, so the closed versions' ends are read.
   const closed = await matchedRows(await locate(context, keys, settled.files));
   return hasRows(session, `(${closed}) AS closed JOIN ${open} AS own USING (k) WHERE closed.${end} > own.last_slot`);

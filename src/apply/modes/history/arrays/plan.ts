@@ -13,6 +13,8 @@ import type { ChangeBatch } from "../../../../model/change-batch.js";
 import { IS_UPSERT } from "../../../changes/row-sql.js";
 import type { BatchContext } from "../../../context.js";
 import type { Effect } from "../../../effect.js";
+import { storedColumn } from "../../../layout/layout.js";
+import { DELETED } from "../../../layout/own-columns.js";
 import { markedOrder } from "../../../markers/lookup.js";
 import { prunerFor } from "../../../order/pruner.js";
 import { keyColumns, selectList } from "../../../sql-parts.js";
@@ -32,7 +34,7 @@ export async function planInArrays(context: BatchContext, changes: ChangeBatch):
   const { session, table, snapshot, layout, order } = context;
   const { definition } = layout;
   const batch = order.bySource && untrackedColumns(context).length === 0 && keyedBatchOf(context, changes);
-  if (!batch || batch.time.nullCount > 0) return undefined;
+  if (!batch || batch.time.nullCount > 0 || storedColumn(layout, DELETED)) return undefined;
   const least = leastOrderOf(batch);
   if (prunerFor(context, least).truncatesThatCount(removalsIn(context).truncates).length > 0) return undefined;
 
