@@ -1,17 +1,30 @@
 import { type ChildProcess, type SpawnOptions, spawn } from "node:child_process";
+import { randomInt } from "node:crypto";
+import { createSocket } from "node:dgram";
 import { once } from "node:events";
-import { type AddressInfo, createServer } from "node:net";
+import { createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 
 const KEPT_OUTPUT = 200_000;
 
-/** A port on loopback that nothing listens on just now. */
+/** Below the ports that the system gives to outgoing connections and to `listen(0)`, which could take one at any time. */
+const PORTS = { from: 20_000, to: 30_000 };
+
+/** A TCP port on loopback that is this process's from now on. Holding the UDP port of that number keeps other tests off it. */
 export async function freePort(): Promise<number> {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), "close");
-  return port;
+  for (;;) {
+    const port = randomInt(PORTS.from, PORTS.to);
+    const [claim, trial] = [createSocket("udp4").bind(port, "127.0.0.1").unref(), createServer()];
+    try {
+      await once(claim, "listening");
+      await once(trial.listen(port, "127.0.0.1"), "listening");
+      await once(trial.close(), "close");
+      return port;
+    } catch (error) {
+      claim.close();
+      if ((error as NodeJS.ErrnoException).code !== "EADDRINUSE") throw error;
+    }
+  }
 }
 
 /** Polls until the probe gives something truthy. One that throws has not yet. The limit only ends a hung test. */
