@@ -9,6 +9,7 @@ import { createStores } from "../storage/stores.js";
 import { openRuntime } from "../table/runtime.js";
 import { chosenPipelines } from "./chosen-pipelines.js";
 import { createLogger } from "./logger.js";
+import { commandWorkers } from "./run/command-workers.js";
 import { printable } from "./terminal-text.js";
 
 export interface WorkbenchOptions {
@@ -36,7 +37,7 @@ export class Workbench {
     const logger = createLogger("warn");
     const { vendorFor } = new Catalogs(config, logger);
     const stores = options.dryRun ? await dryRunStores(createStores(config, vendorFor)) : undefined;
-    const runtime = await openRuntime(config, logger, { stores });
+    const runtime = await openRuntime(config, logger, { stores, workers: commandWorkers(config, logger) });
     try {
       const scopes = chosen.map((settings) => ({
         settings,

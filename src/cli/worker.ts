@@ -1,2 +1,2 @@
-/** The entry point of the daemon's worker threads. */
+/** The entry point of the command's worker threads. */
 export { encodeSent as default } from "../write/array-files.js";

@@ -7,9 +7,9 @@ import { StatusBoard } from "../../monitoring/status-board.js";
 import type { PipelineContext } from "../../pipeline/context.js";
 import { runPipelines } from "../../pipeline/daemon.js";
 import { openRuntime } from "../../table/runtime.js";
-import { openWorkers, spareThreads } from "../../table/workers.js";
 import { chosenPipelines } from "../chosen-pipelines.js";
 import { createLogger } from "../logger.js";
+import { commandWorkers } from "./command-workers.js";
 import { pipelinesOnHangup } from "./reload.js";
 
 export interface RunFlags {
@@ -33,8 +33,7 @@ export async function runConfig(path: string, options: RunFlags, stopping: Abort
   stopping.addEventListener("abort", onStopping);
 
   const monitor = once ? undefined : await openMonitor(config, board, stopping, logger);
-  // The bundle's chunks lie as deep as this file does.
-  const workers = openWorkers(new URL("../worker.js", import.meta.url), spareThreads(config.memoryBytes), logger);
+  const workers = commandWorkers(config, logger);
   // Decoding keeps one core busy, except in the modes where it waits for the engine.
   const isEngineBound = config.pipelines.some(({ apply }) => MODES[apply.mode].isEngineBound);
   const runtime = await openRuntime(config, logger, { spareCores: isEngineBound ? 0 : 1, workers });
