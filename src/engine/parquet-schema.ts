@@ -1,7 +1,7 @@
 /** How a table's logical columns are stored in its Parquet files. */
 
 import { fieldId, physicalName } from "../delta/column-mapping.js";
-import type { TableDefinition } from "../delta/definition.js";
+import { partitionFields, type TableDefinition } from "../delta/definition.js";
 import type { DataType, Schema } from "../model/data-type.js";
 import { quoteText, rebuildList, rebuildMap, rebuildStruct, structField } from "./sql-text.js";
 
@@ -50,6 +50,12 @@ function changesWhenStored(definition: TableDefinition, type: DataType): boolean
 /** Delta never stores a void column. */
 export function storedFields(fields: Schema): Schema {
   return fields.filter((member) => member.type.kind !== "void");
+}
+
+/** A partition column's value is in the log, and not in the file. */
+export function fieldsInFiles(definition: TableDefinition): Schema {
+  const partitions = new Set(partitionFields(definition));
+  return storedFields(definition.schema).filter((field) => !partitions.has(field));
 }
 
 /** The `FIELD_IDS` option of `COPY`, for a table with column mapping. */

@@ -14,18 +14,20 @@ export async function readPositions(session: Session, sql: string): Promise<Posi
 }
 
 /** Each run of equal values, in values that ascend. */
-export function* runsOf(values: Uint32Array | Int32Array): Generator<[value: number, start: number, end: number]> {
+export function* runsOf(values: Uint32Array): Generator<[value: number, start: number, end: number]> {
   for (let start = 0, end = 0; start < values.length; start = end) {
-    end = endOfRun(values, start);
-    yield [itemAt(values, start), start, end];
+    const value = itemAt(values, start);
+    end = firstAtLeast(values, value + 1, start + 1);
+    yield [value, start, end];
   }
 }
 
-function endOfRun(values: Uint32Array | Int32Array, start: number): number {
-  let [low, high] = [start + 1, values.length];
+/** The index of the first such value from `from` on, or else the length. */
+export function firstAtLeast(ascending: Uint32Array | Int32Array, value: number, from: number): number {
+  let [low, high] = [from, ascending.length];
   while (low < high) {
     const middle = (low + high) >>> 1;
-    if (values[middle] === values[start]) low = middle + 1;
+    if ((ascending[middle] as number) < value) low = middle + 1;
     else high = middle;
   }
   return low;

@@ -10,8 +10,8 @@ import { fieldId, physicalName } from "../delta/column-mapping.js";
 import { partitionFields, type TableDefinition } from "../delta/definition.js";
 import { codecOf } from "../delta/properties.js";
 import { type MeasuredColumn, printStatistics, type StatisticsColumn, statisticsColumns } from "../delta/statistics.js";
-import { storedFields } from "../engine/parquet-schema.js";
-import type { Field, Schema } from "../model/data-type.js";
+import { fieldsInFiles } from "../engine/parquet-schema.js";
+import type { Field } from "../model/data-type.js";
 import { itemAt } from "../model/errors.js";
 import type { Workers } from "../table/workers.js";
 import { encodeParquet } from "./encode-parquet.js";
@@ -36,11 +36,6 @@ export interface EncodedFile {
 
 /** Fewer are encoded sooner than they could be sent to another thread. */
 const LEAST_ROWS_FOR_A_WORKER = 10_000;
-
-export function fieldsInFiles(definition: TableDefinition): Schema {
-  const partitions = new Set(partitionFields(definition));
-  return storedFields(definition.schema).filter((field) => !partitions.has(field));
-}
 
 /** One file for each partition. A worker leaves this thread free to decode the next batch. */
 export function encodeFiles(task: ArrayRows, workers: Workers | undefined): Promise<EncodedFile[]> {

@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { physicalName } from "../delta/column-mapping.js";
-import { partitionFields, type TableDefinition } from "../delta/definition.js";
+import type { TableDefinition } from "../delta/definition.js";
 import { type MeasuredRows, measuredTogether } from "../delta/measured-parts.js";
 import { codecOf, rowTrackingColumns } from "../delta/properties.js";
 import { type MeasuredColumn, printStatistics, type StatisticsColumn, statisticsColumns } from "../delta/statistics.js";
-import { fieldIdsSql, storedFields, storedValueSql } from "../engine/parquet-schema.js";
+import { fieldIdsSql, fieldsInFiles, storedValueSql } from "../engine/parquet-schema.js";
 import { columnName } from "../engine/relation.js";
 import type { Session } from "../engine/session.js";
 import { quoteName, quotePath, quoteText, sqlType } from "../engine/sql-text.js";
@@ -146,8 +146,7 @@ export async function writeParquetFiles(
 
 function copySql(layout: ParquetLayout, source: string, target: string, moreOptions: readonly string[] = []): string {
   const { definition, hidden, rowGroupRows } = layout;
-  const partitions = new Set(partitionFields(definition));
-  const fields = storedFields(definition.schema).filter((field) => !partitions.has(field));
+  const fields = fieldsInFiles(definition);
   if (fields.length === 0) {
     throw new AlluviumError("data", "the table has no column that a data file can hold", {
       errorClass: "DELTA_EMPTY_DATA",

@@ -6,7 +6,7 @@ import type { AddFile } from "../../delta/actions.js";
 import { RowSet } from "../../delta/row-set.js";
 import { numRecordsOf } from "../../delta/statistics.js";
 import { itemAt } from "../../model/errors.js";
-import { type PositionsByFile, wordSources } from "../positions.js";
+import { firstAtLeast, type PositionsByFile, wordSources } from "../positions.js";
 import { columnName } from "../relation.js";
 import type { TableView } from "../scan.js";
 import type { Session, Words } from "../session.js";
@@ -148,14 +148,4 @@ function groupOf(halves: Halves, high: number): { start: number; lows: Uint32Arr
   const start = firstAtLeast(signed, high | 0, 0);
   const lows = halves.low.subarray(start, firstAtLeast(signed, (high | 0) + 1, start));
   return { start, lows, set: RowSet.of(lows) };
-}
-
-function firstAtLeast(ascending: Uint32Array | Int32Array, value: number, from: number): number {
-  let [low, high] = [from, ascending.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if ((ascending[middle] as number) < value) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }
