@@ -4,6 +4,7 @@ import type { NamedColumn } from "../columns/take.js";
 import { actionsOf } from "../delta/actions.js";
 import { AlluviumError } from "../model/errors.js";
 import { type ArrayChanges, areInArrays, canStageArrays, importChanges, stageArrays } from "../write/array-changes.js";
+import type { Encoder } from "../write/new-rows.js";
 import { pipelineTags } from "../write/pipeline-tag.js";
 import { lostRace, type Race, type Rebase } from "../write/rebase.js";
 import type { RowChanges } from "../write/row-changes.js";
@@ -41,6 +42,10 @@ export interface ArrayEffect extends Pick<Effect, "kind" | "counts"> {
   /** The keys enter the engine only if another writer commits first. */
   readonly dependsOn: { readonly keys: () => Promise<string> } | "nothing";
   readonly markers?: readonly NamedColumn[] | undefined;
+}
+
+export function encoderOf({ runtime, layout, settings }: BatchContext): Encoder {
+  return { runtime, definition: layout.definition, targetFileBytes: settings.upkeep.targetFileBytes };
 }
 
 export const NO_EFFECT: Effect = { kind: "effect", changes: { files: [] }, counts: {}, dependsOn: "nothing" };
@@ -95,8 +100,8 @@ async function stage(
     targetFileBytes: settings.upkeep.targetFileBytes,
     apart: context.mode.apartSql?.(context),
   };
-  if (areInArrays(given) && !rewrites && canStageArrays(session, definition, given, options))
-    return stageArrays(session, table, snapshot, definition, given, { ...options, workers: context.runtime.workers });
+  if (areInArrays(given) && !rewrites && canStageArrays(definition, given))
+    return stageArrays(session, table, snapshot, definition, given, options);
   const imported = areInArrays(given) ? await importChanges(session, definition, given) : given;
   const identified = await withStoredIdentities(context, imported);
   const changes = rewrites ? await rewriteTable(context, identified) : identified;

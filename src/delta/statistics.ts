@@ -226,11 +226,15 @@ export function columnRange(file: AddFile, column: StatisticsColumn): ColumnRang
 }
 
 const NUM_RECORDS = /^\s*\{\s*"numRecords"\s*:\s*\d+/;
+const TIGHT_END = '"tightBounds":true}';
+const WIDE_END = '"tightBounds":false}';
 
 /** Another writer's statistics are passed on untouched, but for what a deletion vector demands. */
 function withWideBounds(file: AddFile, numRecords: number): string {
   const { stats = "" } = file;
-  if (NUM_RECORDS.test(stats) && stats.endsWith('"tightBounds":false}')) return stats;
+  if (NUM_RECORDS.test(stats) && stats.endsWith(WIDE_END)) return stats;
+  if (NUM_RECORDS.test(stats) && stats.endsWith(TIGHT_END) && !file.deletionVector)
+    return stats.slice(0, -TIGHT_END.length) + WIDE_END;
   const members = stats && statisticAt(file, ["numRecords"]) !== undefined ? (parse(stats) as object) : {};
   const wide: Record<string, unknown> = { numRecords, ...members, tightBounds: false };
   // Tight counts leave masked rows out, where wide ones are of the whole file.

@@ -22,6 +22,16 @@ export function* runsOf(values: Uint32Array): Generator<[value: number, start: n
   }
 }
 
+/** Of values that each go with one of some positions, those that go with the `wanted` ones. Both ascend. */
+export function valuesAt(values: Uint32Array, positions: Uint32Array, wanted: Uint32Array): Uint32Array {
+  const found = new Uint32Array(wanted.length);
+  for (let at = 0, index = 0; at < wanted.length; at++) {
+    while (positions[index] !== wanted[at]) index++;
+    found[at] = values[index] as number;
+  }
+  return found;
+}
+
 /** The index of the first such value from `from` on, or else the length. */
 export function firstAtLeast(ascending: Uint32Array | Int32Array, value: number, from: number): number {
   let [low, high] = [from, ascending.length];

@@ -111,7 +111,7 @@ export class ChangeColumns {
     const parted = row.children.length > 0 ? this.beforeImages?.part(row) : undefined;
     const userColumns = (parted?.rows ?? row).children;
     const { length } = this;
-    for (let change = 0; change < length; change++) this.change.values.appendInt32(change);
+    this.numberChanges();
     if (this.hasUnchanged) this.padUnchanged();
     if (this.sourceTables.length > 1) this.padSourceTable();
     const columns = [...userColumns, ...this.always()];
@@ -126,6 +126,10 @@ export class ChangeColumns {
     const children = parts.map((part) => part.data);
     const rows = arrow.makeData({ type: new arrow.Struct(schema.fields), length, nullCount: 0, children });
     return new arrow.Table(schema, new arrow.RecordBatch(schema, rows));
+  }
+
+  private numberChanges(): void {
+    for (let change = 0; change < this.length; change++) this.change.values.appendInt32(change);
   }
 
   private always(): Column[] {

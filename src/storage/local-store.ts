@@ -1,6 +1,19 @@
-import { type Dirent, statSync } from "node:fs";
-import { type FileHandle, link, mkdir, open, opendir, readFile, rename, stat, unlink } from "node:fs/promises";
+import {
+  closeSync,
+  type Dirent,
+  fsync,
+  linkSync,
+  mkdirSync,
+  openSync,
+  readSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { opendir, readFile, stat, unlink } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
+import { promisify } from "node:util";
 import { AlluviumError, invariant } from "../model/errors.js";
 import { codeOf, missingFile, onDisk, unlessMissing } from "./disk-errors.js";
 import { isRemote } from "./location.js";
@@ -9,34 +22,48 @@ import { temporaryNameFor } from "./temporary-files.js";
 
 const STATS_AT_ONCE = 64;
 
-async function withFile<T>(path: string, flags: string, work: (file: FileHandle) => Promise<T>): Promise<T> {
-  const file = await open(path, flags);
+const sync = promisify(fsync);
+
+async function withFile<T>(path: string, flags: string, work: (file: number) => Promise<T>): Promise<T> {
+  const file = openSync(path, flags);
   try {
     return await work(file);
   } finally {
-    await file.close();
+    closeSync(file);
   }
 }
 
 function flush(path: string): Promise<void> {
-  return withFile(path, "r", (file) => file.sync());
+  return withFile(path, "r", sync);
+}
+
+function exists(path: string): boolean {
+  return statSync(path, { throwIfNoEntry: false }) !== undefined;
 }
 
 /** A new folder is durable only once the folder that holds it is flushed. */
 async function makeFolder(folder: string): Promise<void> {
-  const firstMade = await mkdir(folder, { recursive: true });
+  const firstMade = mkdirSync(folder, { recursive: true });
   if (firstMade === undefined) return;
   for (let made = folder; made.length >= firstMade.length; made = dirname(made)) await flush(dirname(made));
 }
 
 function readRange(path: string, { offset, length }: ByteRange): Promise<Buffer> {
   return withFile(path, "r", async (file) => {
-    const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, offset);
-    return buffer.subarray(0, bytesRead);
+    const buffer = Buffer.allocUnsafe(length);
+    return buffer.subarray(0, readSync(file, buffer, 0, length, offset));
   });
 }
 
-/** A folder on a file system with hard links. */
+/** Most commits that are asked for are not there yet. */
+async function readWhole(path: string): Promise<Buffer | undefined> {
+  return exists(path) ? readFile(path) : undefined;
+}
+
+/**
+ * A folder on a file system with hard links. A commit makes some fifty calls that the kernel's cache answers, and a trip
+ * through the thread pool costs several times as much as any of them. So those are synchronous.
+ */
 export class LocalStore implements Store {
   readonly location: string;
 
@@ -46,7 +73,7 @@ export class LocalStore implements Store {
 
   async read(path: string, range?: ByteRange): Promise<Buffer | undefined> {
     const full = this.#resolve(path);
-    return onDisk("read", full, () => unlessMissing(range ? readRange(full, range) : readFile(full)));
+    return onDisk("read", full, () => unlessMissing(range ? readRange(full, range) : readWhole(full)));
   }
 
   async stat(path: string): Promise<StoredFile | undefined> {
@@ -57,9 +84,9 @@ export class LocalStore implements Store {
 
   /** `link` refuses to overwrite, where `rename` would not, and an exclusive `open` would show half a file. */
   createIfAbsent(path: string, body: Uint8Array): Promise<"created" | "exists"> {
-    return this.#write(path, body, async (temporary, full) => {
+    return this.#write(path, body, (temporary, full) => {
       try {
-        await link(temporary, full);
+        linkSync(temporary, full);
         return "created";
       } catch (error) {
         if (codeOf(error) === "EEXIST") return "exists";
@@ -69,7 +96,7 @@ export class LocalStore implements Store {
   }
 
   put(path: string, body: Uint8Array): Promise<void> {
-    return this.#write(path, body, rename);
+    return this.#write(path, body, renameSync);
   }
 
   async *list(folder: string, options: ListOptions = {}): AsyncGenerator<StoredFile> {
@@ -109,10 +136,7 @@ export class LocalStore implements Store {
 
   async checkOut(paths: readonly string[]): Promise<CheckedOutFiles> {
     const localPaths = paths.map((path) => this.#resolve(path));
-    // One trip through the thread pool for each of thousands of files would cost far more than this blocks.
-    const missing = await onDisk("read", this.location, async () =>
-      localPaths.find((path) => !statSync(path, { throwIfNoEntry: false })),
-    );
+    const missing = await onDisk("read", this.location, async () => localPaths.find((path) => !exists(path)));
     if (missing !== undefined) throw missingFile(missing);
     return { localPaths, release: () => undefined };
   }
@@ -141,22 +165,22 @@ export class LocalStore implements Store {
     });
   }
 
-  async #write<T>(path: string, body: Uint8Array, place: (temporary: string, full: string) => Promise<T>): Promise<T> {
+  async #write<T>(path: string, body: Uint8Array, place: (temporary: string, full: string) => T): Promise<T> {
     const full = this.#resolve(path);
     const folder = dirname(full);
     const temporary = join(folder, temporaryNameFor(basename(full)));
     return onDisk("write", full, async () => {
       await makeFolder(folder);
       try {
-        await withFile(temporary, "wx", async (file) => {
-          await file.writeFile(body);
-          await file.sync();
+        await withFile(temporary, "wx", (file) => {
+          writeFileSync(file, body);
+          return sync(file);
         });
-        const outcome = await place(temporary, full);
+        const outcome = place(temporary, full);
         await flush(folder);
         return outcome;
       } finally {
-        await unlessMissing(unlink(temporary));
+        rmSync(temporary, { force: true });
       }
     });
   }

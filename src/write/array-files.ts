@@ -37,9 +37,13 @@ export interface EncodedFile {
 /** Fewer are encoded sooner than they could be sent to another thread. */
 const LEAST_ROWS_FOR_A_WORKER = 10_000;
 
+export function suitsAWorker(rows: Uint32Array): boolean {
+  return rows.length >= LEAST_ROWS_FOR_A_WORKER;
+}
+
 /** One file for each partition. A worker leaves this thread free to decode the next batch. */
 export function encodeFiles(task: ArrayRows, workers: Workers | undefined): Promise<EncodedFile[]> {
-  if (!workers || task.rows.length < LEAST_ROWS_FOR_A_WORKER) return encodeHere(task);
+  if (!workers || !suitsAWorker(task.rows)) return encodeHere(task);
   const columns = tableToIPC(tableOf(task.columns.map((data, index) => [String(index), data])), "stream");
   return workers.run({ ...task, columns }, [columns.buffer as ArrayBuffer]);
 }
@@ -61,11 +65,14 @@ async function encodeHere({ definition, columns, rows: all, rowGroupRows }: Arra
     // Thousands of partitions must not hold up heartbeats and signals.
     if (files.length > 0) await nextTurn();
     const first = itemAt(rows, 0);
-    const stored = fields.map((field) => storedColumn(definition, field, take(dataOf(field), rows)));
+    const stored = fields.map((field) => fileColumn(definition, field, take(dataOf(field), rows)));
     // A footer's bounds would leave NaN out, and a reader that trusts them would skip its rows.
     const unbounded = stored.filter(([, data]) => hasNaN(data)).map(([name]) => name);
     const byName = new Map(stored.map(([name, data]) => [name, data]));
-    const figures = measured.map((column) => measure(column, byName.get(itemAt(column.physicalPath, 0)) as Data));
+    const figures = measured.map((column) => {
+      const name = itemAt(column.physicalPath, 0);
+      return measure(column, byName.get(name) as Data, column.bounded && !unbounded.includes(name));
+    });
     files.push({
       rows,
       partitionValues: valuesOf(partitions.map((data) => (isNullAt(data, first) ? null : textAt(data, first)))),
@@ -84,7 +91,7 @@ function byPartition(partitions: readonly Data[], rows: Uint32Array): Uint32Arra
   return Array.from(starts.subarray(1), (end, run) => sorted.subarray(starts[run], end));
 }
 
-function storedColumn(definition: TableDefinition, field: Field, data: Data): NamedColumn {
+function fileColumn(definition: TableDefinition, field: Field, data: Data): NamedColumn {
   const id = fieldId(definition, field);
   return [physicalName(definition, field), data, new Map(id === undefined ? [] : [["PARQUET:field_id", String(id)]])];
 }
@@ -93,8 +100,8 @@ function hasNaN(data: Data): boolean {
   return ArrowType.isFloat(data.type) && data.values.includes(Number.NaN);
 }
 
-function measure(column: StatisticsColumn, data: Data): MeasuredColumn {
-  const extremes = column.bounded && !hasNaN(data) ? extremesOf(data) : undefined;
+function measure(column: StatisticsColumn, data: Data, isBounded: boolean): MeasuredColumn {
+  const extremes = isBounded ? extremesOf(data) : undefined;
   const bounds = extremes && { min: textAt(data, extremes.least), max: textAt(data, extremes.greatest) };
   return { column, nullCount: data.nullCount, ...bounds };
 }

@@ -127,7 +127,7 @@ class Compaction {
     for (const shared of shareRewrites(left.groups, layout)) {
       rewrites.push(await Rewrite.prepare(session, table, definition, shared, layout, (rows) => this.advance(rows)));
     }
-    // The first carry may have to rank all the rows. So it is done before the lock is taken.
+    // A carry reads keys, and may have to rank all the rows. So only what dies from here on is carried under the lock.
     const meanwhile = await table.refresh();
     if (meanwhile) for (const rewrite of rewrites) await rewrite.carryTo(meanwhile);
     await locked(() => this.commit(definition, rewrites));

@@ -2,14 +2,26 @@ import type { AddFile } from "../delta/actions.js";
 import { storePathOf } from "../delta/paths.js";
 import { RowSet } from "../delta/row-set.js";
 import { numRecordsOf, withDeletionVector } from "../delta/statistics.js";
+import type { PositionsByFile } from "../engine/positions.js";
 import type { Session } from "../engine/session.js";
 import { quotePath } from "../engine/sql-text.js";
 import { invariant, itemAt } from "../model/errors.js";
 import type { Table } from "../table/table.js";
 import type { AppliedMask, Mask } from "./staged.js";
 
-/** The positions ascend. */
-export async function maskOf(session: Session, table: Table, file: AddFile, positions: Uint32Array): Promise<Mask> {
+/** By the index of their file. */
+export async function masksAt(
+  session: Session,
+  table: Table,
+  files: readonly AddFile[],
+  positions: PositionsByFile,
+): Promise<Map<number, Mask>> {
+  const masks = new Map<number, Mask>();
+  for (const [index, rows] of positions) masks.set(index, await maskOf(session, table, itemAt(files, index), rows));
+  return masks;
+}
+
+async function maskOf(session: Session, table: Table, file: AddFile, positions: Uint32Array): Promise<Mask> {
   const mask = { file, rows: RowSet.of(positions), storedRows: await storedRowsOf(session, table, file) };
   invariant(mask.rows.size === positions.length, `no row of ${file.path} is removed twice`);
   invariant(itemAt(positions, positions.length - 1) < mask.storedRows, `the removed rows lie within ${file.path}`);

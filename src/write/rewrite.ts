@@ -17,7 +17,7 @@ import { countLiveRows } from "./masks.js";
 import { MovedRows } from "./moved-rows.js";
 import { trackingColumns } from "./parquet-file.js";
 import { pipelineTags } from "./pipeline-tag.js";
-import { measureRows } from "./row-size.js";
+import { estimateSize } from "./row-size.js";
 import { type Mask, totalBytes } from "./staged.js";
 import { curveTags, zValues } from "./z-order.js";
 
@@ -28,7 +28,6 @@ export interface RewriteLayout {
   readonly zorderBy: readonly ColumnPath[];
 }
 
-const SAMPLE_ROWS = 4096;
 /** Small groups share a rewrite, as its statements would cost each of them more than its rows do. */
 const SHARED_BYTES = 8 * 1024 * 1024;
 const SHARED_GROUPS = 64;
@@ -48,12 +47,18 @@ function withParts(groups: readonly (readonly AddFile[])[], sql: string): string
 
 /** The live rows of some groups of files, written anew. Each group is of one partition, and gets files of its own. */
 export class Rewrite {
+  /** The sources as the last carry found them, and the masks of all carries so far, by new file. */
+  private carried: readonly (AddFile | undefined)[];
+  private readonly masks = new Map<AddFile, Mask>();
+
   private constructor(
     private readonly table: Table,
     readonly sources: readonly AddFile[],
     readonly outputs: readonly AddFile[],
     private readonly moved: MovedRows,
-  ) {}
+  ) {
+    this.carried = sources;
+  }
 
   static async prepare(
     session: Session,
@@ -67,7 +72,7 @@ export class Rewrite {
     const hidden = trackingColumns(definition);
     const scan = await scanTable(session, table.view(definition), sources, { withRowTracking: hidden.length > 0 });
     const rows = await countLiveRows(session, table, sources);
-    const sample = await measureRows(session, scan.sql, scan.schema, SAMPLE_ROWS);
+    const size = await estimateSize(session, scan.sql, scan.schema, rows);
     const curve = zorderBy.length > 0 ? await zValues(session, scan, zorderBy) : undefined;
     const order = [...(curve ? ["z"] : sortBy.map(columnName)), "file", "pos"];
     const bytes = sources.reduce((sum, file) => sum + liveBytes(file), 0);
@@ -81,7 +86,7 @@ export class Rewrite {
       targetFileBytes,
       order,
       hidden,
-      size: { rows, rawBytes: (rows * sample.rawBytes) / Math.max(1, sample.rows) },
+      size,
       storedBytesPerRow: bytes < targetFileBytes ? bytes / rows : undefined,
       partitioning,
       withPlaces: async () => sql,
@@ -101,25 +106,31 @@ export class Rewrite {
    */
   async carryTo(latest: Snapshot): Promise<{ removed: AddFile[]; masks: Mask[] } | undefined> {
     const vectors = this.table.log.deletionVectors;
-    const removed: AddFile[] = [];
+    const current = this.sources.map((source) => latest.filesByPath.get(storePathOf(source)));
     const gone: number[] = [];
     const died = new Map<number, Uint32Array>();
-    for (const [index, source] of this.sources.entries()) {
-      const current = latest.filesByPath.get(storePathOf(source));
-      if (!current) {
+    for (const [index, now] of current.entries()) {
+      const was = this.carried[index];
+      if (now === was) continue;
+      if (!now) {
         gone.push(index);
         continue;
       }
-      removed.push(current);
-      if (current === source) continue;
-      const [before, after] = [await vectors.load(source), await vectors.load(current)];
+      // Here and below, RESTORE has brought back rows that the new files lack.
+      if (!was) return undefined;
+      const [before, after] = [await vectors.load(was), await vectors.load(now)];
       const added = after.without(before);
-      // RESTORE has brought back rows that the new files lack.
       if (after.size - added.size < before.size) return undefined;
       if (added.size > 0) died.set(index, added.toArray());
     }
-    if (gone.length + died.size === 0) return { removed, masks: [] };
-    if (removed.length === 0 || !isEnabled(latest.definition, "deletionVectors")) return undefined;
-    return { removed, masks: await this.moved.masksFor(gone, died) };
+    const removed = current.filter((file) => file !== undefined);
+    const hasNews = gone.length + died.size > 0;
+    const canMask = removed.length > 0 && isEnabled(latest.definition, "deletionVectors");
+    if ((hasNews || this.masks.size > 0) && !canMask) return undefined;
+    for (const mask of hasNews ? await this.moved.masksFor(gone, died) : []) {
+      this.masks.set(mask.file, { ...mask, rows: this.masks.get(mask.file)?.rows.union(mask.rows) ?? mask.rows });
+    }
+    this.carried = current;
+    return { removed, masks: [...this.masks.values()] };
   }
 }

@@ -9,12 +9,19 @@ export interface RowsSize {
   readonly rawBytes: number;
 }
 
+const SAMPLE_ROWS = 4096;
 const VALUE_BYTES = 16;
 const LONGEST_CHAIN = 16;
 
 /** An expression over `c0`… for one row's `rawBytes`. */
 export function rawBytesSql(schema: Schema): string {
   return sumOf(schema.map(({ type }, index) => valueBytesSql(columnName(index), type, 0)));
+}
+
+/** Of so many rows that are like the first ones. */
+export async function estimateSize(session: Session, sql: string, schema: Schema, rows: number): Promise<RowsSize> {
+  const sample = await measureRows(session, sql, schema, SAMPLE_ROWS);
+  return { rows, rawBytes: (rows * sample.rawBytes) / Math.max(1, sample.rows) };
 }
 
 /** Of all the rows, or of the first `most`. */

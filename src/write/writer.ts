@@ -14,10 +14,10 @@ import { violationError, violationSql } from "./constraints.js";
 import { type DataFileOptions, writeDataFiles } from "./data-files.js";
 import { targetBytesOf } from "./file-groups.js";
 import { numberRows } from "./identities.js";
-import { applyMasks, countLiveRows, maskOf } from "./masks.js";
+import { applyMasks, countLiveRows, masksAt } from "./masks.js";
 import { trackingColumns } from "./parquet-file.js";
 import type { RowChanges } from "./row-changes.js";
-import { rawBytesSql } from "./row-size.js";
+import { estimateSize, rawBytesSql } from "./row-size.js";
 import { type Mask, type Removal, type StagedChanges, withCounts } from "./staged.js";
 
 export interface StageOptions {
@@ -74,7 +74,10 @@ export async function stageChanges(
         targetFileBytes,
         order: (options.sortBy ?? []).map(columnName),
         hidden: trackingColumns(definition),
-        size: rowsCopied > 0 ? undefined : { rows: count, rawBytes: (summary.rawBytes * count) / newRows },
+        ...(rowsCopied === 0 && { size: { rows: count, rawBytes: (summary.rawBytes * count) / newRows } }),
+        ...(rowsCopied > 0 &&
+          !where &&
+          (await sizeWithSurvivors(session, definition, sql, summary, masks, targetFileBytes))),
         withPlaces: async () => some(await withPlaces()),
       });
       for (const file of written) added.push(file);
@@ -151,20 +154,34 @@ async function removalOf(session: Session, table: Table, changes: RowChanges, na
   const files = [...changes.files];
   const indexes = new Map(changes.dropFiles?.length ? files.map((file, index) => [file.path, index]) : []);
   const dropped = new Set(changes.dropFiles?.map((file) => indexes.get(file.path) ?? files.push(file) - 1));
-  const masks = new Map<number, Mask>();
-  if (changes.rows && namedRows > 0) {
-    const places = changes.places ?? `(${changes.rows.sql})`;
-    const named = await readPositions(session, `SELECT file, pos FROM ${places} WHERE file IS NOT NULL`);
-    for (const [index, positions] of named) {
-      if (dropped.has(index)) continue;
-      masks.set(index, await maskOf(session, table, itemAt(files, index), positions));
-    }
-  }
+  const places = changes.places ?? `(${changes.rows?.sql})`;
+  const named =
+    namedRows > 0 ? await readPositions(session, `SELECT file, pos FROM ${places} WHERE file IS NOT NULL`) : [];
+  const masks = await masksAt(session, table, files, new Map([...named].filter(([index]) => !dropped.has(index))));
   return { files, dropped: [...dropped], masks };
 }
 
 function survivorsOf({ file, rows, storedRows }: Mask): number {
   return storedRows - (file.deletionVector?.cardinality ?? 0) - rows.size;
+}
+
+/** Spares a pass over the rows that are copied, and lets them be sorted a range at a time if one file holds them all. */
+async function sizeWithSurvivors(
+  session: Session,
+  { schema }: TableDefinition,
+  sql: string,
+  { inserted, updated, rawBytes }: Summary,
+  masks: readonly Mask[],
+  targetFileBytes: number,
+): Promise<Pick<DataFileOptions, "size" | "storedBytesPerRow">> {
+  const copied = masks.reduce((sum, mask) => sum + survivorsOf(mask), 0);
+  const rows = copied + inserted + updated;
+  const mostBytes = masks.reduce((sum, mask) => sum + (mask.file.size * survivorsOf(mask)) / mask.storedRows, rawBytes);
+  const estimate = await estimateSize(session, sql, schema, copied);
+  return {
+    size: { rows, rawBytes: estimate.rawBytes + rawBytes },
+    storedBytesPerRow: mostBytes < targetFileBytes ? mostBytes / rows : undefined,
+  };
 }
 
 /** The new rows, and the rows that survive in rewritten files. */

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Dice } from "../support/dice.js";
 import { readRows } from "../support/runtime.js";
-import { event, type TestPipeline, usePipelines } from "./harness.js";
+import { event, PLACEHOLDER, type TestPipeline, usePipelines } from "./harness.js";
 
 const pipeline = usePipelines();
 const SEED = process.env.ALLUVIUM_TEST_SEED ?? "1";
@@ -132,6 +132,35 @@ test.each(KEY_TYPES)("arrays and SQL agree on a key of %s", async (keyType) => {
     inArrays += settledResults.filter(({ value }) => value).length;
   }
   expect(inArrays).toBeGreaterThan(5);
+});
+
+test.each([0, 1, 2, 3])("arrays and SQL agree on placeholders, in example %i", async (example) => {
+  const dice = new Dice(`${SEED} placeholders ${example}`);
+  const config = {
+    table: { columns: { id: "INT", text: "STRING", bytes: "BINARY" }, properties: dice.pick(PROPERTIES) },
+    apply: { keys: ["id"], sequenceBy: dice.pick(["source", "arrival"]) },
+  };
+  const [quick, checked] = [pipeline(config), pipeline(config)];
+  (await checked.parts()).applier.scope.mode.planInArrays = undefined;
+  const { settledResults } = vi.spyOn((await quick.parts()).applier.scope.mode, "planInArrays").mock;
+  const live = new Set();
+  const change = (lsn: number) => {
+    const id = dice.between(1, 6);
+    const op = dice.chance(0.15) ? "d" : "u";
+    // Now and then a placeholder has no row before it, which makes its record bad.
+    const unchangedRate = live.has(id) ? 0.6 : 0.02;
+    const value = (type, placeholder) =>
+      dice.chance(unchangedRate) ? placeholder : dice.pick([null, "", ...VALUES[type]]);
+    live[op === "d" ? "delete" : "add"](id);
+    return event(op, { id, lsn, text: value("STRING", PLACEHOLDER), bytes: value("BINARY", btoa(PLACEHOLDER)) }, lsn);
+  };
+  for (let batch = 0; batch < 10; batch++) {
+    const events = Array.from({ length: dice.pick([1, 4, 15]) }, (_, index) => change(100 * batch + index + 1));
+    expect(await quick.feed(events), JSON.stringify(config)).toEqual(await checked.feed(events));
+    expect(await quick.rows()).toEqual(await checked.rows());
+  }
+  expect(await storedIn(quick)).toEqual(await storedIn(checked));
+  expect(settledResults.filter(({ value }) => value).length).toBeGreaterThan(7);
 });
 
 test("the usual batch runs no statement", async () => {

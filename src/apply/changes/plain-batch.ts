@@ -15,7 +15,7 @@ import { DELETED, END_AT, POSITION, SNAPSHOT, SOURCE_TIME, SPAN, START_AT } from
 import { movesSeveralRows } from "./decoded.js";
 import { textPartitions } from "./row-sql.js";
 
-/** Whole rows and deletes that are stored as they come. Every column has one row a change. */
+/** Rows and deletes that are stored as they come, but for unchanged values. Every column has one row a change. */
 export interface PlainBatch {
   /** The table's columns. */
   readonly columns: readonly Data[];
@@ -30,7 +30,7 @@ const OF_VERSIONS = [START_AT, END_AT, SPAN].map(foldName);
 
 export function plainBatchOf(context: BatchContext, batch: ChangeBatch): PlainBatch | undefined {
   const { definition, sources } = context.layout;
-  if (evaluatesRows(context) || batch.hasUnchanged || batch.rows.batches.length > 1) return undefined;
+  if (evaluatesRows(context) || batch.rows.batches.length > 1) return undefined;
   const decoded = (name: string): Data => itemAt(batch.rows.getChild(name)?.data ?? [], 0);
   const ops: Int8Array = decoded("op").values;
   const isPlain = (op: number): boolean => op === Op.upsert || op === Op.delete || op === Op.moveOut;

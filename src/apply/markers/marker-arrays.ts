@@ -1,4 +1,4 @@
-import { writeFile } from "node:fs/promises";
+import { writeFileSync } from "node:fs";
 import { DataType as ArrowType, type Data, Int64, TimestampMicrosecond } from "apache-arrow";
 import { extremesOf } from "../../columns/compare.js";
 import { type NamedColumn, numbersOf } from "../../columns/take.js";
@@ -25,7 +25,7 @@ export async function writeMarkerArrays(
     ["version", constant(version)],
     ["recorded_ms", constant(recordedMs)],
   ]);
-  await onDisk("write", localPath, () => writeFile(localPath, bytes));
+  await onDisk("write", localPath, async () => writeFileSync(localPath, bytes));
 
   const greatestOf = <T>(column: string, read: (data: Data, row: number) => T): T | null => {
     const data = columns.find(([name]) => name === column)?.[1];

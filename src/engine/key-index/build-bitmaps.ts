@@ -64,8 +64,7 @@ export async function* buildBitmaps(
       );
       const owners = columns.owner;
       for (let start = 0; start < owners.length; ) {
-        let end = start + 1;
-        while (end < owners.length && owners[end] === owners[start]) end++;
+        const end = endOfRun(owners, start);
         const part = (column: Uint32Array): Uint32Array => column.subarray(start, end);
         itemAt(builders, itemAt(owners, start)).add(part(columns.place), part(columns.high), part(columns.low));
         start = end;
@@ -73,4 +72,10 @@ export async function* buildBitmaps(
     }
     for (const [index, file] of group.entries()) yield [file, itemAt(builders, index).bitmap ?? null];
   }
+}
+
+function endOfRun(values: Uint32Array, start: number): number {
+  let end = start + 1;
+  while (end < values.length && values[end] === values[start]) end++;
+  return end;
 }

@@ -6,7 +6,7 @@ import type { AddFile } from "../../delta/actions.js";
 import { RowSet } from "../../delta/row-set.js";
 import { numRecordsOf } from "../../delta/statistics.js";
 import { itemAt } from "../../model/errors.js";
-import { firstAtLeast, type PositionsByFile, wordSources } from "../positions.js";
+import { firstAtLeast, type PositionsByFile, valuesAt, wordSources } from "../positions.js";
 import { columnName } from "../relation.js";
 import type { TableView } from "../scan.js";
 import type { Session, Words } from "../session.js";
@@ -26,6 +26,13 @@ interface FileHits {
   /** Which of the keys each row has. */
   readonly wanted: Uint32Array;
   readonly positions: Uint32Array;
+}
+
+/** The wanted keys that have one high word, from the index `start` on. */
+interface KeyGroup {
+  readonly start: number;
+  readonly lows: Uint32Array;
+  readonly set: RowSet;
 }
 
 export interface RankedKeys {
@@ -70,7 +77,7 @@ export async function findInBitmaps(
   if (bitmaps.size === 0) return { hits: [], unanswered: candidates };
 
   const halves = await readKeys();
-  const groups = new Map<number, { start: number; lows: Uint32Array; set: RowSet }>();
+  const groups = new Map<number, KeyGroup>();
   const hits: FileHits[] = [];
   for (const [file, { high, lows }] of bitmaps) {
     const group = groups.get(high) ?? groupOf(halves, high);
@@ -78,12 +85,7 @@ export async function findInBitmaps(
     const { members, ranks } = lows.ranksOf(group.set);
     if (ranks.length === 0) continue;
     const positions = await table.deletionVectors.liveAmong(itemAt(files, file), ranks);
-    const wanted = new Uint32Array(positions.length);
-    for (let at = 0, rank = 0, key = 0; at < positions.length; at++) {
-      while (ranks[rank] !== positions[at]) rank++;
-      key = firstAtLeast(group.lows, members[rank] as number, key);
-      wanted[at] = group.start + key;
-    }
+    const wanted = indexesIn(group, valuesAt(members, ranks, positions));
     if (positions.length > 0) hits.push({ file, wanted, positions });
   }
   return { halves, hits, unanswered: candidates.filter((at) => !bitmaps.has(at)) };
@@ -142,8 +144,17 @@ async function bitmapsOf(session: Session, search: FileSearch): Promise<Map<numb
   );
 }
 
-/** The keys that have this high word. */
-function groupOf(halves: Halves, high: number): { start: number; lows: Uint32Array; set: RowSet } {
+/** Where some of a group's keys, which ascend, are among all the wanted keys. */
+function indexesIn({ start, lows }: KeyGroup, some: Uint32Array): Uint32Array {
+  const indexes = new Uint32Array(some.length);
+  for (let at = 0, index = 0; at < some.length; at++) {
+    index = firstAtLeast(lows, some[at] as number, index);
+    indexes[at] = start + index;
+  }
+  return indexes;
+}
+
+function groupOf(halves: Halves, high: number): KeyGroup {
   const signed = new Int32Array(halves.high.buffer, halves.high.byteOffset, halves.high.length);
   const start = firstAtLeast(signed, high | 0, 0);
   const lows = halves.low.subarray(start, firstAtLeast(signed, (high | 0) + 1, start));

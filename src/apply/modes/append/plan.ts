@@ -1,12 +1,14 @@
+import { allRows } from "../../../columns/take.js";
 import { noPlaces } from "../../../engine/places.js";
 import { type ChangeBatch, Op } from "../../../model/change-batch.js";
+import { NewRows } from "../../../write/new-rows.js";
 import { insertionOf } from "../../../write/row-changes.js";
 import { type Changes, rejectionsOf } from "../../changes/interpret.js";
 import { plainBatchOf } from "../../changes/plain-batch.js";
 import { faultSql, writesSql } from "../../changes/row-sql.js";
 import { inputsOf } from "../../changes/unchanged.js";
 import type { BatchContext } from "../../context.js";
-import type { ArrayEffect, Effect } from "../../effect.js";
+import { type ArrayEffect, type Effect, encoderOf } from "../../effect.js";
 import type { Rejected } from "../../outcome.js";
 import { oneRow, replaceColumns, tableColumns } from "../../sql-parts.js";
 import type { ModePlanner } from "../mode.js";
@@ -25,14 +27,17 @@ function planAppend(context: BatchContext, changes: Changes): Promise<Effect | R
 }
 
 async function planInArrays(context: BatchContext, changes: ChangeBatch): Promise<ArrayEffect | undefined> {
-  const batch = plainBatchOf(context, changes);
+  const batch = !changes.hasUnchanged && plainBatchOf(context, changes);
   if (!batch) return undefined;
   const { columns, ops } = batch;
-  const rows = new Uint32Array(ops.length).map((_, row) => row);
   const keeps = ops.map((op) => Number(op !== Op.moveOut));
   return {
     kind: "effect",
-    changes: { columns, rows, keeps, places: noPlaces(rows.length), files: [] },
+    changes: {
+      rows: new NewRows(encoderOf(context), columns, allRows(ops.length), keeps),
+      places: noPlaces(ops.length),
+      files: [],
+    },
     counts: { inserted: keeps.reduce((sum, keep) => sum + keep, 0) },
     dependsOn: "nothing",
   };

@@ -7,7 +7,7 @@ import { sortRows } from "../../../../columns/sort.js";
 import { take } from "../../../../columns/take.js";
 import type { AddFile } from "../../../../delta/actions.js";
 import { locateArrays } from "../../../../engine/locate-arrays.js";
-import { NOT_STORED, type Places } from "../../../../engine/places.js";
+import { filesAt, NOT_STORED, type Places } from "../../../../engine/places.js";
 import { scanTable } from "../../../../engine/scan.js";
 import type { ChangeBatch } from "../../../../model/change-batch.js";
 import { IS_UPSERT } from "../../../changes/row-sql.js";
@@ -33,7 +33,8 @@ import { isOrderly, lastSlotBefore } from "./checks.js";
 export async function planInArrays(context: BatchContext, changes: ChangeBatch): Promise<Effect | undefined> {
   const { session, table, snapshot, layout, order } = context;
   const { definition } = layout;
-  const batch = order.bySource && untrackedColumns(context).length === 0 && keyedBatchOf(context, changes);
+  const comparesAll = !changes.hasUnchanged && untrackedColumns(context).length === 0;
+  const batch = order.bySource && comparesAll && keyedBatchOf(context, changes);
   if (!batch || batch.time.nullCount > 0 || storedColumn(layout, DELETED)) return undefined;
   const least = leastOrderOf(batch);
   if (prunerFor(context, least).truncatesThatCount(removalsIn(context).truncates).length > 0) return undefined;
@@ -84,7 +85,7 @@ async function readOpenVersions(
   places: Places,
 ): Promise<string> {
   const { session, table, layout } = context;
-  const only = [...new Set(places.files)].filter((file) => file !== NOT_STORED).sort((left, right) => left - right);
+  const only = filesAt(places);
   const stored = await scanTable(session, table.view(layout.definition), files, { only, withMaskedRows: true });
   const closers = `SELECT file, pos, k, op, action, seq, source_time, snapshot, ${digestSql(context)} AS digest
     FROM ${steps} WHERE file <> ${NOT_STORED}`;

@@ -1,13 +1,14 @@
 import { comparatorOf } from "../../../../columns/compare.js";
-import { sortRows } from "../../../../columns/sort.js";
+import { type SortedRows, sortRows } from "../../../../columns/sort.js";
 import { isNullAt, textAt } from "../../../../columns/values.js";
 import { Op } from "../../../../model/change-batch.js";
 import type { ChangeOrder } from "../../../order/order.js";
 import { isAtOrAfter, type Positioned } from "../../../order/positions.js";
 import type { KeyedBatch } from "./keyed-batch.js";
 
-/** Rows of the batch. All but `deletes` have one entry for each key, and the keys ascend. */
+/** Rows of the batch. `firsts`, `lasts` and `lives` have one entry for each key, and the keys ascend. */
 export interface Reduction {
+  readonly byKey: SortedRows;
   readonly firsts: Uint32Array;
   readonly lasts: Uint32Array;
   /** 1 where the last change is no delete. */
@@ -16,34 +17,45 @@ export interface Reduction {
   readonly deletes: Uint32Array;
 }
 
+type Succession = (later: number, earlier: number) => boolean;
+
 /** Keeps the latest change of each key. Nothing, unless each change surely beats the one before it. */
 export function reduce(batch: KeyedBatch, order: ChangeOrder): Reduction | undefined {
-  const { rows, starts } = sortRows(batch.keys);
-  const follows = successionIn(batch, order);
-  const keys = starts.length - 1;
+  const byKey = sortRows(batch.keys);
+  if (!areInOrder(byKey, successionIn(batch, order))) return undefined;
+  const keys = byKey.starts.length - 1;
   const [firsts, lasts, deletes] = [new Uint32Array(keys), new Uint32Array(keys), new Uint32Array(keys)];
-  const lives = new Int8Array(keys);
-  let deleted = 0;
-  for (let key = 0; key < keys; key++) {
-    const start = starts[key] as number;
-    let last = -1;
-    let lastDelete = -1;
-    for (let at = start; at < (starts[key + 1] as number); at++) {
-      const row = rows[at] as number;
-      if (last >= 0 && !follows(row, last)) return undefined;
-      if (batch.ops[row] !== Op.upsert) lastDelete = row;
-      last = row;
+  const reduction = { byKey, firsts, lasts, lives: new Int8Array(keys), deletes };
+  return { ...reduction, deletes: deletes.subarray(0, findEnds(batch.ops, reduction)) };
+}
+
+function areInOrder({ rows, starts }: SortedRows, follows: Succession): boolean {
+  for (let key = 1; key < starts.length; key++) {
+    for (let at = (starts[key - 1] as number) + 1; at < (starts[key] as number); at++) {
+      if (!follows(rows[at] as number, rows[at - 1] as number)) return false;
     }
-    firsts[key] = rows[start] as number;
-    lasts[key] = last;
-    lives[key] = Number(last !== lastDelete);
-    if (lastDelete >= 0) deletes[deleted++] = lastDelete;
   }
-  return { firsts, lasts, lives, deletes: deletes.subarray(0, deleted) };
+  return true;
+}
+
+/** Fills in a reduction, and returns the number of its deletes. */
+function findEnds(ops: Int8Array, { byKey: { rows, starts }, firsts, lasts, lives, deletes }: Reduction): number {
+  let deleted = 0;
+  for (let key = 0; key < lives.length; key++) {
+    const start = starts[key] as number;
+    const last = (starts[key + 1] as number) - 1;
+    let lastDelete = last;
+    while (lastDelete >= start && ops[rows[lastDelete] as number] === Op.upsert) lastDelete--;
+    firsts[key] = rows[start] as number;
+    lasts[key] = rows[last] as number;
+    lives[key] = Number(lastDelete !== last);
+    if (lastDelete >= start) deletes[deleted++] = rows[lastDelete] as number;
+  }
+  return deleted;
 }
 
 /** True only where `followsSql` is. The rarer ways to win are left to that. */
-function successionIn({ sequence, time }: KeyedBatch, order: ChangeOrder): (later: number, earlier: number) => boolean {
+function successionIn({ sequence, time }: KeyedBatch, order: ChangeOrder): Succession {
   if (!sequence) return () => true;
   const [bySequence, byTime] = [comparatorOf([sequence]), comparatorOf([time])];
   const positionAt = (row: number): Positioned => ({

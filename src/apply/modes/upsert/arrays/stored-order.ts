@@ -1,9 +1,9 @@
 import { Int32 } from "apache-arrow";
 import { extremesOf } from "../../../../columns/compare.js";
-import { type NamedColumn, numbersOf, tableOf, take } from "../../../../columns/take.js";
+import { allRows, type NamedColumn, numbersOf, tableOf, take } from "../../../../columns/take.js";
 import { textAt } from "../../../../columns/values.js";
 import { importArrow } from "../../../../engine/arrow.js";
-import { NOT_STORED, type Places } from "../../../../engine/places.js";
+import { filesAt, NOT_STORED, type Places } from "../../../../engine/places.js";
 import { itemAt } from "../../../../model/errors.js";
 import type { BatchContext } from "../../../context.js";
 import { markersOf } from "../../../markers/lookup.js";
@@ -53,10 +53,10 @@ export async function beatsAllStored(
   if (pruner.truncatesThatCount(truncates).length > 0) return false;
   const markerFiles = pruner.markersThatCount(markers);
   const files = snapshot?.files ?? [];
-  const suspects = [...new Set(places.files)].filter((at) => at !== NOT_STORED && pruner.mayBeat(itemAt(files, at)));
+  const suspects = filesAt(places).filter((at) => pruner.mayBeat(itemAt(files, at)));
   const doubted = new Set([...suspects, ...(markerFiles.length > 0 ? [NOT_STORED] : [])]);
   if (doubted.size === 0) return true;
-  const keys = Int32Array.from(firsts.keys()).filter((key) => doubted.has(places.files[key] as number));
+  const keys = new Int32Array(allRows(firsts.length).buffer).filter((key) => doubted.has(places.files[key] as number));
   if (keys.length === 0) return true;
 
   const picked = (values: ArrayLike<number>): Int32Array => keys.map((key) => values[key] as number);
@@ -70,11 +70,7 @@ export async function beatsAllStored(
   );
   const priors: string[] = [];
   if (suspects.length > 0) {
-    const stored = await scanStored(
-      context,
-      files,
-      suspects.sort((left, right) => left - right),
-    );
+    const stored = await scanStored(context, files, suspects);
     priors.push(`SELECT k, ${selectList(order.storedOrder())}
       FROM ${stored} JOIN (SELECT k, file, pos FROM ${steps}) USING (file, pos)`);
   }
