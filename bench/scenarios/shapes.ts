@@ -1,5 +1,4 @@
 /** Each shape of table and of traffic, from a file, beside the first release. */
-import { rm } from "node:fs/promises";
 import { type Finished, type RunOptions, runAlluvium, WARM_UP_BATCHES } from "../alluvium.js";
 import type { CheckOptions, Lab } from "../lab.js";
 import { RELEASE, releaseCli } from "../peers/release.js";
@@ -22,7 +21,11 @@ interface Shape {
 function shapesFor(rows: number): Readonly<Record<string, Shape>> {
   return {
     "The usual workload": {},
-    "Batches of 100": { batchEvents: 100, batchCost: "Processor time of a batch of 100", workload: { events: 20_000 } },
+    "Batches of 100": {
+      batchEvents: 100,
+      batchCost: "Processor time of a batch of 100",
+      workload: { events: rows / 10 },
+    },
     "Nine in ten changes on the newest 1% of keys": { workload: { skewed: true } },
     "UUID keys": { workload: { key: "uuid" } },
     "Keys of two columns": { workload: { key: "composite" } },
@@ -63,7 +66,10 @@ function processorMsPerBatch({ processorTime, batches }: Finished): number {
   return (processorTime.allThreads * 1000) / (batches.length - WARM_UP_BATCHES);
 }
 
-/** Each side loads a table of its own from a snapshot, and is then timed on the changes. */
+/**
+ * Each side loads a table of its own from a snapshot, and is then timed on the changes. The tables stay, since ext4 can
+ * be slow to make files for some minutes after many were removed.
+ */
 async function prepare(lab: Lab, shape: Shape, workload: Workload): Promise<(side: RunOptions) => Promise<Finished>> {
   const { isRouted, mode = "upsert", batchEvents = lab.sizes.batchEvents } = shape;
   const snapshot = !isRouted && workload.rows > 0 && (await lab.export(snapshotSql(workload), "json"));
@@ -81,7 +87,6 @@ async function prepare(lab: Lab, shape: Shape, workload: Workload): Promise<(sid
     const run = await runAlluvium(home, timed, side);
     const tables = isRouted ? Array.from({ length: ROUTED_TABLES }, (_, index) => `${home}/t${index}`) : home;
     await lab.check(tables, workload, shape.check);
-    await rm(home, { recursive: true });
     return run;
   };
 }

@@ -89,6 +89,7 @@ export async function fromFile(lab: Lab): Promise<Findings> {
   const path = await lab.eventFile(workload);
   const ours = await ingest(lab, workload, { file: { path } });
   const release = await ingest(lab, workload, { file: { path } }, { cli: await releaseCli() });
+  const threaded = await ingest(lab, workload, { file: { path } }, { settings: { workerThreads: 2 } });
   const { eventsPerSecond, peakBytes } = ours;
   const bare = await parseAndWrite(lab, workload, path);
   const eventBytes = count((await stat(path)).size / workload.events);
@@ -105,6 +106,10 @@ export async function fromFile(lab: Lab): Promise<Findings> {
       {
         measure: "The main thread's share of the processor time",
         found: `${mainThreadShare(ours)}; Alluvium ${RELEASE.name} ${mainThreadShare(release)}`,
+      },
+      {
+        measure: "The same with `workerThreads: 2`",
+        found: `${mainThreadShare(threaded)}, at ${rate(threaded.eventsPerSecond)} events a second in ${megabytes(threaded.peakBytes)}`,
       },
     ],
   };

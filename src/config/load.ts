@@ -41,12 +41,12 @@ async function buildConfig(parsed: unknown, configName: string, scope: LoadScope
   }
   const loaded = new LoadedSection(CONFIG, [{ place: "", value, inherited: false }], scope);
   const config = loaded.values;
-  const { memoryLimit, cache, s3, azure, gcs, http, logLevel } = config;
+  const { memoryLimit, cache, s3, azure, gcs, http, logLevel, workerThreads } = config;
   const pipelines = await loadPipelines(config.defaults, config.pipelines, scope);
   const catalogs = buildCatalogServices(loaded, usesUnity(pipelines));
   problems.throwIfAny(configName);
 
   const memoryBytes = memoryLimit ?? containerMemoryBudget();
   const runtime = resolveRuntimeSettings({ memoryBytes, cache, s3, azure, gcs, ...catalogs }, env);
-  return { ...runtime, pipelines, http, logLevel, folder, warnings: problems.warnings };
+  return { ...runtime, pipelines, http, logLevel, workerThreads, folder, warnings: problems.warnings };
 }

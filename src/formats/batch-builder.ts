@@ -147,7 +147,7 @@ export class ChangeBatchBuilder {
 
 const MAX_WARNINGS = 100;
 const WIDE_COLUMNS = 2048;
-const MAX_WIDE_CELLS = 6_500_000;
+const MAX_WIDE_CELLS = 4_000_000;
 
 /** The engine holds thousands of rows of every column at once, nulls too, and cannot spill those. */
 function isTooWide(rows: number, columns: number): boolean {

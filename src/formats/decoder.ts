@@ -27,6 +27,8 @@ export interface DecoderOptions {
   readonly ignoredColumns: (name: string) => boolean;
   readonly skipJudge?: SkipJudge | undefined;
   readonly logger: Logger;
+  /** What is no longer to be warned of, which is all that a decoder remembers. It adds to this. */
+  readonly settled?: Set<string>;
   /** Stands in for the format, for records that only their maker can read. */
   readonly reader?: PayloadReader & { readonly adapter: FormatAdapter };
 }
@@ -67,7 +69,17 @@ const SLICE_MS = 0.5;
 const RECORDS_A_CLOCK_READING = 32;
 
 export function createDecoder(options: DecoderOptions): Decoder {
-  const { format, table, apply, schemaRegistry, ignoredColumns, skipJudge, logger, reader } = options;
+  const {
+    format,
+    table,
+    apply,
+    schemaRegistry,
+    ignoredColumns,
+    skipJudge,
+    logger,
+    reader,
+    settled = new Set(),
+  } = options;
   const adapter = reader?.adapter ?? ADAPTERS[format];
   if (MODES[apply.mode].sequenceOf(apply) === "source" && adapter.orderedBy !== "position") {
     throw cannotOrder(`the format ${format}`);
@@ -77,9 +89,9 @@ export function createDecoder(options: DecoderOptions): Decoder {
     adapter,
     apply,
     dialect: adapter.dialect,
-    rules: new ColumnRules(table, apply, isIgnored),
+    rules: new ColumnRules(table, apply, isIgnored, settled),
     placeholder: adapter.dialect === "debezium" ? new Placeholder(apply.unavailablePlaceholder) : undefined,
-    doubts: adapter.dialect === "debezium" ? new ConnectorDoubts(logger) : undefined,
+    doubts: adapter.dialect === "debezium" ? new ConnectorDoubts(logger, settled) : undefined,
     payloads:
       reader ??
       new PayloadReader(schemaRegistry && new WriterSchemas(schemaRegistry, logger), adapter.isPlain === true),

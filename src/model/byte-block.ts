@@ -26,6 +26,11 @@ export interface FoundRecord extends Readonly<Record<keyof typeof Bound, number>
 export const Bound = { start: 0, keyStart: 1, keyEnd: 2, valueStart: 3, valueEnd: 4, headersStart: 5, end: 6 } as const;
 const BOUNDS = 7;
 
+/** All of a block but its lane, as a message to another thread. */
+export interface SentBlock {
+  readonly bytes: ArrayBuffer;
+}
+
 /** Records that are still bytes: one buffer, and where in it each lies. */
 export class ByteBlock implements RecordBlock {
   readonly kind = "bytes";
@@ -60,6 +65,18 @@ export class ByteBlock implements RecordBlock {
       first = index + 1;
     });
     this.bytes = runs.length === 1 ? (runs[0] as Buffer) : Buffer.concat(runs);
+  }
+
+  static fromCopy(lane: Lane, { bytes, ...rest }: SentBlock): ByteBlock {
+    return Object.assign(new ByteBlock(lane, []), rest, { bytes: Buffer.from(bytes) });
+  }
+
+  /** The copy of the bytes is added to `moved`. */
+  copy(moved: Set<ArrayBufferLike>): SentBlock {
+    const { lane: _, bytes: own, ...rest } = this;
+    const { buffer: bytes } = new Uint8Array(own);
+    moved.add(bytes);
+    return { ...rest, bytes };
   }
 
   at(index: number): SourceRecord | undefined {

@@ -235,5 +235,7 @@ export interface RuntimeSettings {
 export interface Settings extends RuntimeSettings {
   readonly pipelines: readonly PipelineSettings[];
   readonly http: { readonly host: string; readonly port: number };
+  /** For the command. Left out, the memory and the cores decide. */
+  readonly workerThreads?: number | undefined;
   readonly logLevel: "debug" | "info" | "warn" | "error";
 }

@@ -133,8 +133,8 @@ class Cutter {
 
 /** Raw records may take this share of `memoryLimit`; decoded rows, the engine and the runtime need the rest. */
 const RECORD_SHARE = 1 / 6;
-/** About what Node and DuckDB take before any record is read. */
-const IDLE_PROCESS_BYTES = 160 * 1024 * 1024;
+/** About what Node, DuckDB and compiled code take while no record is held. */
+const IDLE_PROCESS_BYTES = 210 * 1024 * 1024;
 
 /** The bytes of raw records that all of a process's pipelines hold between reading and committing. */
 export class MemoryBudget {
@@ -145,7 +145,7 @@ export class MemoryBudget {
 
   constructor(memoryBytes: number) {
     this.limit = memoryBytes * RECORD_SHARE;
-    this.batchBytes = (Math.max(memoryBytes - IDLE_PROCESS_BYTES, memoryBytes / 4) * RECORD_SHARE) / BATCHES_IN_FLIGHT;
+    this.batchBytes = (Math.max(memoryBytes - IDLE_PROCESS_BYTES, memoryBytes / 6) * RECORD_SHARE) / BATCHES_IN_FLIGHT;
   }
 
   get changes$(): Observable<unknown> {

@@ -2,18 +2,20 @@ import { type Applier, createApplier } from "../apply/applier.js";
 import { assertWritable } from "../delta/features.js";
 import { assertNoMirroredMetadata } from "../delta/mirrored-metadata.js";
 import type { Snapshot } from "../delta/snapshot.js";
-import { createDecoder, type Decoder } from "../formats/decoder.js";
+import type { Decoder } from "../formats/decoder.js";
 import type { SkipJudge } from "../model/change-batch.js";
 import { AlluviumError } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import type { PipelineSettings, TargetSettings } from "../model/settings.js";
 import { traitsOf } from "../sources/source-kinds.js";
 import type { Table } from "../table/table.js";
+import type { Pool } from "../table/workers.js";
 import { BatchPlanner } from "./batch-planner.js";
 import type { PipelineScope } from "./context.js";
 import { DeadLetters } from "./dead-letters/dead-letters.js";
 import { backfillAppId, storedPositions } from "./positions.js";
 import { isRouted } from "./routing/template.js";
+import { createWorkerDecoder } from "./worker-decoder.js";
 
 const TRANSACTION_RETENTION = "delta.setTransactionRetentionDuration";
 
@@ -35,7 +37,14 @@ export async function openTarget(scope: PipelineScope, settings: TargetSettings)
   const table = await runtime.table(settings.table.path);
   const { name, format } = pipeline;
   const applier = await createApplier({ pipeline: name, format, settings, table, runtime, logger, batchWriter });
-  const decoder = decoderFor(pipeline, settings, applier.ignoresColumn, logger, applier.skipJudge());
+  const decoder = decoderFor(
+    pipeline,
+    settings,
+    applier.ignoresColumn,
+    logger,
+    applier.skipJudge(),
+    runtime.workers?.decode,
+  );
   const deadLetters = await DeadLetters.open(scope, settings);
   return {
     settings,
@@ -58,9 +67,10 @@ export function decoderFor(
   ignoredColumns: (name: string) => boolean,
   logger: Logger,
   skipJudge?: SkipJudge,
+  pool?: Pool,
 ): Decoder {
   const { schemaRegistry } = traitsOf(source);
-  return createDecoder({ format, table, apply, schemaRegistry, ignoredColumns, skipJudge, logger });
+  return createWorkerDecoder({ format, table, apply, schemaRegistry, ignoredColumns, skipJudge, logger }, pool);
 }
 
 export function checkTable(place: string, snapshot: Snapshot): void {

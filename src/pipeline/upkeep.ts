@@ -141,7 +141,7 @@ export class Upkeep {
     table.checkpointIfDue(snapshot);
     const { definition } = snapshot;
     const groups = byKind(definition, snapshot.files).flatMap((files) =>
-      planCompaction({ definition, files }, settings, table.clock.now()),
+      planCompaction({ definition, files }, settings, table.clock.now(), runtime.engine.memoryBytes),
     );
     if (groups.length === 0) return false;
     const keys = (await applier?.shapeOf(snapshot))?.keys ?? [];

@@ -75,7 +75,7 @@ export async function openRuntime(
     },
     async close(): Promise<void> {
       await Promise.all([...tables.values()].map((table) => table.finish()));
-      await Promise.all([engine.close(), workers?.close()]);
+      await Promise.all([engine.close(), workers?.encode.close(), workers?.decode?.close()]);
     },
   };
 }

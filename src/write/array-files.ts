@@ -13,7 +13,7 @@ import { type MeasuredColumn, printStatistics, type StatisticsColumn, statistics
 import { fieldsInFiles } from "../engine/parquet-schema.js";
 import type { Field } from "../model/data-type.js";
 import { itemAt } from "../model/errors.js";
-import type { Workers } from "../table/workers.js";
+import { LEAST_ROWS_FOR_A_WORKER, type Reply, type Workers } from "../table/workers.js";
 import { encodeParquet } from "./encode-parquet.js";
 import { partitioningByColumns } from "./file-plan.js";
 
@@ -34,23 +34,17 @@ export interface EncodedFile {
   readonly stats: string;
 }
 
-/** Fewer are encoded sooner than they could be sent to another thread. */
-const LEAST_ROWS_FOR_A_WORKER = 10_000;
-
-export function suitsAWorker(rows: Uint32Array): boolean {
-  return rows.length >= LEAST_ROWS_FOR_A_WORKER;
-}
-
 /** One file for each partition. A worker leaves this thread free to decode the next batch. */
 export function encodeFiles(task: ArrayRows, workers: Workers | undefined): Promise<EncodedFile[]> {
-  if (!workers || !suitsAWorker(task.rows)) return encodeHere(task);
+  if (!workers || task.rows.length < LEAST_ROWS_FOR_A_WORKER) return encodeHere(task);
   const columns = tableToIPC(tableOf(task.columns.map((data, index) => [String(index), data])), "stream");
-  return workers.run({ ...task, columns }, [columns.buffer as ArrayBuffer]);
+  return workers.encode.run({ ...task, columns }, [columns.buffer]);
 }
 
 /** The worker's side of `encodeFiles`. */
-export function encodeSent(task: ArrayRows<Uint8Array>): Promise<EncodedFile[]> {
-  return encodeHere({ ...task, columns: itemAt(tableFromIPC(task.columns).batches, 0).data.children });
+export async function encodeSent(task: ArrayRows<Uint8Array>): Promise<Reply<EncodedFile[]>> {
+  const result = await encodeHere({ ...task, columns: itemAt(tableFromIPC(task.columns).batches, 0).data.children });
+  return { result, moved: result.map(({ bytes }) => bytes.buffer) };
 }
 
 async function encodeHere({ definition, columns, rows: all, rowGroupRows }: ArrayRows): Promise<EncodedFile[]> {

@@ -18,7 +18,9 @@ export async function writeChangeFiles(
   targetFileBytes: number,
 ): Promise<CdcFile[]> {
   const columns = columnNames(definition.schema).join(", ");
-  const stored = await scanTable(session, table.view(definition), files, { only: [...masks.keys(), ...dropped] });
+  // The rows that a change names are live, so only a dropped file needs its deletion vector.
+  const scan = { only: [...masks.keys(), ...dropped], withMaskedRows: dropped.length === 0 };
+  const stored = await scanTable(session, table.view(definition), files, scan);
   const parts = rows
     ? [
         `SELECT ${columns}, CASE WHEN file IS NULL THEN 'insert' ELSE 'update_postimage' END AS change

@@ -68,7 +68,7 @@ export function orderBy(order: readonly string[]): string {
 }
 
 /** The partitions of a temporary table that is sorted by them, in its order. */
-export async function runsOf(
+export async function partitionRuns(
   session: Session,
   table: string,
   partitioning: Partitioning,

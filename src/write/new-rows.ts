@@ -4,7 +4,8 @@ import { partitionFields, type TableDefinition } from "../delta/definition.js";
 import { fieldsInFiles } from "../engine/parquet-schema.js";
 import { isNested } from "../engine/sql-text.js";
 import type { Runtime } from "../table/runtime.js";
-import { type EncodedFile, encodeFiles, suitsAWorker } from "./array-files.js";
+import { LEAST_ROWS_FOR_A_WORKER } from "../table/workers.js";
+import { type EncodedFile, encodeFiles } from "./array-files.js";
 import { targetBytesOf } from "./file-groups.js";
 import { rowGroupRowsFor } from "./parquet-file.js";
 
@@ -52,7 +53,7 @@ export class NewRows {
 
   /** Has a worker begin while this thread finds the stored rows. A failure waits for `encode`. */
   encodeAhead(): void {
-    const isWorthIt = this.encoder.runtime.workers && suitsAWorker(this.order) && this.canBeEncoded;
+    const isWorthIt = this.encoder.runtime.workers && this.order.length >= LEAST_ROWS_FOR_A_WORKER && this.canBeEncoded;
     if (isWorthIt) this.encode().catch(() => undefined);
   }
 

@@ -5,7 +5,7 @@ import type { Session } from "../engine/session.js";
 import type { DataType, Field } from "../model/data-type.js";
 import { AlluviumError, itemAt, messageOf } from "../model/errors.js";
 import { packInOrder } from "../model/groups.js";
-import { type FilePlan, orderBy, type PlannedFile, type RowRun, runsOf } from "./file-plan.js";
+import { type FilePlan, orderBy, type PlannedFile, partitionRuns, type RowRun } from "./file-plan.js";
 import { keyRanges } from "./key-ranges.js";
 import {
   mostRowGroupRows,
@@ -61,7 +61,7 @@ export async function* sortedFiles(
   const rowsPerFile = fitsOneFile
     ? size.rows
     : Math.max(1, targetFileBytes / (storedBytesPerRow ?? (await sampleBytesPerRow(session, layout))));
-  const slices = (await runsOf(session, SORTED, partitioning)).flatMap((run) => evenSlices(run, rowsPerFile));
+  const slices = (await partitionRuns(session, SORTED, partitioning)).flatMap((run) => evenSlices(run, rowsPerFile));
   // A statement holds the rows of all its files, so together they get the room of one row group.
   const mostFiles = partitioning.terms.length > 0 ? COLUMNS_PER_STATEMENT / definition.schema.length : 1;
   for (const group of packInOrder(slices, ({ rows }) => rows, mostRows, mostFiles)) {

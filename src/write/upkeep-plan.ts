@@ -6,6 +6,7 @@ import { AlluviumError } from "../model/errors.js";
 import { groupBy, packInOrder } from "../model/groups.js";
 import type { UpkeepSettings } from "../model/settings.js";
 import { byPartition, deadShare, liveBytes, targetBytesOf } from "./file-groups.js";
+import { isOnePiece } from "./wide-files.js";
 
 /** Files merge once this many are of about one size, so a row is rewritten once for each tenfold growth. */
 const FILES_PER_TIER = 10;
@@ -25,6 +26,7 @@ export function planCompaction(
   { definition, files }: Pick<Snapshot, "definition" | "files">,
   settings: UpkeepSettings,
   now: number,
+  engineBytes = Number.POSITIVE_INFINITY,
 ): AddFile[][] {
   const target = targetBytesOf(definition, settings.targetFileBytes);
   const purgeBefore = now - purgeAgeMs(definition, settings);
@@ -32,10 +34,12 @@ export function planCompaction(
   const isDue = (file: AddFile): boolean =>
     deadShare(file) >= MOSTLY_DEAD || (file.deletionVector !== undefined && file.modificationTime <= purgeBefore);
 
+  // Merging would undo another engine's clustering.
+  const isMergeable = (file: AddFile): boolean =>
+    liveBytes(file) < target * SMALL_SHARE && !file.clusteringProvider && !isOnePiece(file, engineBytes);
+
   return byPartition(definition, files).flatMap((partition) => {
-    // Merging would undo another engine's clustering.
-    const small = partition.filter((file) => liveBytes(file) < target * SMALL_SHARE && !file.clusteringProvider);
-    const tiers = [...groupBy(small, (file) => tierOf(file, target)).values()];
+    const tiers = [...groupBy(partition.filter(isMergeable), (file) => tierOf(file, target)).values()];
     const crowded = tiers.filter(isCrowded);
     const chosen = [...new Set([...crowded.flat(), ...partition.filter(isDue)])];
     // Neighbours in time tend to be neighbours in key order, which keeps the new files' ranges narrow.

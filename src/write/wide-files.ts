@@ -4,12 +4,15 @@
  * values, picked from their source a piece at a time, and the pieces are joined as the row groups of a file.
  */
 import { rm, stat } from "node:fs/promises";
+import type { AddFile } from "../delta/actions.js";
 import { codecOf } from "../delta/properties.js";
+import { numRecordsOf } from "../delta/statistics.js";
 import type { Session, Words } from "../engine/session.js";
 import { quotePath, quoteText } from "../engine/sql-text.js";
 import { invariant, itemAt } from "../model/errors.js";
 import { packInOrder } from "../model/groups.js";
-import { type FilePlan, orderBy, type PlannedFile, type RowRun, runsOf, textsSql } from "./file-plan.js";
+import { liveBytes } from "./file-groups.js";
+import { type FilePlan, orderBy, type PlannedFile, partitionRuns, type RowRun, textsSql } from "./file-plan.js";
 import { type ParquetFile, rowGroupBytes, writeParquetFile } from "./parquet-file.js";
 import { type RowsSize, rawBytesSql } from "./row-size.js";
 
@@ -44,6 +47,12 @@ export async function areWide(session: Session, plan: FilePlan, sql: string, siz
   return partitions.some((partition) => needsPieces(partition, memoryBytes));
 }
 
+/** Whether merging a file with others would only string its row groups together, slowly and in much memory. */
+export function isOnePiece(file: AddFile, memoryBytes: number): boolean {
+  const chunkBytes = (file.size / (numRecordsOf(file) ?? Infinity)) * CHUNK_ROWS;
+  return chunkBytes * COPIES_TO_REWRITE > memoryBytes && liveBytes(file) >= rowGroupBytes(memoryBytes) / 2;
+}
+
 function needsPieces({ rows, rawBytes }: RowsSize, memoryBytes: number): boolean {
   const copies = rawBytes <= FEW_PIECES * rowGroupBytes(memoryBytes) ? COPIES_TO_REWRITE : COPIES_TO_SORT;
   return rows > 1 && rawBytes * Math.min(1, CHUNK_ROWS / rows) * copies > memoryBytes;
@@ -56,7 +65,7 @@ export async function* wideFiles(session: Session, plan: FilePlan, sql: string):
     `SELECT file, pos, ${rawBytesSql(definition.schema)} AS bytes, ${textsSql(partitioning)} AS texts
      FROM (${sql})${orderBy([...partitioning.terms, ...order])}`,
   );
-  for (const run of await runsOf(session, ranked, partitioning, "texts")) {
+  for (const run of await partitionRuns(session, ranked, partitioning, "texts")) {
     const pieces = await writePieces(session, plan, sql, await rankingOf(session, ranked, run));
     for (const group of packInOrder(pieces, ({ size }) => size, targetFileBytes)) {
       yield {

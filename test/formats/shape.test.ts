@@ -293,7 +293,7 @@ describe("many sparse columns", () => {
 
   it("end a batch early rather than fill the memory with nulls", async () => {
     const { consumed, batch, rejections } = await decodeWide(wide, Array(100_000).fill({ id: 1 }));
-    expect(consumed).toBeGreaterThan(1000);
+    expect(consumed).toBeGreaterThan(500);
     expect(consumed).toBeLessThan(5000);
     expect([batch.rows.numRows, rejections]).toEqual([consumed, []]);
   });

@@ -24,5 +24,5 @@ test("the limit on columns counts those that the table has", async () => {
 
 test("a batch of very many columns ends early", async () => {
   const rows = Array.from({ length: 2000 }, (_, id) => ({ id }));
-  expect(await decode(4000, rows)).toMatchObject({ consumed: 1625, rejections: [] });
+  expect(await decode(4000, rows)).toMatchObject({ consumed: 1000, rejections: [] });
 });

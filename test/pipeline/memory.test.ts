@@ -82,7 +82,7 @@ test("one record is tried a few times, and stops its table only if it never fits
 test("a small memory limit bounds a batch below batch.maxBytes", async () => {
   const project = await testProject({ batch: { maxWait: "1m" } }, { memoryBytes: 128 * 1024 ** 2 });
   await project.feed(range(0, 60).map((id) => change("c", { id, text: "x".repeat(100_000) }, id)));
-  expect((await project.runOnce()).batches().map(({ numInputRows }) => numInputRows)).toEqual([28, 28, 4]);
+  expect((await project.runOnce()).batches().map(({ numInputRows }) => numInputRows)).toEqual([19, 19, 19, 3]);
 });
 
 test("the engine's failure to take in rows counts as running out of memory", async () => {

@@ -130,6 +130,17 @@ test("a batch's file has small row groups, so that a range of keys need not read
   expect(groups).toBeGreaterThan(4);
 });
 
+test.each([[[0]], [[]]])("rows that die before and after the first carry stay dead, sorted by %j", async (sortBy) => {
+  const t = await scattered();
+  before(t.table.store, "publish", () => t.delete("c0 IN (6, 7)"));
+  // The second takes a whole source with it.
+  before(t.table, "exclusive", () => t.delete("c0 = 8 OR c0 % 3 = 0"));
+  await compactAll(t, { sortBy });
+  expect((await t.latest()).files).toHaveLength(1);
+  const left = range(0, 30).filter((id) => id % 3 > 0 && ![4, 7, 8].includes(id));
+  expect((await t.rows()).map(({ id }) => Number(id))).toEqual(left);
+});
+
 test("of two compactions of the same files, the loser leaves nothing behind", async () => {
   const t = await scattered();
   const rival = await TestTable.open(await testRuntime(), t.table.location);
@@ -241,7 +252,8 @@ const SETTINGS = { enabled: true, targetFileBytes: 128 * MEGABYTE };
 
 async function planner(options = {}) {
   const snapshot = await (await TestTable.create(await testRuntime(), options)).latest();
-  return (files, settings = {}, now = 0) => planCompaction({ ...snapshot, files }, { ...SETTINGS, ...settings }, now);
+  return (files, settings = {}, now = 0, engineBytes = undefined) =>
+    planCompaction({ ...snapshot, files }, { ...SETTINGS, ...settings }, now, engineBytes);
 }
 
 function fileOf(size, { dead = 0, tag = null } = {}) {
@@ -281,6 +293,18 @@ test("ten cheap files merge, and costly ones wait until they are twenty", async 
   const groupsOf = (count, size) => plan(range(0, count).map(() => fileOf(size))).map(({ length }) => length);
   expect([groupsOf(9, MEGABYTE), groupsOf(10, MEGABYTE)]).toEqual([[], [10]]);
   expect([groupsOf(19, 5 * MEGABYTE), groupsOf(20, 5 * MEGABYTE)]).toEqual([[], [20]]);
+});
+
+test("files of wide rows are left alone once each is half as large as a row group may be", async () => {
+  const plan = await planner();
+  const groupsOf = (size, numRecords, engineBytes) => {
+    const files = range(0, 20).map(() => ({ ...fileOf(size), stats: JSON.stringify({ numRecords }) }));
+    return plan(files, {}, 0, engineBytes).length;
+  };
+  expect(groupsOf(4 * MEGABYTE, 40, 85 * MEGABYTE)).toBe(0);
+  expect(groupsOf(2 * MEGABYTE, 20, 85 * MEGABYTE)).toBe(1);
+  expect(groupsOf(4 * MEGABYTE, 40_000, 85 * MEGABYTE)).toBe(1);
+  expect(groupsOf(4 * MEGABYTE, 40, 341 * MEGABYTE)).toBe(1);
 });
 
 test("a file is rewritten once three fifths of its rows are dead, and partitions never mix", async () => {

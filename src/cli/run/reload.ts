@@ -8,6 +8,7 @@ import type { PipelineSettings } from "../../model/settings.js";
 /** Each process-wide setting, by its name in the config. */
 const NEED_A_RESTART = {
   memoryLimit: "memoryBytes",
+  workerThreads: "workerThreads",
   cache: "cache",
   s3: "s3",
   azure: "azure",

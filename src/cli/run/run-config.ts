@@ -10,6 +10,7 @@ import { openRuntime } from "../../table/runtime.js";
 import { chosenPipelines } from "../chosen-pipelines.js";
 import { createLogger } from "../logger.js";
 import { commandWorkers } from "./command-workers.js";
+import { garbageCollector } from "./garbage.js";
 import { pipelinesOnHangup } from "./reload.js";
 
 export interface RunFlags {
@@ -37,10 +38,12 @@ export async function runConfig(path: string, options: RunFlags, stopping: Abort
   // Decoding keeps one core busy, except in the modes where it waits for the engine.
   const isEngineBound = config.pipelines.some(({ apply }) => MODES[apply.mode].isEngineBound);
   const runtime = await openRuntime(config, logger, { spareCores: isEngineBound ? 0 : 1, workers });
+  const collectGarbage = garbageCollector(config.memoryBytes);
   try {
     const pipelines = once ? config.pipelines : pipelinesOnHangup(load, config, logger);
     await runPipelines(runtime, pipelines, { once, signal: stopping, beside: verifyIfAsked }).forEach((absolute) => {
       const event = withShortLocation(absolute, config.folder);
+      if (event.kind === "batch") collectGarbage(event.progress.numInputBytes);
       board.record(event);
       monitor?.metrics.record(event);
       if (event.kind === "batch" && !display) process.stdout.write(`${JSON.stringify(event.progress)}\n`);

@@ -16,6 +16,11 @@ export const CONFIG = {
     otherwise: "80% of the container's limit, else `1GB`",
     env: "ALLUVIUM_MEMORY_LIMIT",
   }),
+  workerThreads: setting(wholeNumber(0, 64), {
+    doc: "Threads beside the main one that encode large batches, and from two on decode them. Each takes 100 to 150 MB.",
+    otherwise: "one for each 768 MB of `memoryLimit`, and fewer than there are cores",
+    env: "ALLUVIUM_WORKER_THREADS",
+  }),
   logLevel: setting(oneOf(["debug", "info", "warn", "error"]), {
     doc: "The least that is logged to standard error.",
     default: "info",

@@ -27,9 +27,10 @@ export class ColumnRules {
     private readonly table: TableSettings,
     readonly apply: ApplySettings,
     private readonly isIgnored: (name: string) => boolean,
+    settled = new Set<string>(),
   ) {
     this.advice = new Advice(table, apply);
-    this.unmet = new UnmetNames(apply);
+    this.unmet = new UnmetNames(apply, settled);
     this.renamed = new Map([...apply.rename.keys()].map((name) => [foldName(name), name]));
     this.computed = new Map([...apply.set].map(([name, text]) => [foldName(name), text]));
     this.excepted = new Set(apply.exceptColumns.map(foldName));
@@ -123,7 +124,10 @@ class UnmetNames {
   private readonly renamed = new Map<string, string>();
   private readonly excepted = new Map<string, string>();
 
-  constructor({ rename, exceptColumns, set }: ApplySettings) {
+  constructor(
+    { rename, exceptColumns, set }: ApplySettings,
+    private readonly settled: Set<string>,
+  ) {
     for (const name of rename.keys()) {
       this.renamed.set(foldName(name), warning("apply.rename", name, "Check the name."));
     }
@@ -135,12 +139,13 @@ class UnmetNames {
   }
 
   meet(written: string, renamed: string): void {
-    this.renamed.delete(foldName(written));
-    this.excepted.delete(foldName(renamed));
+    for (const met of [this.renamed.get(foldName(written)), this.excepted.get(foldName(renamed))]) {
+      if (met) this.settled.add(met);
+    }
   }
 
   warnings(): string[] {
-    return [...this.renamed.values(), ...this.excepted.values()];
+    return [...this.renamed.values(), ...this.excepted.values()].filter((unmet) => !this.settled.has(unmet));
   }
 }
 

@@ -53,9 +53,11 @@ const SAMPLE = 16;
 export class ConnectorDoubts {
   /** What the record in hand has raised. */
   private readonly raised: (readonly [Doubt, Column, Tape])[] = [];
-  private readonly settled = new Set<Doubt>();
 
-  constructor(private readonly logger: Logger) {}
+  constructor(
+    private readonly logger: Logger,
+    private readonly settled: Set<string>,
+  ) {}
 
   watchesFor(column: Column, wire: WireType): Watch[] {
     const tests = Object.entries(this.testsFor(column, wire)) as [Doubt, Test | false][];

@@ -112,7 +112,7 @@ async function stepsSql(context: BatchContext, past: StoredHistory, rows: string
     String(!order.replay),
     "is_tidy IS NOT FALSE",
     `(op <> ${Op.truncate} OR is_open IS TRUE)`,
-    followsSql(context),
+    isPlainlyNewSql(context),
     ...(truncates ? [survivesSql(context, truncates)] : []),
   ]);
   return `
@@ -124,7 +124,7 @@ async function stepsSql(context: BatchContext, past: StoredHistory, rows: string
 }
 
 /** A condition on a `step` and the `earlier` event. What is not plainly new may be a resend, or need its time raised. */
-export function followsSql({ layout, order }: BatchContext): string {
+export function isPlainlyNewSql({ layout, order }: BatchContext): string {
   const isAfter = order.isAfterSql("step", "earlier");
   return {
     arrival: "true",

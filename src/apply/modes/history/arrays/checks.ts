@@ -7,7 +7,7 @@ import type { BatchContext } from "../../../context.js";
 import { allSql, hasRows, oneRow } from "../../../sql-parts.js";
 import { removalsIn } from "../../../state/neighbours.js";
 import { digestSql, eventsIn, historyMarkers, markedDeletes, trackedColumns, versionsIn } from "../events.js";
-import { followsSql } from "../place.js";
+import { isPlainlyNewSql } from "../place.js";
 import { isAlteredSql, readRows } from "../stored-history.js";
 
 /** Whether each change follows the one before it in the batch, and differs from it. */
@@ -22,7 +22,7 @@ export async function isOrderly(context: BatchContext, steps: string): Promise<b
   // The comparison is wrapped so that the engine does not join the two sides on it.
   return !(await hasRows(
     context.session,
-    `${pairs} WHERE CASE WHEN ${followsSql(context)} THEN ${repeats} ELSE true END`,
+    `${pairs} WHERE CASE WHEN ${isPlainlyNewSql(context)} THEN ${repeats} ELSE true END`,
   ));
 }
 
@@ -37,7 +37,7 @@ export async function lastSlotBefore(
   open: string,
   closed: readonly AddFile[],
 ): Promise<bigint | undefined> {
-  const follows = followsSql(context);
+  const follows = isPlainlyNewSql(context);
   const verdicts = [
     `SELECT last_slot AS slot, ${follows} AND NOT ${isAlteredSql(context)}
        AND (step.action <> ${Action.upsert} OR step.digest <> ${digestSql(context)}) AS holds

@@ -19,27 +19,31 @@ import type { KeyedBatch } from "./keyed-batch.js";
 import type { Reduction } from "./reduce.js";
 
 /** By the index of a column of the table, 1 for each change that leaves it unchanged. */
-export type Gaps = ReadonlyMap<number, Int8Array>;
+export type UnchangedFlags = ReadonlyMap<number, Int8Array>;
 
 /** In place of a row of the batch, as the origin of a value. */
 const [STORED_ROW, NO_ROW] = [-1, -2];
 
 /** Nothing, unless all are in columns of text or bytes that have no part in finding a row or its file. */
-export function gapsIn({ layout }: BatchContext, changes: ChangeBatch, batch: KeyedBatch): Gaps | undefined {
+export function unchangedIn(
+  { layout }: BatchContext,
+  changes: ChangeBatch,
+  batch: KeyedBatch,
+): UnchangedFlags | undefined {
   const lists = changes.hasUnchanged && changes.rows.getChild("unchanged")?.data[0];
   if (!lists) return new Map();
   // The new key's row takes its values from the old key's.
   if (batch.ops.includes(Op.moveOut)) return undefined;
   const { sources, keys, definition } = layout;
-  const gaps = new Map<number, Int8Array>();
+  const unchanged = new Map<number, Int8Array>();
   for (const [input, flags] of flagsByInput(lists)) {
     const column = sources.findIndex((source) => source.kind === "input" && source.input === input);
     if (column < 0 || !holdsBytes(itemAt(batch.columns, column))) return undefined;
     const isPartition = definition.partitionColumns.includes(itemAt(definition.schema, column).name);
     if (isPartition || keys.some((key) => key.column === column)) return undefined;
-    gaps.set(column, flags);
+    unchanged.set(column, flags);
   }
-  return gaps;
+  return unchanged;
 }
 
 function flagsByInput({ valueOffsets, children, length }: Data): Map<number, Int8Array> {
@@ -55,25 +59,25 @@ function flagsByInput({ valueOffsets, children, length }: Data): Map<number, Int
 }
 
 /**
- * The batch's columns, with no gap in any key's last change. Nothing, if some change has no row before it, or the stored
+ * The batch's columns, whole in each key's last change. Nothing, if some change has no row before it, or the stored
  * values are too large to hold.
  */
 export async function fillUnchanged(
   context: BatchContext,
   batch: KeyedBatch,
-  gaps: Gaps,
+  unchanged: UnchangedFlags,
   { byKey, lasts }: Reduction,
   places: Places,
 ): Promise<Data[] | undefined> {
-  const origins = [...gaps.values()].map((flags) => originsOf(flags, batch.ops, byKey, places));
+  const origins = [...unchanged.values()].map((flags) => originsOf(flags, batch.ops, byKey, places));
   if (!origins.every((some) => some !== undefined)) return undefined;
   const wanted = allRows(lasts.length).filter((key) => origins.some((some) => some[key] === STORED_ROW));
   const stored =
-    wanted.length > 0 ? await readStored(context, [...gaps.keys()], wanted, places) : { keys: [], values: [] };
+    wanted.length > 0 ? await readStored(context, [...unchanged.keys()], wanted, places) : { keys: [], values: [] };
   if (!stored) return undefined;
 
   const columns = [...batch.columns];
-  for (const [index, column] of [...gaps.keys()].entries()) {
+  for (const [index, column] of [...unchanged.keys()].entries()) {
     const joined = joinBytes([itemAt(columns, column), ...(stored.values[index]?.data ?? [])]);
     columns[column] = take(joined, rowsToTake(batch.ops.length, lasts, itemAt(origins, index), stored.keys));
   }

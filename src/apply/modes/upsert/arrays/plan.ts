@@ -13,7 +13,7 @@ import type { BatchContext } from "../../../context.js";
 import { type ArrayEffect, encoderOf } from "../../../effect.js";
 import { keyColumns } from "../../../sql-parts.js";
 import { remembersDeletes } from "../removal.js";
-import { fillUnchanged, gapsIn } from "./fill.js";
+import { fillUnchanged, unchangedIn } from "./fill.js";
 import { keyedBatchOf } from "./keyed-batch.js";
 import { reduce } from "./reduce.js";
 import { beatsAllStored, leastOrderOf, orderedKeys } from "./stored-order.js";
@@ -21,13 +21,13 @@ import { beatsAllStored, leastOrderOf, orderedKeys } from "./stored-order.js";
 export async function planInArrays(context: BatchContext, changes: ChangeBatch): Promise<ArrayEffect | undefined> {
   const { session, table, snapshot, layout, order } = context;
   const batch = keyedBatchOf(context, changes);
-  const gaps = batch && gapsIn(context, changes, batch);
-  const reduction = gaps && reduce(batch, order);
+  const unchanged = batch && unchangedIn(context, changes, batch);
+  const reduction = unchanged && reduce(batch, order);
   if (!reduction) return undefined;
   const { firsts, lasts, lives, deletes } = reduction;
 
   const whole = new NewRows(encoderOf(context), batch.columns, lasts, lives);
-  if (gaps.size === 0 && onlyMasks(layout.definition)) whole.encodeAhead();
+  if (unchanged.size === 0 && onlyMasks(layout.definition)) whole.encodeAhead();
 
   const files = snapshot?.files ?? [];
   const keys = batch.keys.map((data) => take(data, lasts));
@@ -35,11 +35,11 @@ export async function planInArrays(context: BatchContext, changes: ChangeBatch):
   const places = await locateArrays(session, table.view(layout.definition), files, columns, keys);
   const least = leastOrderOf(batch);
   if (!places || !(await beatsAllStored(context, batch, least, firsts, places))) return undefined;
-  const filled = gaps.size > 0 ? await fillUnchanged(context, batch, gaps, reduction, places) : batch.columns;
+  const filled = unchanged.size > 0 ? await fillUnchanged(context, batch, unchanged, reduction, places) : batch.columns;
   if (!filled) return undefined;
   watchTruncateTimes(context, { truncates: false, least });
 
-  const rows = gaps.size > 0 ? new NewRows(encoderOf(context), filled, lasts, lives) : whole;
+  const rows = unchanged.size > 0 ? new NewRows(encoderOf(context), filled, lasts, lives) : whole;
   const located = { rows, places, files };
   const importKeys = async (): Promise<string> => {
     const imported = await importArrow(session, tableOf(orderedKeys(context, batch, lasts)));
