@@ -1,4 +1,6 @@
 /** Each shape of table and of traffic, from a file, beside the first release. */
+import { mkdir, rm } from "node:fs/promises";
+import { basename, join } from "node:path";
 import { type Finished, type RunOptions, runAlluvium, WARM_UP_BATCHES } from "../alluvium.js";
 import type { CheckOptions, Lab } from "../lab.js";
 import { RELEASE, releaseCli } from "../peers/release.js";
@@ -45,9 +47,14 @@ export async function shapes(lab: Lab): Promise<Findings> {
   const rows = lab.sizes.rows / 10;
   const release = await releaseCli();
   const results: Result[] = [];
+  // They stay until the end, since ext4 can be slow to make files for some minutes after many were removed.
+  const tables = lab.newPath();
+  await mkdir(tables);
   for (const [name, shape] of Object.entries(shapesFor(rows))) {
-    const measure = await prepare(lab, shape, lab.workload(lab.sizes.batches / 5, { rows, ...shape.workload }));
+    const workload = lab.workload(lab.sizes.batches / 5, { rows, ...shape.workload });
+    const { measure, inputs } = await prepare(lab, shape, workload, tables);
     const [before, now] = [await measure({ cli: release }), await measure({})];
+    for (const input of inputs) await rm(input);
     const found = `${rate(now.eventsPerSecond)} events a second in ${megabytes(now.peakBytes)}`;
     const beside = `${ratio(now.eventsPerSecond / before.eventsPerSecond)} the ${rate(before.eventsPerSecond)} of ${RELEASE.name}`;
     results.push({ measure: name, found: `${found}: ${beside}` });
@@ -59,6 +66,7 @@ export async function shapes(lab: Lab): Promise<Findings> {
       });
     }
   }
+  await rm(tables, { recursive: true });
   return { results };
 }
 
@@ -66,19 +74,16 @@ function processorMsPerBatch({ processorTime, batches }: Finished): number {
   return (processorTime.allThreads * 1000) / (batches.length - WARM_UP_BATCHES);
 }
 
-/**
- * Each side loads a table of its own from a snapshot, and is then timed on the changes. The tables stay, since ext4 can
- * be slow to make files for some minutes after many were removed.
- */
-async function prepare(lab: Lab, shape: Shape, workload: Workload): Promise<(side: RunOptions) => Promise<Finished>> {
+/** Each side loads a table of its own from a snapshot, and is then timed on the changes. */
+async function prepare(lab: Lab, shape: Shape, workload: Workload, folder: string) {
   const { isRouted, mode = "upsert", batchEvents = lab.sizes.batchEvents } = shape;
   const snapshot = !isRouted && workload.rows > 0 && (await lab.export(snapshotSql(workload), "json"));
   const changes = await lab.export(
     eventsSql(workload, 0, isRouted ? `'t' || (k % ${ROUTED_TABLES})` : undefined),
     "json",
   );
-  return async (side) => {
-    const home = lab.newPath();
+  const measure = async (side: RunOptions): Promise<Finished> => {
+    const home = join(folder, basename(lab.newPath()));
     const table = { path: isRouted ? `${home}/{table}` : home, ...shape.table };
     const pipeline = { table, apply: { mode, keys: keysOf(workload) } };
     if (snapshot) await runAlluvium(home, { ...pipeline, source: { file: { path: snapshot } } }, side);
@@ -89,4 +94,5 @@ async function prepare(lab: Lab, shape: Shape, workload: Workload): Promise<(sid
     await lab.check(tables, workload, shape.check);
     return run;
   };
+  return { measure, inputs: snapshot ? [snapshot, changes] : [changes] };
 }

@@ -37,10 +37,6 @@ function flush(path: string): Promise<void> {
   return withFile(path, "r", sync);
 }
 
-function exists(path: string): boolean {
-  return statSync(path, { throwIfNoEntry: false }) !== undefined;
-}
-
 /** A new folder is durable only once the folder that holds it is flushed. */
 async function makeFolder(folder: string): Promise<void> {
   const firstMade = mkdirSync(folder, { recursive: true });
@@ -53,11 +49,6 @@ function readRange(path: string, { offset, length }: ByteRange): Promise<Buffer>
     const buffer = Buffer.allocUnsafe(length);
     return buffer.subarray(0, readSync(file, buffer, 0, length, offset));
   });
-}
-
-/** Most commits that are asked for are not there yet. */
-async function readWhole(path: string): Promise<Buffer | undefined> {
-  return exists(path) ? readFile(path) : undefined;
 }
 
 /**
@@ -73,7 +64,7 @@ export class LocalStore implements Store {
 
   async read(path: string, range?: ByteRange): Promise<Buffer | undefined> {
     const full = this.#resolve(path);
-    return onDisk("read", full, () => unlessMissing(range ? readRange(full, range) : readWhole(full)));
+    return onDisk("read", full, () => unlessMissing(range ? readRange(full, range) : readFile(full)));
   }
 
   async stat(path: string): Promise<StoredFile | undefined> {
@@ -136,7 +127,9 @@ export class LocalStore implements Store {
 
   async checkOut(paths: readonly string[]): Promise<CheckedOutFiles> {
     const localPaths = paths.map((path) => this.#resolve(path));
-    const missing = await onDisk("read", this.location, async () => localPaths.find((path) => !exists(path)));
+    const missing = await onDisk("read", this.location, async () =>
+      localPaths.find((path) => !statSync(path, { throwIfNoEntry: false })),
+    );
     if (missing !== undefined) throw missingFile(missing);
     return { localPaths, release: () => undefined };
   }

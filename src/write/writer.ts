@@ -165,7 +165,7 @@ function survivorsOf({ file, rows, storedRows }: Mask): number {
   return storedRows - (file.deletionVector?.cardinality ?? 0) - rows.size;
 }
 
-/** Spares a pass over the rows that are copied, and lets them be sorted a range at a time if one file holds them all. */
+/** Where one file holds all the rows, this spares a pass over them, and lets them be sorted a range at a time. */
 async function sizeWithSurvivors(
   session: Session,
   { schema }: TableDefinition,
@@ -177,10 +177,12 @@ async function sizeWithSurvivors(
   const copied = masks.reduce((sum, mask) => sum + survivorsOf(mask), 0);
   const rows = copied + inserted + updated;
   const mostBytes = masks.reduce((sum, mask) => sum + (mask.file.size * survivorsOf(mask)) / mask.storedRows, rawBytes);
+  if (mostBytes >= targetFileBytes) return {};
+  // The first rows may be narrower than the others.
   const estimate = await estimateSize(session, sql, schema, copied);
   return {
-    size: { rows, rawBytes: estimate.rawBytes + rawBytes },
-    storedBytesPerRow: mostBytes < targetFileBytes ? mostBytes / rows : undefined,
+    size: { rows, rawBytes: Math.max(estimate.rawBytes + rawBytes, mostBytes) },
+    storedBytesPerRow: mostBytes / rows,
   };
 }
 

@@ -67,6 +67,20 @@ test("without deletion vectors, a file that is larger than memory is rewritten f
   expect(await wholeIds(t)).toEqual(without(range(0, 97), 7));
 });
 
+test("without deletion vectors, wide rows behind many narrow ones are rewritten into files of the target size", async () => {
+  const t = await TestTable.create(await testRuntime(), { properties: { "delta.enableDeletionVectors": "false" } });
+  await t.insertRange(100, 5100);
+  await t.insert(
+    "SELECT i AS c0, string_agg(md5(i || ' ' || j), '') AS c1 FROM range(96) a(i), range(2000) b(j) GROUP BY i",
+  );
+  await t.change((scan) => `SELECT c0, c1, file, pos, true AS keep FROM (${scan}) WHERE c0 IN (7, 107)`, {
+    sortBy: [0],
+    targetFileBytes: 2 * MB,
+  });
+  expect((await t.latest()).files.length).toBeGreaterThan(1);
+  expect(await t.query((scan) => `SELECT count(*)::INTEGER AS n FROM (${scan})`)).toEqual([{ n: 5096 }]);
+});
+
 test("wide rows behind many narrow ones are compacted too", async () => {
   const t = await TestTable.create(await testRuntime({ memoryBytes: 128 * MB }));
   await t.insertRange(100, 5100);
