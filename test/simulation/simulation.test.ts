@@ -1,5 +1,5 @@
-import { expect, test } from "vitest";
-import { testRuntime } from "../support/runtime.js";
+import { afterAll, expect, test } from "vitest";
+import { openTestRuntime, testRuntime } from "../support/runtime.js";
 import { simulate } from "./simulate.js";
 
 /** `SEEDS=17-17` replays one seed, and `SEEDS=1-10000` runs many. */
@@ -42,9 +42,9 @@ function seedsIn(text: string) {
 }
 
 if (SEEDS) {
-  test.each(seedsIn(SEEDS))("the tables equal the model under seed %i", async (seed) => {
-    await simulate(await testRuntime({ spareCores: 1 }), seed);
-  });
+  const runtime = await openTestRuntime({ spareCores: 1 });
+  afterAll(() => runtime.close());
+  test.each(seedsIn(SEEDS))("the tables equal the model under seed %i", (seed) => simulate(runtime, seed));
 } else {
   test("the tables equal the model through every kind of trouble", { timeout: 900_000 }, async () => {
     const runtime = await testRuntime({ spareCores: 1 });
