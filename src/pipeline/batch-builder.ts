@@ -33,7 +33,7 @@ export function firstOf(slice: Slice, count: number): Slice {
 }
 
 /** The further position of each lane. */
-export function furthest(left: Positions, right: Positions): Positions {
+export function furthest(left: Positions, right: Positions): Map<string, LanePosition> {
   const merged = new Map(left);
   moveOn(merged, right);
   return merged;

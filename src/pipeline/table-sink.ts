@@ -117,7 +117,8 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
     this.progress.advance(batch.endOffsets);
   }
 
-  async tick(idle: boolean, extents: SourceExtents | undefined): Promise<void> {
+  /** `clear` says how far the lanes in which the table has no position are known to hold nothing for it. */
+  async tick(idle: boolean, extents: SourceExtents | undefined, clear: Positions = new Map()): Promise<void> {
     if (this.clock.now() - this.committedAt > IDLE_COMMIT_INTERVAL_MS) await this.commitPositions();
     await this.withTable(async () => {
       const snapshot = await this.target.table.refresh();
@@ -126,7 +127,7 @@ export class TableSink implements Destination<EarlyDecoding | undefined> {
       if (snapshot) this.reportFiles(snapshot);
       this.registration.notice(snapshot);
     });
-    if (extents) this.upkeep.noteProgress(this.reached, extents);
+    if (extents) this.upkeep.noteProgress(new Map([...clear, ...this.reached]), extents);
     this.upkeep.schedule();
     if (idle) this.report.recover();
   }

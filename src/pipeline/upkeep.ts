@@ -7,6 +7,7 @@ import { indexOfField } from "../model/data-type.js";
 import { asError, hasKind } from "../model/errors.js";
 import type { UpkeepTask } from "../model/progress.js";
 import type { UpkeepSettings } from "../model/settings.js";
+import type { LaneExtent } from "../sources/source.js";
 import type { Runtime } from "../table/runtime.js";
 import type { Table } from "../table/table.js";
 import { compact } from "../write/compaction.js";
@@ -71,7 +72,10 @@ export class Upkeep {
   noteProgress(reached: Positions, newest: SourceExtents): void {
     this.awaited ??= newest;
     const { epochMs, extents } = this.awaited;
-    if ([...reached].some(([laneId, { offset }]) => offset < (extents.get(laneId)?.through ?? offset))) return;
+    // A lane with no position may belong to an instance that has yet to commit anything.
+    const isBehind = ([laneId, { after, through }]: [string, LaneExtent]): boolean =>
+      newest.extents.has(laneId) && (reached.get(laneId)?.offset ?? after) < through;
+    if ([...extents].some(isBehind)) return;
     this.caughtUpAt = epochMs;
     this.awaited = undefined;
   }

@@ -28,6 +28,8 @@ const EVENTS = [
 
 /** These have met it all between them. If a change to the product makes them miss something, spare ones follow. */
 const DEFAULT_SEEDS = [11, 15, 22, 26, 29, 58, 59, 63, 64, 72, 73, 80, 88, 91, 92, 97, 107, 120, 121];
+/** These once found a fault. In 1890, markers expired while another instance had yet to commit its partition. */
+const GUARD_SEEDS = [1890];
 const SPARE_SEEDS = range(1001, 1060);
 
 function range(first: number, last: number) {
@@ -50,7 +52,7 @@ if (SEEDS) {
     const runtime = await testRuntime({ spareCores: 1 });
     const unmet = new Set(EVENTS);
     const note = (event: string) => unmet.delete(event);
-    for (const seed of DEFAULT_SEEDS) await simulate(runtime, seed, { note });
+    for (const seed of [...DEFAULT_SEEDS, ...GUARD_SEEDS]) await simulate(runtime, seed, { note });
     for (const seed of SPARE_SEEDS) if (unmet.size > 0) await simulate(runtime, seed, { note });
     expect([...unmet]).toEqual([]);
   });

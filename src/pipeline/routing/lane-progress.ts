@@ -1,6 +1,8 @@
 import type { LanePosition } from "../../model/record.js";
-import { moveOn, type Positions, startOf } from "../batch-builder.js";
+import { partitionOfLane } from "../../sources/kafka/kafka-lane.js";
+import { furthest, moveOn, type Positions, startOf } from "../batch-builder.js";
 import type { LaneEvent } from "../destination.js";
+import type { RoutedTable } from "./routed-table.js";
 import type { Routes } from "./routes.js";
 
 /**
@@ -25,6 +27,22 @@ export class LaneProgress {
 
   advance(positions: Positions): void {
     moveOn(this.positions, positions);
+  }
+
+  /**
+   * How far each of these lanes is known to hold nothing for a table that has no position in it: as far as anyone is known
+   * to have read it, or wholly, if no other partition of its topic has fed the table.
+   */
+  clearance(tables: readonly RoutedTable[], laneIds: readonly string[]): (table: RoutedTable) => Positions {
+    const read = furthest(this.routes.laneStarts, this.positions);
+    for (const { reached } of tables) moveOn(read, reached);
+    const topicOf = (laneId: string): string => partitionOfLane(laneId).topic;
+    return ({ starts }) => {
+      const topics = new Set([...starts.keys()].map(topicOf));
+      const clear = new Map([...read, ...starts]);
+      for (const laneId of laneIds) if (!topics.has(topicOf(laneId))) clear.set(laneId, { offset: Infinity });
+      return clear;
+    };
   }
 
   /** Stores where the lanes that feed no table stand: `"first"` only for those that have no start yet. */

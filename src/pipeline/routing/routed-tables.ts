@@ -154,7 +154,8 @@ export class RoutedTables implements Destination<Promise<RoutedDecoding | undefi
   async tick(idle: boolean, extents: SourceExtents | undefined): Promise<void> {
     if (this.retries.succeeded) throw new ReadAgain("a stopped table has caught up");
     this.retries.begin();
-    await this.each(this.tables, (table) => table.whileRunning((sink) => sink.tick(idle, extents)));
+    const clearFor = this.lanes.clearance(this.tables, [...(extents?.extents.keys() ?? [])]);
+    await this.each(this.tables, (table) => table.whileRunning((sink) => sink.tick(idle, extents, clearFor(table))));
     if (this.context.runtime.clock.now() - this.laneStartsMovedAt > LANE_START_INTERVAL_MS) {
       this.laneStartsMovedAt = this.context.runtime.clock.now();
       await this.patiently(() => this.lanes.store("all"));
