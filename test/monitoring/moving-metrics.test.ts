@@ -85,9 +85,11 @@ test("a running daemon can move every series that needs no database", async () =
   await untilMoved("upkeep_runs_total expire-markers");
 
   // The store goes out of reach just after a commit, when all upkeep is due.
+  let committed = await table.refresh();
   const [latest, checkpoint] = [log.latest, log.checkpoint];
   log.tryCommit = async (...args) => {
     const outcome = await tryCommit(...args);
+    committed = outcome.snapshot ?? committed;
     // A checkpoint that is still under way would keep this commit from starting one.
     await table.finish();
     aheadMs += 2 * DAY_MS;
@@ -96,7 +98,11 @@ test("a running daemon can move every series that needs no database", async () =
   };
   await project.feed([row("u", 1, 30)]);
   await untilMoved("table_state waiting");
-  await untilMoved("upkeep_failures_total vacuum");
+  // Upkeep that was under way at the commit has missed it, and no tick starts it again while the store is out of reach.
+  await eventually(() => {
+    table.announceCommit(committed);
+    return moved.has("alluvium_upkeep_failures_total vacuum");
+  }).toBe(true);
   Object.assign(log, { tryCommit, latest, checkpoint });
 
   await project.feed(["not JSON", "nor this"]);
