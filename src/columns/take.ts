@@ -4,6 +4,7 @@ import {
   Bool,
   Data,
   Field,
+  Int32,
   makeData,
   RecordBatch,
   Schema,
@@ -84,6 +85,10 @@ export function flagsOf(flags: Int8Array): Data {
 }
 
 export type NamedColumn = readonly [name: string, data: Data, metadata?: Map<string, string>];
+
+export function integerColumns(byName: Readonly<Record<string, Int32Array>>): NamedColumn[] {
+  return Object.entries(byName).map(([name, values]) => [name, numbersOf(new Int32(), values)]);
+}
 
 /** There is at least one column, and all have one length. */
 export function tableOf(columns: readonly NamedColumn[]): Table {

@@ -1,7 +1,6 @@
 /** Links each change to the one before it of its key and to the stored row that it ends, with no join or window. */
-import { Int32 } from "apache-arrow";
 import type { SortedRows } from "../../../../columns/sort.js";
-import { type NamedColumn, numbersOf, tableOf } from "../../../../columns/take.js";
+import { integerColumns, type NamedColumn, tableOf } from "../../../../columns/take.js";
 import { importArrow } from "../../../../engine/arrow.js";
 import { NOT_STORED, type Places } from "../../../../engine/places.js";
 import { columnName } from "../../../../engine/relation.js";
@@ -42,7 +41,7 @@ export async function chainChanges(
       ["seq", batch.position],
       ["source_time", batch.time],
       ["snapshot", batch.snapshot],
-      ...Object.entries(links).map(([name, values]): NamedColumn => [name, numbersOf(new Int32(), values)]),
+      ...integerColumns(links),
     ]),
   );
   const steps = `(SELECT * REPLACE (pos::BIGINT AS pos, needs_marker = 1 AS needs_marker), rowid::INTEGER AS change,

@@ -1,7 +1,7 @@
 /** Fills in the values that changes leave unchanged. It reduces first, so a key costs one read however often it changes. */
-import { type Data, Int32, type Vector } from "apache-arrow";
+import type { Data, Vector } from "apache-arrow";
 import type { SortedRows } from "../../../../columns/sort.js";
-import { allRows, joinBytes, numbersOf, tableOf, take } from "../../../../columns/take.js";
+import { allRows, integerColumns, joinBytes, tableOf, take } from "../../../../columns/take.js";
 import { holdsBytes } from "../../../../columns/values.js";
 import { importArrow, relationToArrow } from "../../../../engine/arrow.js";
 import { filesAt, NOT_STORED, type Places } from "../../../../engine/places.js";
@@ -133,11 +133,7 @@ async function readStored(
   const { session, table, snapshot, layout } = context;
   const k = Int32Array.from(keys);
   const places = { files: k.map((key) => files[key] as number), positions: k.map((key) => positions[key] as number) };
-  const numbers = Object.entries({ k, file: places.files, pos: places.positions });
-  const wanted = await importArrow(
-    session,
-    tableOf(numbers.map(([name, values]) => [name, numbersOf(new Int32(), values)])),
-  );
+  const wanted = await importArrow(session, tableOf(integerColumns({ k, file: places.files, pos: places.positions })));
   const scan = { only: filesAt(places), columns, withMaskedRows: true };
   const stored = await scanTable(session, table.view(layout.definition), snapshot?.files ?? [], scan);
   const selected = ["k", ...columns.map(columnName)].map(

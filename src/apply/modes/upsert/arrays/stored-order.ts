@@ -1,6 +1,5 @@
-import { Int32 } from "apache-arrow";
 import { extremesOf } from "../../../../columns/compare.js";
-import { allRows, type NamedColumn, numbersOf, tableOf, take } from "../../../../columns/take.js";
+import { allRows, integerColumns, type NamedColumn, tableOf, take } from "../../../../columns/take.js";
 import { textAt } from "../../../../columns/values.js";
 import { importArrow } from "../../../../engine/arrow.js";
 import { filesAt, NOT_STORED, type Places } from "../../../../engine/places.js";
@@ -63,10 +62,7 @@ export async function beatsAllStored(
   const numbers = { k: keys, file: picked(places.files), pos: picked(places.positions) };
   const steps = await importArrow(
     session,
-    tableOf([
-      ...orderedKeys(context, batch, new Uint32Array(picked(firsts).buffer)),
-      ...Object.entries(numbers).map(([name, values]): NamedColumn => [name, numbersOf(new Int32(), values)]),
-    ]),
+    tableOf([...orderedKeys(context, batch, new Uint32Array(picked(firsts).buffer)), ...integerColumns(numbers)]),
   );
   const priors: string[] = [];
   if (suspects.length > 0) {
